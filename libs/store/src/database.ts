@@ -1,0 +1,162 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Level } from 'level';
+import { CHECKSUM_BYTES, seal, unseal } from './checksum';
+import { CorruptionError, rootCause, StoreOpenError } from './errors';
+import type { Mutation, Range, Reader, Row, ScanLimit, Snapshot } from './rows';
+
+/** In Node, `level` is `classic-level`, whose own methods its types leave out. */
+type LevelDb = Level<Buffer, Buffer> & { compactRange(start: Buffer, end: Buffer): Promise<void> };
+type LevelSnapshot = ReturnType<LevelDb['snapshot']>;
+
+export interface Tuning {
+  writeBufferBytes?: number;
+  cacheBytes?: number;
+}
+
+/** The most rows that are handed to LevelDB in one turn of the event loop. */
+export const ROWS_PER_TURN = 4096;
+const KEPT_ARENA_BYTES = 16 << 20;
+const DEFAULT_PAGE_BYTES = 4 << 20;
+
+/** One opening of a LevelDB folder, with checksummed values. The caller keeps one write in flight. */
+export class Database {
+  /** Holds the sealed values of the write in flight, and is reused by the next. */
+  private arena = Buffer.alloc(0);
+
+  private constructor(private readonly level: LevelDb) {}
+
+  static async open(folder: string, tuning: Tuning): Promise<Database> {
+    const level = new Level<Buffer, Buffer>(folder, {
+      keyEncoding: 'buffer',
+      valueEncoding: 'buffer',
+      // Vectors do not compress, and uncompressed tables are read in place from their mapping.
+      compression: false,
+      writeBufferSize: tuning.writeBufferBytes ?? 32 << 20,
+      cacheSize: tuning.cacheBytes ?? 8 << 20,
+      maxFileSize: 32 << 20,
+      maxOpenFiles: 200,
+    }) as LevelDb;
+    try {
+      await level.open();
+    } catch (error) {
+      const { code, message } = rootCause(error);
+      if (code === 'LEVEL_LOCKED') {
+        throw new StoreOpenError(`${folder} is in use by another process; stop it or use another folder`);
+      }
+      const Failure = code === 'LEVEL_CORRUPTION' ? CorruptionError : StoreOpenError;
+      throw new Failure(`cannot open ${folder}: ${String(message)}`);
+    }
+    return new Database(level);
+  }
+
+  reader(): Reader {
+    return new LevelReader(this.level, undefined);
+  }
+
+  snapshot(): Snapshot {
+    return new LevelReader(this.level, this.level.snapshot());
+  }
+
+  keys(range: Range, rows: number): Promise<Buffer[]> {
+    return this.level.keys({ ...range, limit: rows }).all();
+  }
+
+  /** Atomic and synced. */
+  write(mutations: readonly Mutation[]): Promise<void> {
+    return mutations.length <= ROWS_PER_TURN ? this.writeAtOnce(mutations) : this.writeOverTurns(mutations);
+  }
+
+  /** The array form frees its native copy when the write ends. The chained form waits for the collector. */
+  private writeAtOnce(mutations: readonly Mutation[]): Promise<void> {
+    let bytes = 0;
+    for (const { value } of mutations) if (value !== undefined) bytes += value.length + CHECKSUM_BYTES;
+    const arena = this.arenaOf(bytes);
+    let offset = 0;
+    const operations = mutations.map(({ key, value }) => {
+      if (value === undefined) return { type: 'del' as const, key };
+      const sealed = seal(key, value, arena, offset);
+      offset += sealed.length;
+      return { type: 'put' as const, key, value: sealed };
+    });
+    return this.level.batch(operations, { sync: true });
+  }
+
+  private async writeOverTurns(mutations: readonly Mutation[]): Promise<void> {
+    const batch = this.level.batch();
+    let rows = 0;
+    for (const { key, value } of mutations) {
+      if (value === undefined) batch.del(key);
+      else batch.put(key, seal(key, value, this.arenaOf(value.length + CHECKSUM_BYTES), 0));
+      if (++rows % (ROWS_PER_TURN / 2) === 0) await nextTurn();
+    }
+    await batch.write({ sync: true });
+  }
+
+  private arenaOf(bytes: number): Buffer {
+    if (bytes > KEPT_ARENA_BYTES) return Buffer.allocUnsafeSlow(bytes);
+    if (bytes > this.arena.length) this.arena = Buffer.allocUnsafeSlow(Math.min(2 * bytes, KEPT_ARENA_BYTES));
+    return this.arena;
+  }
+
+  compact(range: Range): Promise<void> {
+    return this.level.compactRange(range.gte, range.lt);
+  }
+
+  close(): Promise<void> {
+    return this.level.close();
+  }
+}
+
+class LevelReader implements Snapshot {
+  private readonly options: { snapshot: LevelSnapshot | undefined };
+
+  constructor(
+    private readonly level: LevelDb,
+    snapshot: LevelSnapshot | undefined,
+  ) {
+    this.options = { snapshot };
+  }
+
+  async get(key: Buffer): Promise<Buffer | undefined> {
+    return this.verified(key, await this.level.get(key, this.options).catch(rethrow));
+  }
+
+  async getMany(keys: Buffer[]): Promise<(Buffer | undefined)[]> {
+    const values: (Buffer | undefined)[] = [];
+    for (let start = 0; start < keys.length; start += ROWS_PER_TURN) {
+      const some = keys.slice(start, start + ROWS_PER_TURN);
+      const stored = await this.level.getMany(some, this.options).catch(rethrow);
+      some.forEach((key, i) => values.push(this.verified(key, stored[i])));
+    }
+    return values;
+  }
+
+  async scan(range: Range, limit: ScanLimit): Promise<Row[]> {
+    const iterator = this.level.iterator({
+      gte: range.gte,
+      lt: range.lt,
+      reverse: limit.reverse ?? false,
+      highWaterMarkBytes: Math.min(limit.bytes ?? DEFAULT_PAGE_BYTES, 2 ** 31),
+      snapshot: this.options.snapshot,
+    });
+    try {
+      const entries = await iterator.nextv(Math.min(limit.rows, 2 ** 31 - 1)).catch(rethrow);
+      return entries.map(([key, stored]) => ({ key, value: unseal(key, stored, this.level.location) }));
+    } finally {
+      await iterator.close();
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.options.snapshot?.close();
+  }
+
+  private verified(key: Buffer, stored: Buffer | undefined): Buffer | undefined {
+    return stored && unseal(key, stored, this.level.location);
+  }
+}
+
+function rethrow(error: unknown): never {
+  const { code, message } = rootCause(error);
+  throw code === 'LEVEL_CORRUPTION' ? new CorruptionError(message) : error;
+}
