@@ -39,5 +39,10 @@
         "addon.cc",
       ],
     },
+    {
+      "target_name": "clustering",
+      "dependencies": ["kernels"],
+      "sources": ["clustering/addon.cc", "clustering/coded_table.cc", "clustering/nearest.cc"],
+    },
   ],
 }
