@@ -20,3 +20,76 @@ export interface Probe {
   /** Concatenated. */
   neighbours: Float32Array;
 }
+
+/** The thresholds for a larger k, one for each entry of `recalls`. */
+export interface WideCurve {
+  k: number;
+  thresholds: Float32Array;
+}
+
+/** How well some vectors fit a map. */
+export interface Fit {
+  /** Base-2 logarithms of quantiles of the distance to the nearest centroid; a distance may exceed float32. */
+  logMedianDistance: number;
+  logTailDistance: number;
+  /** The share of the vectors that the fullest shard gets. */
+  largestShare: number;
+}
+
+export interface Parameters {
+  temperature: number;
+  /** The k that CellMap.thresholds holds for. */
+  k: number;
+  trainedFit: Fit;
+  /** In rising order of k. */
+  wideCurves: WideCurve[];
+}
+
+const FORMAT_VERSION = 1;
+const HEADER_LENGTH = 6;
+
+export function encodeParameters({ temperature, k, trainedFit, wideCurves }: Parameters): Float32Array {
+  const { logMedianDistance, logTailDistance, largestShare } = trainedFit;
+  const curves = wideCurves.flatMap((curve) => [curve.k, ...curve.thresholds]);
+  return Float32Array.of(
+    FORMAT_VERSION,
+    temperature,
+    k,
+    logMedianDistance,
+    logTailDistance,
+    largestShare,
+    ...curves,
+  );
+}
+
+/** Refuses a map of another version, or one whose arrays do not agree. */
+export function readParameters(map: CellMap): Parameters {
+  const { parameters, recalls } = map;
+  if (parameters[0] !== FORMAT_VERSION) {
+    throw new Error(
+      `the cell map has format ${parameters[0] ?? 'none'}, but this release reads ${FORMAT_VERSION}`,
+    );
+  }
+  const curveLength = 1 + recalls.length;
+  const isWhole =
+    parameters.length >= HEADER_LENGTH &&
+    (parameters.length - HEADER_LENGTH) % curveLength === 0 &&
+    recalls.length > 0 &&
+    map.thresholds.length === recalls.length &&
+    map.centroids.length === map.shardOfCell.length * map.dimension;
+  if (!isWhole) throw new Error('the cell map is damaged: the lengths of its arrays do not agree');
+  const wideCurves: WideCurve[] = [];
+  for (let at = HEADER_LENGTH; at < parameters.length; at += curveLength) {
+    wideCurves.push({ k: parameters[at]!, thresholds: parameters.subarray(at + 1, at + curveLength) });
+  }
+  return {
+    temperature: parameters[1]!,
+    k: parameters[2]!,
+    trainedFit: {
+      logMedianDistance: parameters[3]!,
+      logTailDistance: parameters[4]!,
+      largestShare: parameters[5]!,
+    },
+    wideCurves,
+  };
+}

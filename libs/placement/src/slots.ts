@@ -19,5 +19,7 @@ export function evenSlotMap(shards: readonly number[]): Uint32Array {
   if (shards.length === 0 || shards.length > SLOT_COUNT) {
     throw new RangeError(`a slot map needs 1 to ${SLOT_COUNT} shards, not ${shards.length}`);
   }
-  return new Uint32Array(SLOT_COUNT).map((_, slot) => shards[Math.floor((slot * shards.length) / SLOT_COUNT)]!);
+  return new Uint32Array(SLOT_COUNT).map(
+    (_, slot) => shards[Math.floor((slot * shards.length) / SLOT_COUNT)]!,
+  );
 }

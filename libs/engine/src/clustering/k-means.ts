@@ -27,7 +27,8 @@ export async function kMeans(
   const count = Math.min(clusterCount, sample.rows);
   const everyCentroid = new Uint32Array(count).map((_, cluster) => cluster);
   const singletons = groupByLabel(everyCentroid, count);
-  const load = (vectors: Float32Array): Promise<VectorTable> => VectorTable.load(sample.space, vectors, interrupt);
+  const load = (vectors: Float32Array): Promise<VectorTable> =>
+    VectorTable.load(sample.space, vectors, interrupt);
   const assign = async (table: VectorTable): Promise<Uint32Array> =>
     (await table.nearest(sample.vectors, 1, 'position', { interrupt })).rows;
 
@@ -50,10 +51,12 @@ export async function kMeans(
   }
 
   // Dropping a centroid shifts the codes of the others a little, so the rows are assigned again.
-  for (let table = await load(centroids); ; ) {
+  for (let table = await load(centroids); ;) {
     const clusterOfRow = await assign(table);
     const clusters = groupByLabel(clusterOfRow, table.rows);
-    const used = everyCentroid.subarray(0, table.rows).filter((cluster) => membersOf(clusters, cluster).length > 0);
+    const used = everyCentroid
+      .subarray(0, table.rows)
+      .filter((cluster) => membersOf(clusters, cluster).length > 0);
     if (used.length === table.rows) return { centroids: table, clusterOfRow, clusters };
     table = await load(pickRows(table, used));
   }
@@ -90,10 +93,18 @@ async function moveCentroids(
 }
 
 /** Two seeds from within a cluster split it; one would lose nearly every row to the old mean. */
-function reseedStarved(sample: VectorTable, clusters: Groups, centroids: Float32Array, random: () => number): void {
+function reseedStarved(
+  sample: VectorTable,
+  clusters: Groups,
+  centroids: Float32Array,
+  random: () => number,
+): void {
   const { dimension } = sample.space;
   const count = clusters.offsets.length - 1;
-  const bySize = Array.from({ length: count }, (_, cluster) => ({ cluster, rows: membersOf(clusters, cluster) }));
+  const bySize = Array.from({ length: count }, (_, cluster) => ({
+    cluster,
+    rows: membersOf(clusters, cluster),
+  }));
   bySize.sort((a, b) => a.rows.length - b.rows.length);
   const meanSize = sample.rows / count;
   for (let i = 0; i < count / 2; i++) {

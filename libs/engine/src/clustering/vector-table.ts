@@ -117,7 +117,9 @@ export class VectorTable {
   /** Writes the distance of every row, on the calling thread. */
   compareAll(query: Float32Array, measure: Measure, distances: Float64Array): void {
     if (query.length !== this.space.dimension) {
-      throw new RangeError(`the vector has ${query.length} values, but the cells have ${this.space.dimension}`);
+      throw new RangeError(
+        `the vector has ${query.length} values, but the cells have ${this.space.dimension}`,
+      );
     }
     if (distances.length !== this.rows) throw new RangeError(`there must be room for ${this.rows} distances`);
     this.native.compareAll(query, this.isDot(measure), distances);
@@ -136,12 +138,15 @@ export class VectorTable {
     const order = options.order ?? new Uint32Array(queryCount).map((_, query) => query);
     const rows = new Uint32Array(queryCount * count);
     const distances = new Float64Array(queryCount * count);
-    const compared = within ? (within.width * within.members.length) / (within.offsets.length - 1) : this.rows;
+    const compared = within
+      ? (within.width * within.members.length) / (within.offsets.length - 1)
+      : this.rows;
     const dot = this.isDot(measure);
     await inSlices(
       queryCount,
       compared * (dimension + WORK_PER_COMPARISON) + dimension * WORK_PER_FLOAT,
-      (first, end) => this.native.nearest(queries, order.subarray(first, end), count, dot, rows, distances, within),
+      (first, end) =>
+        this.native.nearest(queries, order.subarray(first, end), count, dot, rows, distances, within),
       interrupt,
     );
     return { count, rows, distances };

@@ -1,0 +1,133 @@
+import type { Clustering, VectorTable } from '@nearcast/engine';
+import type { Probe, WideCurve } from './cell-map';
+import { concatenate } from './concatenate';
+import type { Pacer } from './pacer';
+import { type Curve, fitCurve, RECALL_STEPS, stepOf } from './routing-curve';
+import { ShardScorer } from './shard-scorer';
+import { PROBE_NEIGHBOURS } from './training-needs';
+
+const TEMPERATURES = [0.07, 0.1, 0.15, 0.22, 0.33, 0.5, 0.75, 1.1];
+/** The temperature that asks the fewest shards at these recalls wins. */
+const JUDGED_RECALLS = [0.9, 0.94, 0.96, 0.97, 0.98, 0.99];
+/** Curves for a large k come from this many of a probe's nearest sample points. */
+const WIDE_RANKS = [1, 4, 16, 64, 256, 1024];
+const MAX_WIDE_PROBES = 600;
+
+export interface Calibration extends Curve {
+  temperature: number;
+  /** The k that the curve holds for. */
+  k: number;
+  wideCurves: WideCurve[];
+}
+
+interface Subject {
+  sample: VectorTable;
+  clustering: Clustering;
+  scorer: ShardScorer;
+  pacer: Pacer;
+}
+
+/** Routes the probes as queries would be routed, and learns how many shards each recall takes. */
+export async function calibrate(
+  sample: VectorTable,
+  clustering: Clustering,
+  shardOfCell: Uint32Array,
+  probes: readonly Probe[],
+  pacer: Pacer,
+): Promise<Calibration> {
+  const scorer = new ShardScorer(clustering.centroids, shardOfCell);
+  const subject = { sample, clustering, scorer, pacer };
+  const shardCount = scorer.shards.length;
+  const shares = await sharesOfNeighbours(subject, probes);
+  const costs = TEMPERATURES.map(() => new Float64Array(shares.length));
+  await pacer.repeat(probes.length, 2, (probe) => {
+    scorer.measure(probes[probe]!.query);
+    TEMPERATURES.forEach((temperature, trial) =>
+      scorer.writeCosts(temperature, costs[trial]!.subarray(probe * shardCount, (probe + 1) * shardCount)),
+    );
+  });
+
+  const curves: Curve[] = [];
+  for (const trial of costs) curves.push(await fitCurve({ shardCount, costs: trial, shares }, pacer));
+  const expenses = curves.map(({ meanShards }) =>
+    JUDGED_RECALLS.reduce((sum, recall) => sum + Math.log(meanShards[stepOf(RECALL_STEPS, recall)]!), 0),
+  );
+  const best = expenses.indexOf(Math.min(...expenses));
+  const neighbourValues = probes.reduce((sum, probe) => sum + probe.neighbours.length, 0);
+  const k = probes.length > 0 ? neighbourValues / sample.space.dimension / probes.length : PROBE_NEIGHBOURS;
+  const base = { ...curves[best]!, k };
+  return {
+    ...base,
+    temperature: TEMPERATURES[best]!,
+    wideCurves: await fitWideCurves(subject, probes.slice(0, MAX_WIDE_PROBES), costs[best]!, base),
+  };
+}
+
+function addShares(scorer: ShardScorer, shares: Float64Array, probe: number, cellsOfHits: Uint32Array): void {
+  for (const cell of cellsOfHits) {
+    shares[probe * scorer.shards.length + scorer.ownerOfCell[cell]!]! += 1 / cellsOfHits.length;
+  }
+}
+
+async function sharesOfNeighbours(subject: Subject, probes: readonly Probe[]): Promise<Float64Array> {
+  const { clustering, scorer, pacer } = subject;
+  const shares = new Float64Array(probes.length * scorer.shards.length);
+  for (const [at, { neighbours }] of probes.entries()) {
+    const cells = await clustering.centroids.nearest(neighbours, 1, 'position', {
+      interrupt: pacer.interrupt,
+    });
+    addShares(scorer, shares, at, cells.rows);
+  }
+  return shares;
+}
+
+/**
+ * If the sample holds a share f of the collection, a probe's r nearest sample points lie as its r / f nearest
+ * points do. The share is that of the probes' true neighbours which turn up in the sample.
+ */
+async function fitWideCurves(
+  { sample, clustering, scorer, pacer }: Subject,
+  probes: readonly Probe[],
+  costs: Float64Array,
+  base: WideCurve,
+): Promise<WideCurve[]> {
+  const ranks = WIDE_RANKS.filter((rank) => rank <= sample.rows);
+  const count = ranks.at(-1)!;
+  const queries = concatenate(probes.map((probe) => probe.query));
+  const { rows } = await sample.nearest(queries, count, 'relevance', { interrupt: pacer.interrupt });
+  const hitsOf = (probe: number, rank: number): Uint32Array =>
+    rows.subarray(probe * count, probe * count + Math.min(rank, count));
+
+  const { dimension } = sample.space;
+  const bytesOf = (vectors: Float32Array, row: number): Buffer =>
+    Buffer.from(vectors.buffer, vectors.byteOffset + row * dimension * 4, dimension * 4);
+  let [neighbourCount, sampled] = [1, 1];
+  await pacer.repeat(probes.length, 2, (probe) => {
+    const { neighbours } = probes[probe]!;
+    const known = neighbours.length / dimension;
+    const hits = Array.from(hitsOf(probe, 2 * known), (row) => bytesOf(sample.vectors, row));
+    for (let i = 0; i < known; i++, neighbourCount++) {
+      const neighbour = bytesOf(neighbours, i);
+      if (hits.some((hit) => hit.equals(neighbour))) sampled++;
+    }
+  });
+
+  const shardCount = scorer.shards.length;
+  const curves: WideCurve[] = [];
+  for (const rank of ranks) {
+    const k = (rank * neighbourCount) / sampled;
+    if (k < 1.5 * base.k) continue;
+    const shares = new Float64Array(probes.length * shardCount);
+    await pacer.repeat(probes.length, 8, (probe) => {
+      const cells = hitsOf(probe, rank).map((row) => clustering.clusterOfRow[row]!);
+      addShares(scorer, shares, probe, cells);
+    });
+    const { thresholds } = await fitCurve(
+      { shardCount, costs: costs.subarray(0, shares.length), shares },
+      pacer,
+    );
+    const narrower = (curves.at(-1) ?? base).thresholds;
+    curves.push({ k, thresholds: thresholds.map((threshold, step) => Math.max(threshold, narrower[step]!)) });
+  }
+  return curves;
+}

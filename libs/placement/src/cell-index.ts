@@ -1,0 +1,90 @@
+import { VectorTable } from '@nearcast/engine';
+import { type CellMap, readParameters, type WideCurve } from './cell-map';
+import { concatenate } from './concatenate';
+import { stepOf } from './routing-curve';
+import { MAX_COST, ShardScorer } from './shard-scorer';
+
+/** Up to this many centroid values are compared on the event loop, where a trip to a thread would cost more. */
+const MAX_INLINE_VALUES = 8_000_000;
+/** Vectors are copied for a thread in pieces of this size. */
+const PIECE_VALUES = 500_000;
+
+/** A cell map made ready for use. It keeps the map's arrays, which must not change. */
+export class CellIndex {
+  private readonly centroids: VectorTable;
+  private readonly scorer: ShardScorer;
+  private readonly temperature: number;
+  /** In rising order of k. */
+  private readonly curves: WideCurve[];
+  private readonly costs: Float64Array;
+  private readonly distances: Float64Array;
+
+  constructor(private readonly map: CellMap) {
+    const { temperature, k, wideCurves } = readParameters(map);
+    this.centroids = VectorTable.of(map, map.centroids);
+    this.scorer = new ShardScorer(this.centroids, map.shardOfCell);
+    this.temperature = temperature;
+    this.curves = [{ k, thresholds: map.thresholds }, ...wideCurves];
+    this.costs = new Float64Array(this.scorer.shards.length);
+    this.distances = new Float64Array(this.centroids.rows);
+  }
+
+  /** The cell of each vector, off the event loop when there are many. */
+  async assign(vectors: readonly Float32Array[]): Promise<Uint32Array> {
+    const { dimension } = this.map;
+    const odd = vectors.findIndex((vector) => vector.length !== dimension);
+    if (odd >= 0) {
+      throw new RangeError(
+        `vector ${odd} has ${vectors[odd]!.length} values, but the cells have ${dimension}`,
+      );
+    }
+    if (vectors.length * this.centroids.rows * (dimension + 200) <= MAX_INLINE_VALUES) {
+      return Uint32Array.from(vectors, (vector) => this.nearestCell(vector));
+    }
+    const cells = new Uint32Array(vectors.length);
+    const pieceLength = Math.ceil(PIECE_VALUES / dimension);
+    for (let first = 0; first < vectors.length; first += pieceLength) {
+      const piece = concatenate(vectors.slice(first, first + pieceLength));
+      cells.set((await this.centroids.nearest(piece, 1, 'position')).rows, first);
+    }
+    return cells;
+  }
+
+  /** All shards that own cells, most promising first, and how many of them reach `routingRecall` for k hits. */
+  route(query: Float32Array, routingRecall: number, k: number): { shards: number[]; count: number } {
+    const { scorer, costs } = this;
+    scorer.measure(query);
+    scorer.writeCosts(this.temperature, costs);
+    const threshold = this.threshold(routingRecall, k);
+    const order: number[] = [];
+    let count = 0;
+    for (let position = 0; position < costs.length; position++) {
+      const cost = costs[position]!;
+      let at = position;
+      for (; at > 0 && costs[order[at - 1]!]! > cost; at--) order[at] = order[at - 1]!;
+      order[at] = position;
+      if (cost <= threshold) count++;
+    }
+    return { shards: order.map((position) => scorer.shards[position]!), count };
+  }
+
+  /** Between two calibrated values of k it follows the logarithm of k. Past the last, every shard is asked. */
+  private threshold(recall: number, k: number): number {
+    const step = stepOf(this.map.recalls, recall);
+    const at = this.curves.findIndex((curve) => curve.k >= k);
+    if (at < 0) return MAX_COST;
+    const above = this.curves[at]!;
+    if (at === 0) return above.thresholds[step]!;
+    const below = this.curves[at - 1]!;
+    const progress = Math.log(k / below.k) / Math.log(above.k / below.k);
+    return below.thresholds[step]! + progress * (above.thresholds[step]! - below.thresholds[step]!);
+  }
+
+  private nearestCell(vector: Float32Array): number {
+    const { distances } = this;
+    this.centroids.compareAll(vector, 'position', distances);
+    let best = 0;
+    for (let cell = 1; cell < distances.length; cell++) if (distances[cell]! < distances[best]!) best = cell;
+    return best;
+  }
+}

@@ -1,0 +1,117 @@
+import type { CellGraph } from './cell-graph';
+import type { Pacer } from './pacer';
+
+/** Groups may differ from the mean size by this share at no cost. Sampling error comes on top of it. */
+const SIZE_TOLERANCE = 0.03;
+const SWEEPS = 2000;
+const MAX_PROPOSALS = 8_000_000;
+/** In units of the mean weight of a cell's edges. */
+const FIRST_TEMPERATURE = 0.25;
+const LAST_TEMPERATURE = 0.005;
+/** What it costs, in the same units, to be one mean cell beyond the tolerance. It grows with the square. */
+const FIRST_PENALTY = 0.002;
+const LAST_PENALTY = 0.2;
+const BALANCING_PENALTY = 1000;
+const BALANCING_SWEEPS = 20;
+
+/** A division of the cells into groups that knows what any move of one cell would cost. */
+class Division {
+  readonly groupOfCell: Uint32Array;
+  private readonly groupSizes: Float64Array;
+  /** At cell * groupCount + group: the weight of the edges between that cell and that group. */
+  private readonly links: Float32Array;
+  private readonly meanGroupSize: number;
+  private readonly meanCellSize: number;
+  private totalWeight = 0;
+
+  constructor(
+    private readonly graph: CellGraph,
+    private readonly groupCount: number,
+  ) {
+    const points = graph.sizes.reduce((sum, size) => sum + size, 0);
+    this.groupOfCell = new Uint32Array(graph.sizes.length);
+    this.groupSizes = new Float64Array(groupCount);
+    this.links = new Float32Array(graph.sizes.length * groupCount);
+    this.meanGroupSize = points / groupCount;
+    this.meanCellSize = points / graph.sizes.length;
+  }
+
+  /** Each cell is placed once, before any move. */
+  placeInSmallestGroup(cell: number): void {
+    this.join(cell, this.groupSizes.indexOf(Math.min(...this.groupSizes)), 1);
+    this.totalWeight += this.graph.edges[cell]!.weights.reduce((sum, weight) => sum + weight, 0);
+  }
+
+  costOfMove(cell: number, to: number, penalty: number): number {
+    const from = this.groupOfCell[cell]!;
+    const size = this.graph.sizes[cell]!;
+    const cut = this.links[cell * this.groupCount + from]! - this.links[cell * this.groupCount + to]!;
+    const fromSize = this.groupSizes[from]!;
+    const toSize = this.groupSizes[to]!;
+    const imbalance =
+      this.excess(fromSize - size) + this.excess(toSize + size) - this.excess(fromSize) - this.excess(toSize);
+    return (cut * this.groupOfCell.length) / Math.max(this.totalWeight, 1) + penalty * imbalance;
+  }
+
+  move(cell: number, to: number): void {
+    this.join(cell, this.groupOfCell[cell]!, -1);
+    this.join(cell, to, 1);
+  }
+
+  private join(cell: number, group: number, sign: 1 | -1): void {
+    const { cells, weights } = this.graph.edges[cell]!;
+    for (let i = 0; i < cells.length; i++)
+      this.links[cells[i]! * this.groupCount + group]! += sign * weights[i]!;
+    this.groupSizes[group]! += sign * this.graph.sizes[cell]!;
+    this.groupOfCell[cell] = group;
+  }
+
+  private excess(groupSize: number): number {
+    const beyond = Math.abs(groupSize - this.meanGroupSize) - SIZE_TOLERANCE * this.meanGroupSize;
+    const cells = Math.max(beyond, 0) / this.meanCellSize;
+    return cells * cells;
+  }
+}
+
+/**
+ * The group of each cell, such that groups hold about as many points and the edges between them weigh little.
+ * It anneals: groups form while sizes are loosely held, and are evened out as the temperature falls.
+ */
+export async function groupCells(
+  graph: CellGraph,
+  groupCount: number,
+  random: () => number,
+  pacer: Pacer,
+): Promise<Uint32Array> {
+  const { sizes, edges } = graph;
+  const cellCount = sizes.length;
+  const division = new Division(graph, groupCount);
+  const { groupOfCell } = division;
+  const largestFirst = Array.from(sizes.keys()).sort((a, b) => sizes[b]! - sizes[a]!);
+  await pacer.repeat(cellCount, 32, (rank) => division.placeInSmallestGroup(largestFirst[rank]!));
+
+  const sweeps = Math.min(SWEEPS, Math.ceil(MAX_PROPOSALS / cellCount));
+  await pacer.repeat(sweeps, 1, (sweep) => {
+    const temperature = FIRST_TEMPERATURE * (LAST_TEMPERATURE / FIRST_TEMPERATURE) ** (sweep / sweeps);
+    const penalty = FIRST_PENALTY * (LAST_PENALTY / FIRST_PENALTY) ** (sweep / sweeps);
+    for (let cell = 0; cell < cellCount; cell++) {
+      // Mostly a neighbour's group; sometimes any, so that a cell without neighbours moves too.
+      const { cells } = edges[cell]!;
+      const pick = Math.floor(random() * (cells.length + 1));
+      const to = pick < cells.length ? groupOfCell[cells[pick]!]! : Math.floor(random() * groupCount);
+      if (to === groupOfCell[cell]) continue;
+      const cost = division.costOfMove(cell, to, penalty);
+      if (cost < 0 || random() < Math.exp(-cost / temperature)) division.move(cell, to);
+    }
+  });
+
+  // Even sizes come before a small cut.
+  await pacer.repeat(BALANCING_SWEEPS * cellCount, 64, (step) => {
+    const cell = step % cellCount;
+    for (let to = 0; to < groupCount; to++) {
+      if (to !== groupOfCell[cell] && division.costOfMove(cell, to, BALANCING_PENALTY) < 0)
+        division.move(cell, to);
+    }
+  });
+  return groupOfCell;
+}
