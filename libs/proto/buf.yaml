@@ -1,0 +1,16 @@
+version: v2
+modules:
+  - path: proto
+lint:
+  use:
+    - STANDARD
+    - COMMENT_MESSAGE
+    - COMMENT_RPC
+    - COMMENT_SERVICE
+    - COMMENT_ENUM
+  ignore_only:
+    # Create, Get and Update all answer with the collection itself.
+    RPC_REQUEST_RESPONSE_UNIQUE:
+      - proto/nearcast/v1/collection.proto
+    RPC_RESPONSE_STANDARD_NAME:
+      - proto/nearcast/v1/collection.proto
