@@ -1,0 +1,146 @@
+import type { ServiceError } from '@grpc/grpc-js';
+import type { Codec } from '@nearcast/proto';
+import type { Frame } from '@nearcast/proto/internal';
+import type { Call } from '../call';
+import { messageOf, Status, StatusError, toStatusError } from '../status';
+import { dial, type Dialled } from './dial';
+import { FrameReader } from './frame-reader';
+import { FrameWriter } from './frame-writer';
+import {
+  type Batch,
+  fromFailure,
+  type LinkLimits,
+  newFrame,
+  overloaded,
+  SILENT_TICKS,
+} from './link-protocol';
+
+export interface StreamEvents {
+  /** The peer has spoken for the first time. */
+  answered(): void;
+  ended(cause: 'silent' | 'broken', problem: string): void;
+}
+
+interface PendingCall {
+  call: Call;
+  response: Codec<unknown>;
+  resolve(response: unknown): void;
+  reject(error: StatusError): void;
+  unsubscribe: (() => void) | undefined;
+}
+
+/** The caller's end of one stream, from the dial to the first failure. Every call on it gets settled. */
+export class CallingStream {
+  private readonly connection: Dialled;
+  private readonly writer: FrameWriter;
+  private readonly reader: FrameReader;
+  private readonly pending = new Map<number, PendingCall>();
+  private nextCallId = 1;
+  private quietTicks = 0;
+  private state: 'dialling' | 'open' | 'closed' = 'dialling';
+
+  constructor(
+    private readonly address: string,
+    private readonly limits: LinkLimits,
+    private readonly events: StreamEvents,
+  ) {
+    this.connection = dial(address);
+    const { stream } = this.connection;
+    this.writer = new FrameWriter(stream, (frame) => this.depart(frame));
+    this.reader = new FrameReader(limits.messageBytes, (frame) => this.settle(frame));
+    stream.on('data', (batch: Batch) => this.receive(batch));
+    stream.on('error', (error: Partial<ServiceError>) =>
+      this.fail('broken', error.details ?? messageOf(error)),
+    );
+    stream.on('end', () => this.fail('broken', 'it is shutting down'));
+    this.writer.showLife();
+  }
+
+  get callsInFlight(): number {
+    return this.pending.size;
+  }
+
+  call(method: string, body: Uint8Array, response: Codec<unknown>, call: Call): Promise<unknown> {
+    const { callsInFlight, backlogBytes } = this.limits;
+    if (this.pending.size >= callsInFlight) {
+      throw overloaded(`${callsInFlight} calls are already waiting for ${this.address}`);
+    }
+    if (this.writer.backlogBytes + body.length > backlogBytes) {
+      throw overloaded(`more than ${backlogBytes} bytes would be waiting to go to ${this.address}`);
+    }
+    return new Promise((resolve, reject) => {
+      const callId = this.nextCallId++;
+      const pending: PendingCall = { call, response, resolve, reject, unsubscribe: undefined };
+      this.pending.set(callId, pending);
+      this.writer.send(newFrame(callId, body, method));
+      pending.unsubscribe = call.onDone((error) => {
+        this.pending.delete(callId);
+        // The peer keeps the deadline by itself.
+        if (call.cancelled) this.writer.send({ ...newFrame(callId), cancel: true });
+        reject(error);
+      });
+    });
+  }
+
+  tick(): void {
+    if (++this.quietTicks > SILENT_TICKS)
+      this.fail('silent', `it has been silent for ${this.limits.silenceMs} ms`);
+    else this.writer.showLife();
+  }
+
+  close(problem: string): void {
+    if (this.state === 'closed') return;
+    this.state = 'closed';
+    this.writer.close();
+    this.connection.hangUp();
+    const error = unreachable(this.address, problem);
+    for (const pending of this.pending.values()) {
+      pending.unsubscribe?.();
+      pending.reject(error);
+    }
+    this.pending.clear();
+  }
+
+  private fail(cause: 'silent' | 'broken', problem: string): void {
+    if (this.state === 'closed') return;
+    this.close(problem);
+    this.events.ended(cause, problem);
+  }
+
+  /** A call that ended while it was queued is never sent. The others take the time that they have left now. */
+  private depart(frame: Frame): boolean {
+    if (frame.cancel) return true;
+    const remainingMs = this.pending.get(frame.callId)?.call.remainingMs() ?? 0;
+    frame.timeoutMs = remainingMs > Number.MAX_SAFE_INTEGER ? 0 : Math.ceil(remainingMs);
+    return remainingMs > 0;
+  }
+
+  private receive(batch: Batch): void {
+    this.quietTicks = 0;
+    try {
+      this.reader.read(batch);
+    } catch (error) {
+      this.fail('broken', messageOf(error));
+    }
+    if (this.state !== 'dialling') return;
+    this.state = 'open';
+    this.events.answered();
+  }
+
+  private settle({ callId, body, failure }: Frame): void {
+    const pending = this.pending.get(callId);
+    if (!pending) return;
+    this.pending.delete(callId);
+    pending.unsubscribe?.();
+    try {
+      if (failure) pending.reject(fromFailure(failure));
+      else pending.resolve(pending.response.decode(body));
+    } catch (error) {
+      pending.reject(toStatusError(error));
+    }
+  }
+}
+
+export function unreachable(address: string, problem: string): StatusError {
+  return new StatusError(Status.UNAVAILABLE, `${address} is unreachable: ${problem}`);
+}
