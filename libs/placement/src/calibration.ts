@@ -3,18 +3,19 @@ import type { Probe, WideCurve } from './cell-map';
 import { concatenate } from './concatenate';
 import type { Pacer } from './pacer';
 import { type Curve, fitCurve, RECALL_STEPS, stepOf } from './routing-curve';
-import { ShardScorer } from './shard-scorer';
+import { ShardScorer, type Softness } from './shard-scorer';
 import { PROBE_NEIGHBOURS } from './training-needs';
 
-const TEMPERATURES = [0.07, 0.1, 0.15, 0.22, 0.33, 0.5, 0.75, 1.1];
-/** The temperature that asks the fewest shards at these recalls wins. */
+const TEMPERATURES = [0.08, 0.16, 0.28, 0.45, 0.7, 1.1];
+const BLENDS = [0, 0.4, 0.75];
+/** The softness that asks the fewest shards at these recalls wins. */
 const JUDGED_RECALLS = [0.9, 0.94, 0.96, 0.97, 0.98, 0.99];
 /** Curves for a large k come from this many of a probe's nearest sample points. */
 const WIDE_RANKS = [1, 4, 16, 64, 256, 1024];
 const MAX_WIDE_PROBES = 600;
 
 export interface Calibration extends Curve {
-  temperature: number;
+  softness: Softness;
   /** The k that the curve holds for. */
   k: number;
   wideCurves: WideCurve[];
@@ -39,11 +40,14 @@ export async function calibrate(
   const subject = { sample, clustering, scorer, pacer };
   const shardCount = scorer.shards.length;
   const shares = await sharesOfNeighbours(subject, probes);
-  const costs = TEMPERATURES.map(() => new Float64Array(shares.length));
-  await pacer.repeat(probes.length, 2, (probe) => {
+  // Under dot only the differences between distances mean anything.
+  const blends = sample.space.metric === 'dot' ? [0] : BLENDS;
+  const trials = blends.flatMap((blend) => TEMPERATURES.map((temperature) => ({ temperature, blend })));
+  const costs = trials.map(() => new Float64Array(shares.length));
+  await pacer.repeat(probes.length, 1, (probe) => {
     scorer.measure(probes[probe]!.query);
-    TEMPERATURES.forEach((temperature, trial) =>
-      scorer.writeCosts(temperature, costs[trial]!.subarray(probe * shardCount, (probe + 1) * shardCount)),
+    trials.forEach((softness, trial) =>
+      scorer.writeCosts(softness, costs[trial]!.subarray(probe * shardCount, (probe + 1) * shardCount)),
     );
   });
 
@@ -58,7 +62,7 @@ export async function calibrate(
   const base = { ...curves[best]!, k };
   return {
     ...base,
-    temperature: TEMPERATURES[best]!,
+    softness: trials[best]!,
     wideCurves: await fitWideCurves(subject, probes.slice(0, MAX_WIDE_PROBES), costs[best]!, base),
   };
 }

@@ -9,7 +9,6 @@ export interface CellGraph {
 }
 
 const HITS_PER_POINT = 11;
-const CELLS_SEARCHED = 12;
 
 /**
  * Searches the sample with each of its points, and pairs the best hit with each of the others. The best hit is
@@ -17,12 +16,15 @@ const CELLS_SEARCHED = 12;
  */
 export async function buildCellGraph(
   sample: VectorTable,
-  { centroids, clusterOfRow, clusters }: Clustering,
+  { centroids, clusterOfRow, clusters, nearClusters }: Clustering,
   pacer: Pacer,
 ): Promise<CellGraph> {
   const { interrupt } = pacer;
-  const width = Math.min(CELLS_SEARCHED, centroids.rows);
-  const nearCells = await centroids.nearest(sample.vectors, width, 'relevance', { interrupt });
+  const width = nearClusters.count;
+  const nearCells =
+    sample.space.metric === 'dot'
+      ? await centroids.nearest(sample.vectors, width, 'relevance', { interrupt })
+      : nearClusters;
   const { rows } = await sample.nearest(sample.vectors, HITS_PER_POINT, 'relevance', {
     within: { ...clusters, lists: nearCells.rows, width },
     order: clusters.members,

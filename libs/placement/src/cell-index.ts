@@ -2,7 +2,7 @@ import { VectorTable } from '@nearcast/engine';
 import { type CellMap, readParameters, type WideCurve } from './cell-map';
 import { concatenate } from './concatenate';
 import { stepOf } from './routing-curve';
-import { MAX_COST, ShardScorer } from './shard-scorer';
+import { MAX_COST, ShardScorer, type Softness } from './shard-scorer';
 
 /** Up to this many centroid values are compared on the event loop, where a trip to a thread would cost more. */
 const MAX_INLINE_VALUES = 8_000_000;
@@ -13,17 +13,17 @@ const PIECE_VALUES = 500_000;
 export class CellIndex {
   private readonly centroids: VectorTable;
   private readonly scorer: ShardScorer;
-  private readonly temperature: number;
+  private readonly softness: Softness;
   /** In rising order of k. */
   private readonly curves: WideCurve[];
   private readonly costs: Float64Array;
   private readonly distances: Float64Array;
 
   constructor(private readonly map: CellMap) {
-    const { temperature, k, wideCurves } = readParameters(map);
+    const { softness, k, wideCurves } = readParameters(map);
     this.centroids = VectorTable.of(map, map.centroids);
     this.scorer = new ShardScorer(this.centroids, map.shardOfCell);
-    this.temperature = temperature;
+    this.softness = softness;
     this.curves = [{ k, thresholds: map.thresholds }, ...wideCurves];
     this.costs = new Float64Array(this.scorer.shards.length);
     this.distances = new Float64Array(this.centroids.rows);
@@ -54,7 +54,7 @@ export class CellIndex {
   route(query: Float32Array, routingRecall: number, k: number): { shards: number[]; count: number } {
     const { scorer, costs } = this;
     scorer.measure(query);
-    scorer.writeCosts(this.temperature, costs);
+    scorer.writeCosts(this.softness, costs);
     const threshold = this.threshold(routingRecall, k);
     const order: number[] = [];
     let count = 0;

@@ -1,4 +1,5 @@
 import type { Metric } from '@nearcast/engine';
+import type { Softness } from './shard-scorer';
 
 /** Plain data, stored and sent by others. */
 export interface CellMap {
@@ -37,7 +38,7 @@ export interface Fit {
 }
 
 export interface Parameters {
-  temperature: number;
+  softness: Softness;
   /** The k that CellMap.thresholds holds for. */
   k: number;
   trainedFit: Fit;
@@ -46,14 +47,15 @@ export interface Parameters {
 }
 
 const FORMAT_VERSION = 1;
-const HEADER_LENGTH = 6;
+const HEADER_LENGTH = 7;
 
-export function encodeParameters({ temperature, k, trainedFit, wideCurves }: Parameters): Float32Array {
+export function encodeParameters({ softness, k, trainedFit, wideCurves }: Parameters): Float32Array {
   const { logMedianDistance, logTailDistance, largestShare } = trainedFit;
   const curves = wideCurves.flatMap((curve) => [curve.k, ...curve.thresholds]);
   return Float32Array.of(
     FORMAT_VERSION,
-    temperature,
+    softness.temperature,
+    softness.blend,
     k,
     logMedianDistance,
     logTailDistance,
@@ -83,12 +85,12 @@ export function readParameters(map: CellMap): Parameters {
     wideCurves.push({ k: parameters[at]!, thresholds: parameters.subarray(at + 1, at + curveLength) });
   }
   return {
-    temperature: parameters[1]!,
-    k: parameters[2]!,
+    softness: { temperature: parameters[1]!, blend: parameters[2]! },
+    k: parameters[3]!,
     trainedFit: {
-      logMedianDistance: parameters[3]!,
-      logTailDistance: parameters[4]!,
-      largestShare: parameters[5]!,
+      logMedianDistance: parameters[4]!,
+      logTailDistance: parameters[5]!,
+      largestShare: parameters[6]!,
     },
     wideCurves,
   };

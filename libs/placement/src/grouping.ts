@@ -3,14 +3,14 @@ import type { Pacer } from './pacer';
 
 /** Groups may differ from the mean size by this share at no cost. Sampling error comes on top of it. */
 const SIZE_TOLERANCE = 0.03;
-const SWEEPS = 2000;
+const SWEEPS = 3000;
 const MAX_PROPOSALS = 8_000_000;
 /** In units of the mean weight of a cell's edges. */
-const FIRST_TEMPERATURE = 0.25;
+const FIRST_TEMPERATURE = 0.12;
 const LAST_TEMPERATURE = 0.005;
 /** What it costs, in the same units, to be one mean cell beyond the tolerance. It grows with the square. */
-const FIRST_PENALTY = 0.002;
-const LAST_PENALTY = 0.2;
+const FIRST_PENALTY = 0.005;
+const LAST_PENALTY = 0.3;
 const BALANCING_PENALTY = 1000;
 const BALANCING_SWEEPS = 20;
 

@@ -1,10 +1,26 @@
 import type { VectorTable } from '@nearcast/engine';
 
-/** Distances are measured in the gap between the nearest cell and the cell of this rank, which suits any scale. */
-const SCALE_RANK = 16;
-/** A cell that weighs less than e to the minus this, beside the best cell of its shard, is left out. */
-const NEGLIGIBLE = 5;
+const GAP_RANK = 16;
+/** Brings the two units of a Softness to about the same size, so that one range of temperatures suits both. */
+const DISTANCES_PER_GAP = 8;
 export const MAX_COST = 1e6;
+
+/**
+ * How fast weight falls with distance. The temperature is in a unit taken from the query, so it suits any scale: a
+ * geometric blend of the gap between its nearest and its 16th cell (at 0) and its distance from the cells (at 1).
+ */
+export interface Softness {
+  temperature: number;
+  blend: number;
+}
+
+/** Near enough to exp(-x) for x >= 0, at a fraction of the cost. */
+function decay(x: number): number {
+  const base = 1 - x / 16;
+  if (base <= 0) return 0;
+  const fourth = base * base * (base * base);
+  return fourth * fourth * (fourth * fourth);
+}
 
 /**
  * Estimates where a query's hits are. A cell weighs exp(-distance / temperature), and a shard's cost is minus the
@@ -27,7 +43,7 @@ export class ShardScorer {
     const positions = new Map(this.shards.map((shard, position) => [shard, position]));
     this.ownerOfCell = shardOfCell.map((shard) => positions.get(shard)!);
     this.distances = new Float64Array(centroids.rows);
-    this.nearest = new Float64Array(Math.min(SCALE_RANK, 1 + Math.ceil(centroids.rows / 8), centroids.rows));
+    this.nearest = new Float64Array(Math.min(GAP_RANK, 1 + Math.ceil(centroids.rows / 8), centroids.rows));
     this.nearestOfShard = new Float64Array(this.shards.length);
   }
 
@@ -49,16 +65,17 @@ export class ShardScorer {
     }
   }
 
-  writeCosts(temperature: number, costs: Float64Array): void {
+  writeCosts({ temperature, blend }: Softness, costs: Float64Array): void {
     const { distances, nearest, nearestOfShard, ownerOfCell } = this;
     const gap = nearest[nearest.length - 1]! - nearest[0]!;
-    const sharpness = 1 / Math.max(temperature * gap, 1e-200);
+    // The second cell, because a query may lie right on the first.
+    const distance = (nearest[1] ?? 0) / DISTANCES_PER_GAP;
+    const sharpness = 1 / Math.max(temperature * gap ** (1 - blend) * distance ** blend, 1e-200);
     // Summing beside the shard's own best cell keeps far shards in order where their weight would round to 0.
     costs.fill(0);
     for (let cell = 0; cell < distances.length; cell++) {
       const owner = ownerOfCell[cell]!;
-      const behind = (distances[cell]! - nearestOfShard[owner]!) * sharpness;
-      if (behind < NEGLIGIBLE) costs[owner]! += Math.exp(-behind);
+      costs[owner]! += decay((distances[cell]! - nearestOfShard[owner]!) * sharpness);
     }
     let total = 0;
     let best = 0;

@@ -93,7 +93,8 @@ class Table : public Napi::ObjectWrap<Table> {
     if (!info[6].IsObject()) return Slice::Run(info, [this, task] { FindNearest(table_, task); });
     const Napi::Object within = info[6].As<Napi::Object>();
     const Shortlists shortlists{Data<uint32_t>(within.Get("lists")), Size(within.Get("width")),
-                                Data<uint32_t>(within.Get("offsets")), Data<uint32_t>(within.Get("members"))};
+                                Length(within.Get("offsets")) - 1, Data<uint32_t>(within.Get("offsets")),
+                                Data<uint32_t>(within.Get("members"))};
     return Slice::Run(info, [this, task, shortlists] { FindNearestWithin(table_, task, shortlists); });
   }
 

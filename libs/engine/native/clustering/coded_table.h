@@ -50,6 +50,12 @@ class CodedTable {
     return estimate >= trusted * trusted ? estimate : ExactSquaredDistance(query, other);
   }
 
+  void Prefetch(size_t row) const {
+    __builtin_prefetch(&rows_[row]);
+    __builtin_prefetch(&rows_[row].spread);
+    for (size_t at = 0; at < code_bytes_; at += 64) __builtin_prefetch(&codes_[row * code_bytes_ + at]);
+  }
+
   // The mean of some rows, of which there is at least one.
   void Mean(const uint32_t* members, size_t count, float* mean) const;
 

@@ -9,7 +9,10 @@ namespace nearcast {
 namespace {
 
 // A table outgrows the inner caches, so each row is compared with several queries while it is there.
-constexpr size_t kQueriesAtOnce = 8;
+constexpr size_t kQueriesAtOnce = 16;
+// Only some of these queries meet any one row.
+constexpr size_t kShortlistedQueriesAtOnce = 64;
+constexpr size_t kPrefetchRows = 3;
 
 // One query and the nearest rows that it has met.
 class Search {
@@ -59,32 +62,52 @@ class Search {
   double worst_ = HUGE_VAL;
 };
 
-}  // namespace
-
-void FindNearest(const CodedTable& table, const NearestTask& task) {
-  std::vector<Search> searches(std::min(kQueriesAtOnce, task.order_length), Search(table, task));
-  for (size_t first = 0; first < task.order_length; first += kQueriesAtOnce) {
-    const size_t active = std::min(kQueriesAtOnce, task.order_length - first);
-    for (size_t i = 0; i < active; i++) searches[i].Start(task.order[first + i]);
-    for (uint32_t row = 0; row < table.rows(); row++) {
-      for (size_t i = 0; i < active; i++) searches[i].Offer(row);
-    }
-    for (size_t i = 0; i < active; i++) searches[i].Finish();
+// Calls visit(searches, count, order) for each block of the task's queries.
+template <typename Visit>
+void InBlocks(const CodedTable& table, const NearestTask& task, size_t block, Visit visit) {
+  std::vector<Search> searches(std::min(block, task.order_length), Search(table, task));
+  for (size_t first = 0; first < task.order_length; first += block) {
+    const size_t count = std::min(block, task.order_length - first);
+    for (size_t i = 0; i < count; i++) searches[i].Start(task.order[first + i]);
+    visit(searches.data(), count, task.order + first);
+    for (size_t i = 0; i < count; i++) searches[i].Finish();
   }
 }
 
-void FindNearestWithin(const CodedTable& table, const NearestTask& task, const Shortlists& shortlists) {
-  Search search(table, task);
-  for (size_t i = 0; i < task.order_length; i++) {
-    search.Start(task.order[i]);
-    const uint32_t* list = shortlists.lists + task.order[i] * shortlists.width;
-    for (size_t j = 0; j < shortlists.width; j++) {
-      for (size_t at = shortlists.offsets[list[j]]; at < shortlists.offsets[list[j] + 1]; at++) {
-        search.Offer(shortlists.members[at]);
-      }
+}  // namespace
+
+void FindNearest(const CodedTable& table, const NearestTask& task) {
+  InBlocks(table, task, kQueriesAtOnce, [&](Search* searches, size_t count, const uint32_t*) {
+    for (uint32_t row = 0; row < table.rows(); row++) {
+      for (size_t i = 0; i < count; i++) searches[i].Offer(row);
     }
-    search.Finish();
-  }
+  });
+}
+
+void FindNearestWithin(const CodedTable& table, const NearestTask& task, const Shortlists& shortlists) {
+  std::vector<std::vector<Search*>> visitors(shortlists.groups);
+  std::vector<uint32_t> visited;
+  InBlocks(table, task, kShortlistedQueriesAtOnce,
+           [&](Search* searches, size_t count, const uint32_t* order) {
+             // Groups are met in about the order of the lists, best first, so that few rows enter a heap only
+             // to leave it.
+             for (size_t rank = 0; rank < shortlists.width; rank++) {
+               for (size_t i = 0; i < count; i++) {
+                 const uint32_t group = shortlists.lists[order[i] * shortlists.width + rank];
+                 if (visitors[group].empty()) visited.push_back(group);
+                 visitors[group].push_back(&searches[i]);
+               }
+             }
+             for (const uint32_t group : visited) {
+               const size_t end = shortlists.offsets[group + 1];
+               for (size_t at = shortlists.offsets[group]; at < end; at++) {
+                 if (at + kPrefetchRows < end) table.Prefetch(shortlists.members[at + kPrefetchRows]);
+                 for (Search* search : visitors[group]) search->Offer(shortlists.members[at]);
+               }
+               visitors[group].clear();
+             }
+             visited.clear();
+           });
 }
 
 }  // namespace nearcast

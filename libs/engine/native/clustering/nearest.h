@@ -14,6 +14,7 @@ constexpr uint32_t kNoRow = UINT32_MAX;
 struct Shortlists {
   const uint32_t* lists;
   size_t width;
+  size_t groups;
   const uint32_t* offsets;
   const uint32_t* members;
 };

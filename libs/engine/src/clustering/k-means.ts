@@ -6,14 +6,16 @@ export interface Clustering {
   centroids: VectorTable;
   clusterOfRow: Uint32Array;
   clusters: Groups;
+  /** A few of the nearest clusters of each row. */
+  nearClusters: Nearest;
 }
 
 /**
  * A round compares every row with every centroid once. Its other iterations, at a small fraction of the cost,
  * compare a row only with the centroids that were nearest then.
  */
-const ITERATIONS_PER_ROUND = [3, 5, 8];
-const SHORTLIST_LENGTH = 12;
+const ITERATIONS_PER_ROUND = [3, 7];
+const SHORTLIST_LENGTH = 16;
 /** A cluster below this share of the mean size gives up its centroid to split a large one. */
 const STARVED_SHARE = 0.15;
 
@@ -29,16 +31,15 @@ export async function kMeans(
   const singletons = groupByLabel(everyCentroid, count);
   const load = (vectors: Float32Array): Promise<VectorTable> =>
     VectorTable.load(sample.space, vectors, interrupt);
-  const assign = async (table: VectorTable): Promise<Uint32Array> =>
-    (await table.nearest(sample.vectors, 1, 'position', { interrupt })).rows;
+  const shortlist = (table: VectorTable): Promise<Nearest> =>
+    table.nearest(sample.vectors, Math.min(SHORTLIST_LENGTH, table.rows), 'position', { interrupt });
 
   // Seeds drawn from the rows follow their density, which evens out cluster sizes and ignores outliers.
   const seeds = everyCentroid.map((cluster) => Math.floor(((cluster + random()) * sample.rows) / count));
   let centroids = pickRows(sample, seeds);
   for (const [round, iterations] of ITERATIONS_PER_ROUND.entries()) {
-    const width = Math.min(SHORTLIST_LENGTH, count);
-    const near = await (await load(centroids)).nearest(sample.vectors, width, 'position', { interrupt });
-    const within = { ...singletons, lists: near.rows, width };
+    const near = await shortlist(await load(centroids));
+    const within = { ...singletons, lists: near.rows, width: near.count };
     let clusters = groupByLabel(firstRows(near), count);
     for (let iteration = 1; iteration < iterations; iteration++) {
       const table = await load(await moveCentroids(sample, clusters, centroids, interrupt));
@@ -52,12 +53,13 @@ export async function kMeans(
 
   // Dropping a centroid shifts the codes of the others a little, so the rows are assigned again.
   for (let table = await load(centroids); ;) {
-    const clusterOfRow = await assign(table);
+    const nearClusters = await shortlist(table);
+    const clusterOfRow = firstRows(nearClusters);
     const clusters = groupByLabel(clusterOfRow, table.rows);
     const used = everyCentroid
       .subarray(0, table.rows)
       .filter((cluster) => membersOf(clusters, cluster).length > 0);
-    if (used.length === table.rows) return { centroids: table, clusterOfRow, clusters };
+    if (used.length === table.rows) return { centroids: table, clusterOfRow, clusters, nearClusters };
     table = await load(pickRows(table, used));
   }
 }
