@@ -1,12 +1,22 @@
 import type { Leader } from '../core/leader';
 import { changed, encodeMembership, type MembershipChange } from '../core/membership';
-import { BacklogFullError, MembershipError, OutcomeUnknownError, TransferError } from '../errors';
+import {
+  BacklogFullError,
+  MembershipError,
+  NotLeaderError,
+  OutcomeUnknownError,
+  TransferError,
+} from '../errors';
 import type { ReplicaContext } from './context';
 
 const MAX_WAITS = 256;
 
-/** Returns the leader, or throws why this replica takes no new entry now. */
-type WritableLeader = () => Leader;
+interface Leadership {
+  /** Returns the leader, or throws why this replica takes no new entry now. */
+  writable: () => Leader;
+  /** Resolves once a majority has confirmed a leader. */
+  confirm: () => Promise<void>;
+}
 
 export async function transferLeadership(context: ReplicaContext, leader: Leader, to: string): Promise<void> {
   const { core, host, waits, wake } = context;
@@ -27,19 +37,23 @@ export async function transferLeadership(context: ReplicaContext, leader: Leader
 
 export async function changeMembership(
   context: ReplicaContext,
-  writableLeader: WritableLeader,
+  leadership: Leadership,
   change: MembershipChange,
 ): Promise<void> {
   const { core, host, waits, wake } = context;
   const { log } = core;
   checkRoom(context);
   const startCommit = log.commitIndex;
+  // A deposed leader would take its old membership as proof that the change is already in effect.
+  const proposer = leadership.writable();
+  await leadership.confirm();
   let obstacle = '';
-  let logged: { leader: Leader; index: number } | undefined;
+  let index = 0;
 
   // The test and the append are one synchronous step, since several changes may be waiting.
   const start = (): boolean => {
-    const leader = writableLeader();
+    const leader = leadership.writable();
+    if (leader !== proposer) throw new NotLeaderError(undefined, 'leadership changed meanwhile');
     obstacle = 'an earlier entry that it depends on is not committed';
     if (!leader.canChangeMembership) return false;
     const membership = changed(log.membership, change);
@@ -48,18 +62,17 @@ export async function changeMembership(
     obstacle = 'the learner has not caught up';
     if (change.type === 'promote' && !(peer?.isHealthy(host.settings) && peer.matchIndex >= startCommit))
       return false;
-    logged = { leader, index: core.propose('membership', encodeMembership(membership)) };
+    index = core.propose('membership', encodeMembership(membership));
     wake();
     return true;
   };
   if (!(await waits.until(start, host.settings.catchUpTimeoutTicks))) {
     throw new MembershipError(`cannot ${change.type} node ${change.nodeId}: ${obstacle}`);
   }
-  if (logged === undefined) return;
+  if (index === 0) return;
 
-  const { leader, index } = logged;
-  const isCommitted = (): boolean => log.commitIndex >= index && core.term === leader.term;
-  await waits.until(() => isCommitted() || core.leader !== leader, host.settings.catchUpTimeoutTicks);
+  const isCommitted = (): boolean => log.commitIndex >= index && core.term === proposer.term;
+  await waits.until(() => isCommitted() || core.leader !== proposer, host.settings.catchUpTimeoutTicks);
   if (!isCommitted())
     throw new OutcomeUnknownError('the membership change is logged, but not known to be committed');
 }

@@ -4,6 +4,9 @@ import type { ReplicaContext } from './context';
 import type { StateMachine } from './contracts';
 import type { Proposals } from './proposals';
 
+/** What snapshots need of an Applier. */
+export type MachineAccess = Pick<Applier<unknown>, 'machine' | 'exclusively' | 'failure'>;
+
 /** Feeds committed entries to the state machine in bounded batches, and lets nothing else touch it meanwhile. */
 export class Applier<Result> {
   failure: StoreWriteError | undefined;

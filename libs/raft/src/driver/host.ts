@@ -24,7 +24,8 @@ export interface RaftHostOptions {
   random?: () => number;
 }
 
-type AnyReplica = Pick<Replica<unknown>, 'tick' | 'turn' | 'receive' | 'receivePiece' | 'stop'>;
+type AnyReplica = RaftGroup<unknown> &
+  Pick<Replica<unknown>, 'tick' | 'turn' | 'receive' | 'receivePiece' | 'stop'>;
 
 const MAX_GROUP_ID = 2 ** 48 - 1;
 
@@ -92,6 +93,10 @@ export class RaftHost {
       await replica.started();
       return replica;
     });
+  }
+
+  group(groupId: number): RaftGroup<unknown> | undefined {
+    return this.replicas.get(groupId);
   }
 
   /**

@@ -117,7 +117,8 @@ export class Replica<Result> implements RaftGroup<Result> {
   }
 
   changeMembership(change: MembershipChange): Promise<void> {
-    return changeMembership(this.context, () => this.writableLeader(), change);
+    const leadership = { writable: () => this.writableLeader(), confirm: () => this.read() };
+    return changeMembership(this.context, leadership, change);
   }
 
   cutLog(): Promise<void> {

@@ -1,7 +1,7 @@
 import { StoreWriteError } from '@nearcast/store';
 import type { Prefix } from '../core/state';
 import { OutcomeUnknownError } from '../errors';
-import type { Applier } from './applier';
+import type { MachineAccess } from './applier';
 import type { ReplicaContext } from './context';
 import { type Deferred, deferred } from './deferred';
 import type { Proposals } from './proposals';
@@ -11,6 +11,7 @@ const MAX_CHUNK_BYTES = 256 << 20;
 
 interface Transfer {
   begin: Piece;
+  prefix: Prefix;
   nextSequence: number;
   /** The one piece that may wait. Its sender is answered only once the machine has taken it. */
   offered: Piece | undefined;
@@ -28,7 +29,7 @@ export class SnapshotReceiver {
 
   constructor(
     private readonly context: ReplicaContext,
-    private readonly applier: Applier<unknown>,
+    private readonly applier: MachineAccess,
     private readonly proposals: Pick<Proposals<unknown>, 'reject'>,
   ) {}
 
@@ -55,21 +56,23 @@ export class SnapshotReceiver {
     if (core.logFailing || core.machineFailing) return refusal("the follower's disk refuses writes");
     this.transfer = {
       begin,
+      prefix,
       nextSequence: 1,
       offered: undefined,
       reply: undefined,
       broken: false,
       outcome: undefined,
     };
-    spawn(this.run(this.transfer, prefix));
+    spawn(this.run(this.transfer));
     return { verdict: 'more' };
   }
 
-  private async run(transfer: Transfer, prefix: Prefix): Promise<void> {
+  private async run(transfer: Transfer): Promise<void> {
+    const { prefix } = transfer;
     const { host, groupId, isStopped } = this.context;
     const peerId = transfer.begin.from;
     try {
-      await this.applier.exclusively(() => this.install(transfer, prefix));
+      await this.applier.exclusively(() => this.install(transfer));
       transfer.outcome = { verdict: 'installed' };
       host.emit({ type: 'snapshotInstalled', groupId, peerId, index: prefix.index });
     } catch (error) {
@@ -82,7 +85,8 @@ export class SnapshotReceiver {
     }
   }
 
-  private async install(transfer: Transfer, prefix: Prefix): Promise<void> {
+  private async install(transfer: Transfer): Promise<void> {
+    const { prefix } = transfer;
     const { core, wake } = this.context;
     const { machine } = this.applier;
     if (prefix.index <= core.appliedIndex) return;
@@ -127,7 +131,11 @@ export class SnapshotReceiver {
   private async waitFor(transfer: Transfer, isMet: () => boolean): Promise<void> {
     const { core, waits, host } = this.context;
     const { from, term } = transfer.begin;
-    const isOver = (): boolean => this.transfer !== transfer || core.term !== term || core.logFailing;
+    const isOver = (): boolean =>
+      this.transfer !== transfer ||
+      core.term !== term ||
+      core.logFailing ||
+      core.log.commitIndex >= transfer.prefix.index;
     try {
       const inTime = await waits.until(() => isOver() || isMet(), host.settings.snapshotTimeoutTicks);
       if (!inTime || isOver()) throw new Error(`the snapshot from node ${from} was broken off`);

@@ -1,6 +1,6 @@
 import { CorruptionError } from '@nearcast/store';
 import type { Leader } from '../core/leader';
-import type { Applier } from './applier';
+import type { MachineAccess } from './applier';
 import { randomId, type ReplicaContext } from './context';
 import { decodeReply, encodePiece, type Piece, type PieceReply } from './wire';
 
@@ -9,7 +9,7 @@ const NO_DATA = new Uint8Array(0);
 /** Streams the state machine to one follower, one piece at a time, and tells the leader how it ended. */
 export async function sendSnapshot(
   context: ReplicaContext,
-  applier: Applier<unknown>,
+  applier: MachineAccess,
   leader: Leader,
   peerId: string,
 ): Promise<void> {
@@ -40,7 +40,7 @@ type SendPiece = (kind: Piece['kind'], data: Uint8Array) => Promise<boolean>;
 
 async function stream(
   { core, host }: ReplicaContext,
-  applier: Applier<unknown>,
+  applier: MachineAccess,
   send: SendPiece,
 ): Promise<number> {
   const { prefix, snapshot } = await applier.exclusively(async () => ({

@@ -1,0 +1,10 @@
+export { SimulatedDisk } from './disk';
+export { injectFaults } from './faults';
+export { Network } from './network';
+export { type RunningReplica, SimulatedNode } from './node';
+export { operateGroup } from './operator';
+export { Random } from './random';
+export { runSeeds } from './seeds';
+export { smallSettings } from './small-settings';
+export { Process, Timeline } from './timeline';
+export { World, type WorldOptions } from './world';
