@@ -1,0 +1,80 @@
+import path from 'node:path';
+import { formatAddress } from '@nearcast/platform';
+import { toFlags } from '../config/resolve';
+import type { PartialValues, SettingsOf } from '../config/settings';
+import type { ApiAddresses } from '../process/announce';
+import { foreignFolder } from '../process/data-folder';
+import { FreePorts } from '../process/ports';
+
+/** Only the routers listen on --host. Nothing outside the machine has business with the others. */
+const LOOPBACK = '127.0.0.1';
+
+export interface ChildPlan {
+  name: string;
+  folder: string;
+  /** The same at every restart, so a child comes back on its ports. */
+  args: string[];
+}
+
+export interface ClusterPlan {
+  coordinators: ChildPlan[];
+  nodes: ChildPlan[];
+  routers: ChildPlan[];
+  addresses: ApiAddresses[];
+}
+
+/** Started without members that hold its data, a cluster would wait for them for ever. */
+export function checkLayout({ data, nodes, coordinators }: SettingsOf<'cluster'>, existing: string[]): void {
+  if (existing.includes('coordinator')) throw foreignFolder(data, 'serve');
+  const count = (role: string): number =>
+    Math.max(0, ...existing.map((name) => Number(new RegExp(`^${role}-(\\d+)$`).exec(name)?.[1] ?? -1) + 1));
+  for (const [role, flag, wanted] of [
+    ['coordinator', '--coordinators', coordinators],
+    ['shard', '--nodes', nodes],
+  ] as const) {
+    if (count(role) <= wanted) continue;
+    throw new Error(`${data} holds a cluster that needs ${flag} ${count(role)}, but this one has ${wanted}`);
+  }
+}
+
+export async function planCluster(settings: SettingsOf<'cluster'>): Promise<ClusterPlan> {
+  const { host, grpcPort, httpPort } = settings;
+  const free = new FreePorts([grpcPort, httpPort]);
+  const times = <T>(count: number, make: (index: number) => Promise<T>): Promise<T[]> =>
+    Promise.all(Array.from({ length: count }, (_, index) => make(index)));
+  const peerPorts = async (): Promise<{ host: string; peerPort: number; httpPort: number }> => ({
+    host: LOOPBACK,
+    peerPort: await free.next(LOOPBACK),
+    httpPort: await free.next(LOOPBACK),
+  });
+  const apiPort = async (wanted: number, index: number): Promise<number> =>
+    index === 0 && wanted !== 0 ? wanted : free.next(host);
+
+  const coordinators = await times(settings.coordinators, peerPorts);
+  const nodes = await times(settings.nodes, peerPorts);
+  const routers = await times(settings.routers, async (index) => ({
+    grpcPort: await apiPort(grpcPort, index),
+    httpPort: await apiPort(httpPort, index),
+  }));
+
+  const join = coordinators.map(({ peerPort }) => formatAddress(LOOPBACK, peerPort));
+  const children = (role: 'coordinator' | 'shard' | 'router', ports: PartialValues[]): ChildPlan[] =>
+    ports.map((own, index) => {
+      const name = `${role}-${index}`;
+      const folder = path.resolve(settings.data, name);
+      return {
+        name,
+        folder,
+        args: [role, ...toFlags(role, { ...settings, ...own, name, join, data: folder })],
+      };
+    });
+  return {
+    coordinators: children('coordinator', coordinators),
+    nodes: children('shard', nodes),
+    routers: children('router', routers),
+    addresses: routers.map((ports) => ({
+      grpc: formatAddress(host, ports.grpcPort),
+      http: formatAddress(host, ports.httpPort),
+    })),
+  };
+}

@@ -1,0 +1,42 @@
+import path from 'node:path';
+import { startCoordinator } from '@nearcast/coordinator';
+import { useKernel } from '@nearcast/engine';
+import { createMetrics, LocalNetwork, type Runtime } from '@nearcast/platform';
+import { startRouter } from '@nearcast/router';
+import { startShardNode } from '@nearcast/shard';
+import type { SettingsOf } from '../config/settings';
+import { announceApi } from '../process/announce';
+import { foreignFolder, openDataFolder } from '../process/data-folder';
+import { runUntilStopped } from '../process/lifecycle';
+import { checkPorts } from '../process/ports';
+
+export function run(settings: SettingsOf<'serve'>): Promise<void> {
+  const { data, host, grpcPort, httpPort, shards, trainingThreshold, backend, threads } = settings;
+  return runUntilStopped(settings, async ({ logger, keep }) => {
+    useKernel(settings.kernel);
+    await checkPorts(settings);
+    if (openDataFolder(data).includes('coordinator-0')) throw foreignFolder(data, 'cluster');
+
+    const network = keep(new LocalNetwork());
+    const metrics = createMetrics();
+    const join = [network.address];
+    const runtime = (name: string): Runtime => ({ network, metrics, logger: logger.child({ name }) });
+    const member = (name: string): { name: string; data: string; join: string[] } => ({
+      name,
+      data: path.join(data, name),
+      join,
+    });
+
+    const shape = { shards, replicas: 1, nodes: 1, trainingThreshold };
+    const coordinator = keep(
+      await startCoordinator({ ...member('coordinator'), ...shape }, runtime('coordinator')),
+    );
+    const node = keep(await startShardNode({ ...member('shard'), backend, threads }, runtime('shard')));
+    const alsoReady = (): boolean => coordinator.ready() && node.ready();
+    const router = keep(await startRouter({ host, grpcPort, httpPort, join, alsoReady }, runtime('router')));
+    return {
+      ready: () => router.ready() && alsoReady(),
+      announce: () => announceApi(settings, [{ grpc: router.grpcAddress, http: router.httpAddress }]),
+    };
+  });
+}

@@ -1,0 +1,99 @@
+import { closeSync, openSync, readSync } from 'node:fs';
+import { isMap, isNode, LineCounter, parseDocument } from 'yaml';
+import { keyOf, SETTING_NAMES, type SettingName } from './settings';
+import { UsageError } from './usage-error';
+
+const MAX_FILE_BYTES = 1024 * 1024;
+
+/** A value as it was written, and where, in the words of an error message. */
+export interface Given {
+  value: unknown;
+  source: string;
+}
+
+/** `grpc-port`, `grpc_port` and `grpcPort` are one key. */
+const canonical = (key: string): string => key.replace(/[-_]/g, '').toLowerCase();
+const NAMES = new Map(SETTING_NAMES.map((name) => [canonical(name), name]));
+
+/** Reads to the end instead of asking for the size, because the file may be a pipe. */
+function readBytes(file: string): Buffer {
+  const bytes = Buffer.allocUnsafe(MAX_FILE_BYTES + 1);
+  let length = 0;
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(file, 'r');
+    for (let count = -1; count !== 0 && length < bytes.length; length += count) {
+      count = readSync(descriptor, bytes, length, bytes.length - length, null);
+    }
+  } catch (error) {
+    throw new UsageError(`cannot read the configuration file ${file}: ${(error as Error).message}`);
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+  if (length > MAX_FILE_BYTES) throw new UsageError(`the configuration file ${file} is larger than 1 MiB`);
+  return bytes.subarray(0, length);
+}
+
+/** As YAML prescribes: by the byte-order mark, or by the zero half of a first character that is ASCII. */
+function encodingOf([first, second]: Buffer): string {
+  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
+  return (first === 0xfe && second === 0xff) || first === 0 ? 'utf-16be' : 'utf-8';
+}
+
+function readText(file: string): string {
+  const bytes = readBytes(file);
+  const notText = new UsageError(
+    `the configuration file ${file} is not UTF-8 or UTF-16 text; save it as UTF-8`,
+  );
+  let text: string;
+  try {
+    text = new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes);
+  } catch {
+    throw notText;
+  }
+  if (text.includes('\0')) throw notText;
+  return text.replace(/\r\n?/g, '\n');
+}
+
+/** Every scalar stays text, so `007` is a name as written and no port is read as octal. Null means unset. */
+export function readConfigFile(file: string): Map<SettingName, Given> {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(readText(file), {
+    schema: 'failsafe',
+    customTags: ['null'],
+    lineCounter,
+    prettyErrors: false,
+  });
+  const place = (offset = 0): string => `${file}:${lineCounter.linePos(offset).line}`;
+  const [problem] = [...document.errors, ...document.warnings];
+  if (problem) {
+    const message = problem.code === 'MULTIPLE_DOCS' ? 'expected one document' : problem.message;
+    throw new UsageError(`${place(problem.pos[0])} is not valid YAML: ${message}`);
+  }
+
+  const given = new Map<SettingName, Given>();
+  const toValue = (node: unknown): unknown => {
+    try {
+      return isNode(node) ? node.toJS(document) : null;
+    } catch (error) {
+      throw new UsageError(`${file} is not valid YAML: ${(error as Error).message}`);
+    }
+  };
+  if (!isMap(document.contents)) {
+    if (toValue(document.contents) === null) return given;
+    throw new UsageError(`${file} must hold lines of the form "key: value", such as "grpc-port: 7420"`);
+  }
+  for (const pair of document.contents.items) {
+    const key = String(pair.key);
+    const where = place(pair.key.range[0]);
+    const name = NAMES.get(canonical(key));
+    if (name === undefined) {
+      const known = SETTING_NAMES.map(keyOf).join(', ');
+      throw new UsageError(`${where}: unknown setting ${JSON.stringify(key)}; expected one of ${known}`);
+    }
+    if (given.has(name)) throw new UsageError(`${where}: ${keyOf(name)} is set twice`);
+    const value = toValue(pair.value);
+    if (value !== null) given.set(name, { value, source: `${key} in ${where}` });
+  }
+  return given;
+}

@@ -1,0 +1,98 @@
+import { type Given, readConfigFile } from './config-file';
+import {
+  type CommandName,
+  COORDINATOR_COUNTS,
+  DEFAULTS,
+  keyOf,
+  type PartialValues,
+  type SettingName,
+  SETTINGS,
+  type SettingsOf,
+  settingsOf,
+  variableOf,
+} from './settings';
+import { UsageError } from './usage-error';
+
+export type Flags = Partial<Record<SettingName | 'config', string>>;
+
+function parse(name: SettingName, { value, source }: Given): unknown {
+  const { schema, expected } = SETTINGS[name];
+  const result = schema.safeParse(typeof value === 'string' ? value.trim() : value);
+  if (result.success) return result.data;
+  throw new UsageError(`${source}: expected ${expected}, but got ${JSON.stringify(value)}`);
+}
+
+/** Templates and compose files write an unset variable as an empty one. */
+function variable(env: NodeJS.ProcessEnv, name: string): string | undefined {
+  return env[name]?.trim() === '' ? undefined : env[name];
+}
+
+/**
+ * A flag wins over a variable, that over the file, and that over the default.
+ * One file or environment can serve every command: each takes the settings that it has.
+ */
+export function resolveSettings<Command extends CommandName>(
+  command: Command,
+  flags: Flags,
+  env: NodeJS.ProcessEnv,
+): SettingsOf<Command> {
+  const file = flags.config ?? variable(env, 'NEARCAST_CONFIG');
+  const chosen = file === undefined ? new Map<SettingName, Given>() : readConfigFile(file);
+  for (const [name, given] of chosen) parse(name, given);
+
+  const settings: Record<string, unknown> = { ...DEFAULTS[command] };
+  for (const name of settingsOf(command)) {
+    const value = flags[name] ?? variable(env, variableOf(name));
+    if (value !== undefined) {
+      chosen.set(name, { value, source: flags[name] === undefined ? variableOf(name) : `--${keyOf(name)}` });
+    }
+    const given = chosen.get(name);
+    if (given) settings[name] = parse(name, given);
+  }
+  checkTogether(command, settings, (name) => chosen.get(name)?.source ?? `the default --${keyOf(name)}`);
+  return settings as SettingsOf<Command>;
+}
+
+function checkTogether(
+  command: CommandName,
+  settings: PartialValues,
+  source: (name: SettingName) => string,
+): void {
+  const { nodes, replicas, join, httpPort } = settings;
+  if (nodes !== undefined && replicas !== undefined && replicas > nodes) {
+    throw new UsageError(
+      `${source('replicas')} is ${replicas}, but ${source('nodes')} is ${nodes}: each replica needs its own node`,
+    );
+  }
+  if (command === 'coordinator' && join && !COORDINATOR_COUNTS.includes(join.length)) {
+    throw new UsageError(`${source('join')}: expected 1, 3 or 5 coordinators, but got ${join.length}`);
+  }
+  for (const other of ['grpcPort', 'peerPort'] as const) {
+    if (httpPort && settings[other] === httpPort) {
+      throw new UsageError(
+        `${source(other)} and ${source('httpPort')} are both ${httpPort}; they must differ`,
+      );
+    }
+  }
+}
+
+/** The flags that give a command these settings. Those that it does not take are left out. */
+export function toFlags(command: CommandName, settings: PartialValues): string[] {
+  return settingsOf(command).flatMap((name) => {
+    const value = settings[name];
+    return value === undefined ? [] : [`--${keyOf(name)}=${String(value)}`];
+  });
+}
+
+/** The shape of a new cluster, with the defaults that follow from its size. */
+export function foundingShape({
+  nodes,
+  shards,
+  replicas,
+}: Pick<SettingsOf<'cluster'>, 'nodes' | 'shards' | 'replicas'>): {
+  nodes: number;
+  shards: number;
+  replicas: number;
+} {
+  return { nodes, shards: shards ?? nodes, replicas: replicas ?? Math.min(3, nodes) };
+}

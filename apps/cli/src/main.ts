@@ -1,0 +1,28 @@
+import { CommanderError } from 'commander';
+import { UsageError } from './config/usage-error';
+import { reportToSupervisor } from './process/supervised';
+import { createProgram } from './program';
+
+const EXIT_FAILURE = 1;
+const EXIT_USAGE = 2;
+
+/** Errors of these kinds are faults in the program. Any other says in its message what to do. */
+function describe(error: unknown): string {
+  if (error instanceof TypeError || error instanceof ReferenceError) return error.stack ?? error.message;
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Runs a command line to its end, and resolves with the exit code. */
+export async function main(argv: string[], version: string): Promise<number> {
+  // Whoever reads the output may leave before a server does.
+  process.stdout.on('error', () => undefined);
+  try {
+    await createProgram(version).parseAsync(argv);
+    return 0;
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_USAGE;
+    const problem = describe(error);
+    if (!(await reportToSupervisor({ type: 'failed', problem }))) process.stderr.write(`error: ${problem}\n`);
+    return error instanceof UsageError ? EXIT_USAGE : EXIT_FAILURE;
+  }
+}

@@ -1,0 +1,44 @@
+import type { Values } from '../config/settings';
+
+export interface ApiAddresses {
+  grpc: string;
+  http: string;
+}
+
+function firstRequests(http: string): string[] {
+  const origin = `http://${http.replace(/^0\.0\.0\.0:/, '127.0.0.1:').replace(/^\[::\]:/, '[::1]:')}`;
+  const post = (path: string, body: object): string =>
+    `curl ${origin}/v1/${path} -H 'content-type: application/json' -d '${JSON.stringify(body)}'`;
+  return [
+    post('collections', { name: 'demo', dimension: 3, metric: 'cosine' }),
+    post('collections/demo/points/upsert', { points: [{ id: 'a', vector: [1, 2, 3], payload: { n: 1 } }] }),
+    post('collections/demo/points/search', { vector: [1, 2, 2] }),
+  ];
+}
+
+/** For programs that start a server: the only line on standard output, whatever the log level. */
+export function printReadyLine(fields: object): void {
+  const line = { level: 'info', time: new Date().toISOString(), pid: process.pid, ...fields, msg: 'ready' };
+  process.stdout.write(`${JSON.stringify(line)}\n`);
+}
+
+/** Tells whoever started a server or a cluster where its API is. */
+export function announceApi(settings: Pick<Values, 'data' | 'logFormat'>, routers: ApiAddresses[]): void {
+  const first = routers[0]!;
+  if (settings.logFormat === 'json') {
+    printReadyLine({ ...first, routers });
+    return;
+  }
+  const lines = [
+    'Nearcast is ready.',
+    '',
+    ...routers.flatMap(({ grpc, http }) => [`  gRPC  ${grpc}`, `  HTTP  http://${http}`]),
+    `  Data  ${settings.data}`,
+    '',
+    'Create a collection, add a point and search:',
+    '',
+    ...firstRequests(first.http).map((request) => `  ${request}`),
+    '',
+  ];
+  process.stdout.write(`${lines.join('\n')}\n`);
+}
