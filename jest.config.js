@@ -25,6 +25,11 @@ module.exports = {
   testTimeout: 120_000,
   projects: [
     { ...shared, displayName: 'unit', testMatch: ['<rootDir>/{apps,libs,bench}/**/*.spec.ts'] },
-    { ...shared, displayName: 'system', testMatch: ['<rootDir>/tests/*.spec.ts'] },
+    {
+      ...shared,
+      displayName: 'system',
+      testEnvironment: '<rootDir>/tests/testing/environment.ts',
+      testMatch: ['<rootDir>/tests/*.spec.ts'],
+    },
   ],
 };
