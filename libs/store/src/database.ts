@@ -17,6 +17,8 @@ export interface Tuning {
 export const ROWS_PER_TURN = 4096;
 const KEPT_ARENA_BYTES = 16 << 20;
 const DEFAULT_PAGE_BYTES = 4 << 20;
+/** LevelDB's binding reserves memory for every row asked for, and aborts the process if it cannot. */
+const MAX_PAGE_ROWS = 100_000;
 
 /** One opening of a LevelDB folder, with checksummed values. The caller keeps one write in flight. */
 export class Database {
@@ -140,7 +142,7 @@ class LevelReader implements Snapshot {
       snapshot: this.options.snapshot,
     });
     try {
-      const entries = await iterator.nextv(Math.min(limit.rows, 2 ** 31 - 1)).catch(rethrow);
+      const entries = await iterator.nextv(Math.min(limit.rows, MAX_PAGE_ROWS)).catch(rethrow);
       return entries.map(([key, stored]) => ({ key, value: unseal(key, stored, this.level.location) }));
     } finally {
       await iterator.close();

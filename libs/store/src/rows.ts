@@ -15,6 +15,7 @@ export interface Row {
 }
 
 export interface ScanLimit {
+  /** A page holds at most 100,000 rows, whatever is asked for. */
   rows: number;
   /** A page ends with the row that takes it past this size. 4 MiB unless given. */
   bytes?: number;

@@ -69,6 +69,7 @@ describe('Store', () => {
   it('limits a page by rows and bytes, in either direction', async () => {
     await store.write([1, 2, 3].map((row) => put(row, 'x'.repeat(100))));
     expect(await store.scan(everything, { rows: 9, bytes: 1 })).toHaveLength(1);
+    expect(await store.scan(everything, { rows: Infinity, bytes: Infinity })).toHaveLength(3);
     const page = await store.scan(everything, { rows: 2, reverse: true });
     expect(page.map(({ key }) => decodeKey(key))).toEqual([[3], [2]]);
   });
