@@ -2,6 +2,7 @@
 #include <napi.h>
 
 #include <functional>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -20,6 +21,12 @@ T* Data(Napi::Value array) {
 size_t Length(Napi::Value array) { return array.As<Napi::TypedArray>().ElementLength(); }
 size_t Size(Napi::Value number) { return number.As<Napi::Number>().Uint32Value(); }
 Measure MeasureOf(Napi::Value dot) { return dot.ToBoolean() ? Measure::kDot : Measure::kSquaredDistance; }
+
+Geometry GeometryOf(Napi::Value metric) {
+  const std::string name = metric.As<Napi::String>();
+  if (name == "cosine") return Geometry::kDirection;
+  return name == "dot" ? Geometry::kDirectionAndLength : Geometry::kValues;
+}
 
 // Runs work on libuv's pool, and keeps the call's receiver and arguments alive meanwhile.
 class Slice : public Napi::AsyncWorker {
@@ -61,7 +68,7 @@ class Table : public Napi::ObjectWrap<Table> {
   explicit Table(const Napi::CallbackInfo& info)
       : ObjectWrap(info),
         vectors_(Napi::Persistent(info[0].As<Napi::Object>())),
-        table_(Data<float>(info[0]), Length(info[0]) / Size(info[1]), Size(info[1]), info[2].ToBoolean()),
+        table_(Data<float>(info[0]), Length(info[0]) / Size(info[1]), Size(info[1]), GeometryOf(info[2])),
         query_codes_(table_.code_bytes()) {
     Napi::MemoryManagement::AdjustExternalMemory(info.Env(), Bytes());
   }
@@ -80,7 +87,7 @@ class Table : public Napi::ObjectWrap<Table> {
 
   void CompareAll(const Napi::CallbackInfo& info) {
     const Measure measure = MeasureOf(info[1]);
-    const CodedVector query = table_.EncodeQuery(Data<float>(info[0]), measure, query_codes_.data());
+    const CodedVector query = table_.Encode(Data<float>(info[0]), query_codes_.data());
     const Kernels& kernels = ActiveKernels();
     double* distances = Data<double>(info[2]);
     for (size_t row = 0; row < table_.rows(); row++)

@@ -1,24 +1,26 @@
 #include "coded_table.h"
 
 #include <algorithm>
+#include <cfloat>
 #include <cmath>
+#include <numeric>
 
 namespace nearcast {
 namespace {
 
 constexpr size_t kCentreRows = 15;
+constexpr double kShortestLength = 1e-46;  // Below any float32 but zero.
 
 }  // namespace
 
-CodedTable::CodedTable(const float* vectors, size_t rows, size_t dimension, bool unit_length)
+CodedTable::CodedTable(const float* vectors, size_t rows, size_t dimension, Geometry geometry)
     : vectors_(vectors),
       dimension_(dimension),
       code_bytes_((dimension + kCodeBlockBytes - 1) / kCodeBlockBytes * kCodeBlockBytes),
       real_dimension_(dimension),
       inverse_dimension_(1.0 / dimension),
-      unit_length_(unit_length),
+      geometry_(geometry),
       centre_(dimension),
-      origin_(dimension),
       rows_(rows),
       codes_(new uint8_t[rows * code_bytes_]) {
   // The centre only has to remove a common offset. A median does so whatever the outliers.
@@ -39,33 +41,37 @@ CodedTable::CodedTable(const float* vectors, size_t rows, size_t dimension, bool
 
 void CodedTable::EncodeRows(size_t first, size_t end) {
   for (size_t row = first; row < end; row++) {
-    rows_[row] = Encode(vectors_ + row * dimension_, centre_.data(), &codes_[row * code_bytes_]);
+    rows_[row] = Encode(vectors_ + row * dimension_, &codes_[row * code_bytes_]);
   }
-}
-
-CodedVector CodedTable::EncodeQuery(const float* values, Measure measure, uint8_t* codes) const {
-  return Encode(values, (measure == Measure::kDot ? origin_ : centre_).data(), codes);
 }
 
 void CodedTable::Mean(const uint32_t* members, size_t count, float* mean) const {
   std::vector<double> sum(dimension_);
+  double log_lengths = 0;
   for (size_t i = 0; i < count; i++) {
     const float* values = rows_[members[i]].values;
     const double factor = rows_[members[i]].factor;
+    log_lengths += rows_[members[i]].log_length;
     for (size_t d = 0; d < dimension_; d++) sum[d] += values[d] * factor;
   }
-  for (size_t d = 0; d < dimension_; d++) mean[d] = static_cast<float>(sum[d] / count);
+  double scale = 1.0 / count;
+  if (geometry_ == Geometry::kDirectionAndLength) {
+    const double length = std::sqrt(std::inner_product(sum.begin(), sum.end(), sum.begin(), 0.0));
+    scale = length > 0 ? std::exp(log_lengths / count) / length : 0;
+  }
+  for (size_t d = 0; d < dimension_; d++) mean[d] = std::clamp<double>(sum[d] * scale, -FLT_MAX, FLT_MAX);
 }
 
 double CodedTable::Factor(const float* values) const {
-  if (!unit_length_) return 1;
+  if (geometry_ == Geometry::kValues) return 1;
   double squares = 0;
 #pragma omp simd reduction(+ : squares)
   for (size_t d = 0; d < dimension_; d++) squares += static_cast<double>(values[d]) * values[d];
   return squares > 0 ? 1 / std::sqrt(squares) : 0;
 }
 
-CodedVector CodedTable::Encode(const float* values, const double* centre, uint8_t* codes) const {
+CodedVector CodedTable::Encode(const float* values, uint8_t* codes) const {
+  const double* centre = centre_.data();
   const size_t dimension = dimension_;
   const double factor = Factor(values);
   double low = HUGE_VAL;
@@ -87,7 +93,11 @@ CodedVector CodedTable::Encode(const float* values, const double* centre, uint8_
   for (size_t d = 0; d < dimension; d++) code_sum += codes[d];
   const double mean_code = code_sum * inverse_dimension_;
   const double squares = ActiveKernels().code_dot(codes, codes, code_bytes_) - code_sum * mean_code;
-  return {values, codes, factor, low + step * mean_code, step, 1.0 * code_sum, step * step * squares};
+  const double length = factor > 0 ? 1 / factor : 0;
+  const double log_length = std::log(std::max(length, kShortestLength));
+  return {values, codes,          factor,
+          length, log_length,     low + step * mean_code,
+          step,   1.0 * code_sum, step * step * squares};
 }
 
 double CodedTable::ExactSquaredDistance(const CodedVector& a, const CodedVector& b) const {

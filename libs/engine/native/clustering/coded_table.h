@@ -15,19 +15,30 @@ struct CodedVector {
   const float* values;
   const uint8_t* codes;
   double factor;  // What `values` are multiplied by: 1, or the inverse of their length.
+  double length;  // Under kDirectionAndLength only.
+  double log_length;
   double mean;
   double step;
   double code_sum;
   double spread;  // The squared length of step * (code - code_sum / dimension).
 };
 
-// kDot is the negated inner product, up to a constant of the query, so that less is nearer in both.
+// What makes two vectors lie near each other.
+enum class Geometry {
+  kValues,
+  kDirection,
+  // An inner product's hits are the long vectors of about the query's direction, so length must part them.
+  kDirectionAndLength,
+};
+
+// Less is nearer in both. kDot is the negated inner product with the query's direction, and needs
+// kDirectionAndLength.
 enum class Measure { kSquaredDistance, kDot };
 
 // Vectors that someone else owns, with a one-byte code for each value. Once encoded, any thread may read it.
 class CodedTable {
  public:
-  CodedTable(const float* vectors, size_t rows, size_t dimension, bool unit_length);
+  CodedTable(const float* vectors, size_t rows, size_t dimension, Geometry geometry);
 
   size_t rows() const { return rows_.size(); }
   size_t dimension() const { return dimension_; }
@@ -36,18 +47,21 @@ class CodedTable {
   void EncodeRows(size_t first, size_t end);
 
   // `codes` is code_bytes() of space that must outlive the result, as must `values`.
-  CodedVector EncodeQuery(const float* values, Measure measure, uint8_t* codes) const;
+  CodedVector Encode(const float* values, uint8_t* codes) const;
 
   double Compare(const Kernels& kernels, const CodedVector& query, size_t row, Measure measure) const {
     const CodedVector& other = rows_[row];
     const double cross = query.step * other.step *
                          (kernels.code_dot(query.codes, other.codes, code_bytes_) -
                           query.code_sum * other.code_sum * inverse_dimension_);
-    if (measure == Measure::kDot) return -(cross + query.mean * other.mean * real_dimension_);
     const double shift = query.mean - other.mean;
     const double estimate = query.spread + other.spread - 2 * cross + shift * shift * real_dimension_;
     const double trusted = kTrustedSteps * (query.step + other.step);
-    return estimate >= trusted * trusted ? estimate : ExactSquaredDistance(query, other);
+    const double squared = estimate >= trusted * trusted ? estimate : ExactSquaredDistance(query, other);
+    if (geometry_ != Geometry::kDirectionAndLength) return squared;
+    if (measure == Measure::kDot) return (squared / 2 - 1) * other.length;
+    const double stretch = kLengthWeight * (query.log_length - other.log_length);
+    return squared + stretch * stretch;
   }
 
   void Prefetch(size_t row) const {
@@ -56,16 +70,17 @@ class CodedTable {
     for (size_t at = 0; at < code_bytes_; at += 64) __builtin_prefetch(&codes_[row * code_bytes_ + at]);
   }
 
-  // The mean of some rows, of which there is at least one.
+  // The middle of some rows, of which there is at least one.
   void Mean(const uint32_t* members, size_t count, float* mean) const;
 
  private:
   // Rounding moves a distance by about 0.3 steps. Codes cannot tell apart what is only a few steps away, as
   // in tight clusters far from the centre, so those distances come from the values.
   static constexpr double kTrustedSteps = 40;
+  // A tenth more length counts as much as a turn of about 0.2 radians.
+  static constexpr double kLengthWeight = 2;
 
   double Factor(const float* values) const;
-  CodedVector Encode(const float* values, const double* centre, uint8_t* codes) const;
   double ExactSquaredDistance(const CodedVector& a, const CodedVector& b) const;
 
   const float* const vectors_;
@@ -73,9 +88,8 @@ class CodedTable {
   const size_t code_bytes_;
   const double real_dimension_;
   const double inverse_dimension_;
-  const bool unit_length_;
+  const Geometry geometry_;
   std::vector<double> centre_;
-  const std::vector<double> origin_;
   std::vector<CodedVector> rows_;
   const std::unique_ptr<uint8_t[]> codes_;
 };

@@ -22,7 +22,7 @@ class Search {
 
   void Start(size_t query) {
     query_ = query;
-    coded_ = table_.EncodeQuery(task_.queries + query * table_.dimension(), task_.measure, codes_.data());
+    coded_ = table_.Encode(task_.queries + query * table_.dimension(), codes_.data());
     heap_.clear();
     worst_ = HUGE_VAL;
   }

@@ -19,8 +19,9 @@ export interface Shortlists extends Groups {
 }
 
 /**
- * `position` measures the squared distance, between unit vectors under cosine: it says where a vector belongs.
- * `relevance` says what a query would find: the same, but under dot the negated product, plus a constant.
+ * `position` says where a vector belongs. It is a squared distance: between the values under Euclidean, between
+ * directions under cosine, and between directions and logarithms of length under dot.
+ * `relevance` says what a query would find: the same, but under dot the negated product with the query's direction.
  */
 export type Measure = 'position' | 'relevance';
 
@@ -49,7 +50,7 @@ interface NativeTable {
 }
 
 interface ClusteringAddon extends KernelExports {
-  Table: new (vectors: Float32Array, dimension: number, unitLength: boolean) => NativeTable;
+  Table: new (vectors: Float32Array, dimension: number, metric: Metric) => NativeTable;
 }
 
 /** Work is counted in code bytes compared. A slice is some 10 ms of it. */
@@ -97,7 +98,7 @@ export class VectorTable {
     this.rows = rowCount(vectors, space.dimension);
     if (this.rows === 0) throw new RangeError('clustering needs at least one vector');
     const { Table } = loadAddon('clustering') as ClusteringAddon;
-    this.native = new Table(vectors, space.dimension, space.metric === 'cosine');
+    this.native = new Table(vectors, space.dimension, space.metric);
   }
 
   /** Encodes on the event loop: for centroids, not for a sample. */
