@@ -87,9 +87,10 @@ export class RaftCore {
     return this.leader && this.id;
   }
 
+  /** Not so for an erased node that passes, as it catches up, through the time when it was. */
   get isSoleVoter(): boolean {
     const { voters } = this.log.membership;
-    return voters.length === 1 && voters[0] === this.id;
+    return voters.length === 1 && voters[0] === this.id && this.deservesVote(this.log.last);
   }
 
   /** Applying waits for this node's own disk, so that its state is never ahead of its log. */

@@ -26,7 +26,7 @@ export type Lane = 'control' | 'bulk';
 export interface RaftTransport {
   /** Delivers to the peer's RaftHost.receive. Packets may be lost, repeated or reordered. Must not throw. */
   send(to: string, packet: Uint8Array, lane: Lane): void;
-  /** Resolves with what the peer's RaftHost.receiveSnapshotChunk returned, or rejects. */
+  /** Resolves with what the peer's RaftHost.receiveSnapshotChunk returned, or rejects; the piece is then sent again. */
   sendSnapshotChunk(to: string, chunk: Uint8Array): Promise<Uint8Array>;
 }
 

@@ -37,11 +37,14 @@ export class SnapshotReceiver {
     const { core, wake } = this.context;
     wake();
     if (!core.admitSnapshot(piece.from, piece.term)) return refusal('the sender is no longer the leader');
-    if (piece.kind === 'begin') return this.begin(piece);
 
     const { transfer } = this;
-    if (transfer?.begin.transferId !== piece.transferId) return refusal('the transfer is unknown');
+    if (transfer?.begin.transferId !== piece.transferId) {
+      return piece.kind === 'begin' ? this.begin(piece) : refusal('the transfer is unknown');
+    }
     if (transfer.outcome) return transfer.outcome;
+    const isRepeat = piece.sequence === transfer.nextSequence - 1;
+    if (isRepeat) return transfer.reply?.promise ?? { verdict: 'more' };
     if (transfer.reply || piece.sequence !== transfer.nextSequence) return refusal('a piece is out of order');
     transfer.nextSequence++;
     transfer.offered = piece;

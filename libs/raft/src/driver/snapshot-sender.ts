@@ -64,10 +64,28 @@ async function stream(
   }
 }
 
+/** A piece whose call fails is sent again, so that a lost answer or a deadline does not restart the transfer. */
 function pieceSender(context: ReplicaContext, term: number, to: string, isWanted: () => boolean): SendPiece {
   const { host, core, groupId, waits, wake } = context;
+  const { snapshotTimeoutTicks, retryTicks, tickMs } = host.settings;
   const transferId = randomId(host);
   let sequence = 0;
+
+  const attempt = async (piece: Uint8Array): Promise<PieceReply | Error> => {
+    let outcome: PieceReply | Error | undefined;
+    void host.transport
+      .sendSnapshotChunk(to, piece)
+      .then(decodeReply)
+      .catch((error: unknown) => new Error(`cannot send a piece: ${(error as Error).message}`))
+      .then((settled) => {
+        outcome = settled;
+        wake();
+      });
+    await waits.until(() => outcome !== undefined || !isWanted(), snapshotTimeoutTicks);
+    if (!isWanted()) throw new Error('the leader changed, or the follower left or fell silent');
+    return outcome ?? new Error('the follower did not answer in time');
+  };
+
   return async (kind, data) => {
     const piece = encodePiece({
       from: core.id,
@@ -79,18 +97,13 @@ function pieceSender(context: ReplicaContext, term: number, to: string, isWanted
       kind,
       data,
     });
-    let reply: PieceReply | undefined;
-    void host.transport
-      .sendSnapshotChunk(to, piece)
-      .then(decodeReply)
-      .catch((error: unknown): PieceReply => ({ verdict: 'refused', reason: (error as Error).message }))
-      .then((answer) => {
-        reply = answer;
-        wake();
-      });
-    await waits.until(() => reply !== undefined || !isWanted(), host.settings.snapshotTimeoutTicks);
-    if (!isWanted()) throw new Error('the leader changed, or the follower left or fell silent');
-    if (reply === undefined) throw new Error('the follower did not answer in time');
+    const deadlineMs = host.clock.nowMs() + snapshotTimeoutTicks * tickMs;
+    let reply = await attempt(piece);
+    while (reply instanceof Error) {
+      if (host.clock.nowMs() >= deadlineMs) throw reply;
+      await waits.until(() => false, retryTicks);
+      reply = await attempt(piece);
+    }
     if (reply.verdict === 'refused') throw new Error(reply.reason);
     return reply.verdict === 'more';
   };

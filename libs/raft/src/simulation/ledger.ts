@@ -1,4 +1,12 @@
-import { encodeKey, type Mutation, prefixRange, type Range, type Store } from '@nearcast/store';
+import {
+  encodeKey,
+  type Mutation,
+  pages,
+  prefixRange,
+  type Range,
+  type Row,
+  type Store,
+} from '@nearcast/store';
 import type { Command, StateMachine } from '../driver/contracts';
 import type { MachinePlace } from './world';
 
@@ -16,7 +24,8 @@ export class Ledger implements StateMachine<number> {
   ) {}
 
   static async open({ state, groupId }: Pick<MachinePlace, 'state' | 'groupId'>): Promise<Ledger> {
-    const rows = await state.scan(rangeOf(groupId), { rows: Infinity, bytes: Infinity });
+    const rows: Row[] = [];
+    for await (const page of pages(state, rangeOf(groupId), { rows: 1000 })) rows.push(...page);
     const [appliedIndex = '0', ...lines] = rows.map(({ value }) => value.toString());
     return new Ledger(state, groupId, Number(appliedIndex), lines);
   }
