@@ -2,6 +2,13 @@ import { status as Status } from '@grpc/grpc-js';
 
 export { Status };
 
+const CODES = Object.values(Status).filter((code) => typeof code === 'number');
+
+/** A code that was stored or sent as a number. */
+export function statusOf(number: number): Status {
+  return CODES.find((code: number) => code === number) ?? Status.UNKNOWN;
+}
+
 export interface StatusDetails {
   /** `not-leader`: ask another replica. `stale`: refresh the catalogue, then ask again. */
   reason?: 'not-leader' | 'stale' | undefined;

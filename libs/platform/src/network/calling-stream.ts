@@ -15,10 +15,13 @@ import {
   SILENT_TICKS,
 } from './link-protocol';
 
+/** `left` is a peer that ended the stream in good order. */
+export type EndCause = 'silent' | 'broken' | 'left';
+
 export interface StreamEvents {
   /** The peer has spoken for the first time. */
   answered(): void;
-  ended(cause: 'silent' | 'broken', problem: string): void;
+  ended(cause: EndCause, problem: string): void;
 }
 
 interface PendingCall {
@@ -52,7 +55,7 @@ export class CallingStream {
     stream.on('error', (error: Partial<ServiceError>) =>
       this.fail('broken', error.details ?? messageOf(error)),
     );
-    stream.on('end', () => this.fail('broken', 'it is shutting down'));
+    stream.on('end', () => this.fail('left', 'it is shutting down'));
     this.writer.showLife();
   }
 
@@ -101,7 +104,7 @@ export class CallingStream {
     this.pending.clear();
   }
 
-  private fail(cause: 'silent' | 'broken', problem: string): void {
+  private fail(cause: EndCause, problem: string): void {
     if (this.state === 'closed') return;
     this.close(problem);
     this.events.ended(cause, problem);

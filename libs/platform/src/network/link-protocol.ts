@@ -1,7 +1,7 @@
 /** What both ends of a link agree on. link.proto describes the messages. */
 import { type Codec, NO_BYTES } from '@nearcast/proto';
 import { type CallFailure, type Frame, LinkService } from '@nearcast/proto/internal';
-import { Status, StatusError } from '../status';
+import { Status, StatusError, statusOf } from '../status';
 import { methodPath } from './network';
 
 const MIB = 1024 * 1024;
@@ -90,5 +90,5 @@ export function toFailure({ code, message, reason, leaderId, retryDelayMs }: Sta
 
 export function fromFailure({ code, message, reason, leaderId, retryDelayMs }: CallFailure): StatusError {
   const known = reason === 'not-leader' || reason === 'stale' ? reason : undefined;
-  return new StatusError(code, message, { reason: known, leaderId, retryDelayMs });
+  return new StatusError(statusOf(code), message, { reason: known, leaderId, retryDelayMs });
 }

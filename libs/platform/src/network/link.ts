@@ -2,7 +2,7 @@ import type { MethodDefinition } from '@nearcast/proto';
 import type { Call } from '../call';
 import type { Logger } from '../logger';
 import { messageOf } from '../status';
-import { CallingStream, unreachable } from './calling-stream';
+import { CallingStream, type EndCause, unreachable } from './calling-stream';
 import { encodeBody, idleTicks, type LinkLimits } from './link-protocol';
 import type { Lane } from './network';
 
@@ -88,14 +88,15 @@ export class Link {
     this.reportedLost = false;
   }
 
-  private onEnd(cause: 'silent' | 'broken', problem: string): void {
+  private onEnd(cause: EndCause, problem: string): void {
     const wasOpen = this.state.name === 'open';
     // Failing to reach a peer that has never answered is usual while a cluster starts.
-    this.logger[wasOpen ? 'warn' : 'debug'](
+    const lost = wasOpen && cause !== 'left';
+    this.logger[lost ? 'warn' : 'debug'](
       { peer: this.peer, lane: this.lane, problem },
       'peer is unreachable',
     );
-    this.reportedLost ||= wasOpen;
+    this.reportedLost ||= lost;
     if (cause === 'silent') this.state = { name: 'silent', problem, stream: this.dial() };
     else this.state = wasOpen ? { name: 'unused' } : { name: 'refused', problem, at: performance.now() };
   }
