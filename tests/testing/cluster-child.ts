@@ -1,8 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { eventually } from './eventually';
-import { isRunning } from './process';
-import { releaseLater } from './resources';
+import { isRunning, signalLater } from './process';
 
 /** One process of `nearcast cluster`, found by its pid file as an operator would find it. */
 export class ClusterChild {
@@ -39,7 +38,7 @@ export class ClusterChild {
   pause(): void {
     const { pid } = this;
     process.kill(pid, 'SIGSTOP');
-    releaseLater({ release: () => void (isRunning(pid) && process.kill(pid, 'SIGCONT')) });
+    signalLater(pid, 'SIGCONT');
   }
 
   resume(): void {

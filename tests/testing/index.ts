@@ -11,7 +11,7 @@ export { status as Status } from '@grpc/grpc-js';
 export { eventually } from './eventually';
 export { GrpcClient } from './grpc-client';
 export { METHODS } from './messages';
-export { finished, isRunning, launch, ROOT, TestProcess } from './process';
+export { finished, isRunning, launch, ROOT, signalLater, TestProcess } from './process';
 export { releaseLater, temporaryFolder } from './resources';
 export { rest } from './rest';
 export { startCluster, startServe, type TestServer } from './server';

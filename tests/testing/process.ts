@@ -115,3 +115,12 @@ export function isRunning(pid: number): boolean {
     return false;
   }
 }
+
+/** For a descendant that its parent's end would not reach. */
+export function signalLater(pid: number, signal: NodeJS.Signals): void {
+  releaseLater({
+    release: () => {
+      if (isRunning(pid)) process.kill(pid, signal);
+    },
+  });
+}

@@ -23,18 +23,17 @@ export interface ClusterPlan {
   addresses: ApiAddresses[];
 }
 
-/** Started without members that hold its data, a cluster would wait for them for ever. */
+/** With other coordinators, or without nodes that hold its data, a cluster would never become ready. */
 export function checkLayout({ data, nodes, coordinators }: SettingsOf<'cluster'>, existing: string[]): void {
   if (existing.includes('coordinator')) throw foreignFolder(data, 'serve');
   const count = (role: string): number =>
     Math.max(0, ...existing.map((name) => Number(new RegExp(`^${role}-(\\d+)$`).exec(name)?.[1] ?? -1) + 1));
-  for (const [role, flag, wanted] of [
-    ['coordinator', '--coordinators', coordinators],
-    ['shard', '--nodes', nodes],
-  ] as const) {
-    if (count(role) <= wanted) continue;
-    throw new Error(`${data} holds a cluster that needs ${flag} ${count(role)}, but this one has ${wanted}`);
-  }
+  const mismatch = (flag: string, needed: number, given: number): Error =>
+    new Error(`${data} holds a cluster that needs ${flag} ${needed}, but this one has ${given}`);
+  const [oldCoordinators, oldNodes] = [count('coordinator'), count('shard')];
+  if (oldCoordinators > 0 && oldCoordinators !== coordinators)
+    throw mismatch('--coordinators', oldCoordinators, coordinators);
+  if (oldNodes > nodes) throw mismatch('--nodes', oldNodes, nodes);
 }
 
 export async function planCluster(settings: SettingsOf<'cluster'>): Promise<ClusterPlan> {

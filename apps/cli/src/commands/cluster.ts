@@ -22,7 +22,7 @@ export function run(settings: SettingsOf<'cluster'>): Promise<void> {
     const plan = await planCluster(settings);
     const startTogether = (plans: ChildPlan[]): Child[] => {
       const group: Child[] = [];
-      keep({ close: async () => void (await Promise.all(group.map((child) => child.close()))) });
+      keep({ close: () => Promise.all(group.map((child) => child.close())) });
       for (const child of plans) group.push(new Child(process.argv[1]!, child, logger));
       return group;
     };

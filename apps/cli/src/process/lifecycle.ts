@@ -9,7 +9,7 @@ const READY_POLL_MS = 10;
 const REMINDER_MS = 15_000;
 
 interface Closeable {
-  close(): Promise<void>;
+  close(): Promise<unknown>;
 }
 
 export interface Startup {

@@ -1,0 +1,115 @@
+/** grpcurl is a strict client in another language. It is given no .proto file, so all it knows is reflected. */
+import { spawnSync } from 'node:child_process';
+import { METHODS, startServe, type TestServer } from '../testing';
+
+const PAYLOAD = { text: 'é', zero: 0, no: false, none: null, list: [1, [], {}], nested: { 'odd.key': 1.5 } };
+const RPCS = [...METHODS.values()].map(({ path }) => path.slice(1).replace('/', '.'));
+
+let server: TestServer;
+
+function grpcurl(args: string[], input?: string) {
+  const flags = [
+    '-plaintext',
+    '-emit-defaults',
+    '-max-time',
+    '30',
+    ...(input === undefined ? [] : ['-d', '@']),
+  ];
+  const env = { ...process.env, NO_PROXY: '*' };
+  const result = spawnSync('grpcurl', [...flags, server.grpcAddress, ...args], {
+    input,
+    env,
+    encoding: 'utf8',
+  });
+  if (result.error)
+    throw new Error(`This suite needs grpcurl on PATH; .ci/run installs it. ${result.error.message}`);
+  return result;
+}
+
+function output(args: string[], input?: string): string {
+  const { status, stdout, stderr } = grpcurl(args, input);
+  expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
+  return stdout;
+}
+
+beforeAll(async () => {
+  server = await startServe({ shards: 2 });
+});
+
+describe('grpcurl', () => {
+  it('lists every public RPC and nothing internal', () => {
+    const services = output(['list']).trim().split('\n');
+    expect(services).toContain('grpc.health.v1.Health');
+    const ours = services.filter((service) => service.startsWith('nearcast.'));
+    expect(ours.flatMap((service) => output(['list', service]).trim().split('\n')).sort()).toEqual(
+      [...RPCS].sort(),
+    );
+  });
+
+  it('describes every service that it lists', () => {
+    const described = output(['describe']);
+    for (const service of output(['list']).trim().split('\n'))
+      expect(described).toContain(`${service} is a service`);
+  });
+
+  it.each(RPCS)('describes %s and its messages', (rpc) => {
+    const messages = [...output(['describe', rpc]).matchAll(/\( (?:stream )?\.([\w.]+) \)/g)];
+    expect(messages).toHaveLength(2);
+    for (const [, message] of messages)
+      expect(output(['describe', message!])).toContain(`${message} is a message`);
+  });
+
+  it('sees optional fields and payloads as they are declared', () => {
+    const described = output(['describe', 'nearcast.v1.PointInput']);
+    expect(described).toContain('optional uint64 if_version');
+    expect(described).toContain('.google.protobuf.Struct payload');
+  });
+
+  it('checks health', () => {
+    expect(JSON.parse(output(['grpc.health.v1.Health/Check'], '{}'))).toEqual({ status: 'SERVING' });
+  });
+
+  it('shows an error with its code and message', () => {
+    const { stderr } = grpcurl(['nearcast.v1.PointService/Count'], '{"collection": "absent"}');
+    expect(stderr).toMatch(/Code: NotFound\s+Message: .*absent/);
+  });
+
+  it('calls every public RPC, payloads included', () => {
+    const collection = 'docs';
+    const point = (id: string, vector: number[]) => ({ id, vector, payload: PAYLOAD });
+    const search = { collection, vector: [1, 0], k: 1 };
+    const found = { hits: [{ id: 'a', score: 1, payload: PAYLOAD }] };
+    const script: [string, object, object][] = [
+      ['CreateCollection', { name: collection, dimension: 2, metric: 'METRIC_DOT' }, { name: collection }],
+      ['UpdateCollection', { collection, index: { m: 24 } }, { index: { m: 24 } }],
+      ['ListCollections', {}, { collections: [{ name: collection }] }],
+      ['Upsert', { collection, points: [point('a', [1, 0])] }, { upserted: '1' }],
+      [
+        'UpsertStream',
+        { tag: 'u', request: { collection, points: [point('b', [0, 1])] } },
+        { tag: 'u', result: { upserted: '1' } },
+      ],
+      ['Update', { collection, points: [{ id: 'b', payload: { zero: 7 } }] }, { updated: '1' }],
+      [
+        'Get',
+        { collection, ids: ['b'], with_vector: true },
+        { points: [{ vector: [0, 1], payload: { ...PAYLOAD, zero: 7 } }] },
+      ],
+      ['OptimizeCollection', { collection }, {}],
+      ['GetCollection', { collection }, { dimension: 2, metric: 'METRIC_DOT' }],
+      ['Search', search, found],
+      ['SearchBatch', { collection, searches: [search, search] }, { results: [found, found] }],
+      ['SearchStream', { tag: 's', request: search }, { tag: 's', result: found }],
+      ['Delete', { collection, ids: ['b'] }, { deleted: '1' }],
+      ['Count', { collection }, { count: '1' }],
+      ['Scroll', { collection }, { points: [{ id: 'a', payload: PAYLOAD }] }],
+      ['GetCluster', {}, { shards: [{ id: 0 }, { id: 1 }] }],
+      ['DeleteCollection', { collection }, {}],
+    ];
+    expect(script.map(([name]) => name).sort()).toEqual([...METHODS.keys()].sort());
+    for (const [name, request, expected] of script) {
+      const response = JSON.parse(output([METHODS.get(name)!.path.slice(1)], JSON.stringify(request)));
+      expect({ [name]: response }).toMatchObject({ [name]: expected });
+    }
+  });
+});
