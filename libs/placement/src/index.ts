@@ -6,3 +6,5 @@ export { splitRecall } from './recall-budget';
 export { evenSlotMap, SLOT_COUNT, slotOf } from './slots';
 export { trainCells, type TrainingInput } from './train-cells';
 export { PROBE_NEIGHBOURS, trainingNeeds } from './training-needs';
+export { concatenate } from './concatenate';
+export { seededRandom } from './random';

@@ -1,0 +1,60 @@
+import { type Call, NodeStorage, type Runtime } from '@nearcast/platform';
+import { CoordinatorService, type GetStatusResponse } from '@nearcast/proto/internal';
+import { Inject, Injectable } from '@nestjs/common';
+import { CoordinatorGroup } from './group/coordinator-group';
+import { Discovery } from './group/discovery';
+import type { Leader } from './leader/leader';
+import { RUNTIME } from './options';
+
+/** Hands each call to the leader's tasks. */
+@Injectable()
+export class CoordinatorController {
+  constructor(
+    @Inject(RUNTIME) private readonly runtime: Runtime,
+    @Inject(NodeStorage) private readonly storage: NodeStorage,
+    @Inject(CoordinatorGroup) private readonly group: CoordinatorGroup,
+    @Inject(Discovery) private readonly discovery: Discovery,
+  ) {}
+
+  onApplicationBootstrap(): void {
+    const onLeader =
+      <Request, Response>(
+        work: (leader: Leader, request: Request, call: Call) => Promise<Response> | Response,
+      ) =>
+      async (request: Request, call: Call): Promise<Response> => {
+        const leader = this.group.leader();
+        return leader.serve(call, (joint) => work(leader, request, joint));
+      };
+    this.runtime.network.serve(CoordinatorService, {
+      watch: onLeader((leader, request, call) => leader.watch(request, call)),
+      heartbeat: onLeader((leader, request, call) => leader.roster.hear(request, call)),
+      getStatus: onLeader((leader) => this.status(leader)),
+      createCollection: onLeader(async (leader, value, call) => ({
+        collection: (await leader.changeCatalog({ case: 'createCollection', value }, call))!,
+      })),
+      updateCollection: onLeader(async (leader, value, call) => ({
+        collection: (await leader.changeCatalog({ case: 'updateCollection', value }, call))!,
+      })),
+      deleteCollection: onLeader(async (leader, value, call) => {
+        await leader.changeCatalog({ case: 'deleteCollection', value }, call);
+        return {};
+      }),
+      optimizeCollection: onLeader(async (leader, { name }, call) => {
+        await leader.cells.optimize(name, call);
+        return {};
+      }),
+    });
+  }
+
+  private status({ roster, cells, replacer }: Leader): GetStatusResponse {
+    const { clusterId, nodeId } = this.storage.identity;
+    return {
+      clusterId,
+      nodes: roster.nodes(),
+      shards: roster.shards(),
+      jobs: [...cells.jobs(), ...replacer.jobs()],
+      coordinators: this.discovery.statuses(),
+      coordinatorLeader: nodeId,
+    };
+  }
+}

@@ -1,0 +1,86 @@
+import { type Call, Changes, epochsOf, toStatusError } from '@nearcast/platform';
+import { type CellMapRecord, ShardControlService } from '@nearcast/proto/internal';
+import { catalogSince } from '../state/cluster-state';
+import type { Term } from './term';
+
+const PATIENCE_MS = 2000;
+
+interface Progress {
+  /** The shard's catalogue revision; unknown until it has answered in this term. */
+  revision: number | undefined;
+  /** Set while the shard cannot be reached. */
+  failure: Error | undefined;
+}
+
+/** Keeps each shard's copy of the catalogue up to date. A shard that is down holds up no other. */
+export class CatalogSync {
+  private readonly progress = new Map<number, Progress>();
+  private readonly changes = new Changes();
+
+  constructor(private readonly term: Term) {
+    term.lifetime.onCancel(term.machine.changes.listen(() => this.followNewShards()));
+    this.followNewShards();
+  }
+
+  /** Resolves once every shard that can be reached has committed the revision. */
+  reachedByLiveShards(revision: number, call: Call): Promise<void> {
+    return this.changes.until(
+      () => this.behind(revision).every(({ failure }) => failure !== undefined),
+      call,
+    );
+  }
+
+  /** Resolves once every shard has committed the revision, and rejects if one cannot be reached. */
+  async reachedByAll(revision: number, call: Call): Promise<void> {
+    await this.reachedByLiveShards(revision, call);
+    const failure = this.behind(revision)[0]?.failure;
+    if (failure !== undefined) throw failure;
+  }
+
+  private behind(revision: number): Progress[] {
+    return [...this.progress.values()].filter((progress) => (progress.revision ?? 0) < revision);
+  }
+
+  private followNewShards(): void {
+    const { term } = this;
+    for (const shard of term.shardIds) {
+      if (this.progress.has(shard)) continue;
+      const progress: Progress = { revision: undefined, failure: undefined };
+      this.progress.set(shard, progress);
+      term.keep(`sending the catalogue to shard ${shard}`, 0, async () => {
+        await term.machine.changes.until(
+          () => (progress.revision ?? 0) < term.state.catalogRevision,
+          term.lifetime,
+        );
+        try {
+          progress.revision = await this.send(shard, progress.revision);
+          progress.failure = undefined;
+        } catch (error) {
+          progress.failure = toStatusError(error);
+          this.changes.announce();
+          await term.lifetime.sleep(100);
+          throw error;
+        }
+        this.changes.announce();
+      });
+    }
+  }
+
+  /** Returns the shard's revision. While that is unknown, an update that changes nothing finds it out. */
+  private async send(shard: number, known: number | undefined): Promise<number> {
+    const { term } = this;
+    const update = catalogSince(term.state, known ?? term.state.catalogRevision);
+    const maps: CellMapRecord[] = [];
+    for (const spec of update.changed) {
+      for (const epoch of epochsOf(spec)) {
+        if (epoch > update.baseRevision) maps.push(await term.machine.cellMap(spec.id, epoch));
+      }
+    }
+    const lane = maps.length > 0 ? 'bulk' : 'query';
+    const { revision } = await term.ask(
+      { service: ShardControlService, shard, to: 'leader', lane, patienceMs: PATIENCE_MS },
+      (api, call) => api.configure({ address: term.address(shard), update, maps }, call),
+    );
+    return revision;
+  }
+}

@@ -1,0 +1,77 @@
+import {
+  type Api,
+  type Call,
+  type Consensus,
+  type Logger,
+  repeat,
+  type Runtime,
+  ShardLinks,
+  type ShardRoute,
+} from '@nearcast/platform';
+import type { ServiceDefinition } from '@nearcast/proto';
+import {
+  type CollectionSpec,
+  CoordinatorCommand,
+  type ShardAddress,
+  type Target,
+} from '@nearcast/proto/internal';
+import type { Verdict } from '../state/catalog-rules';
+import type { ClusterState } from '../state/cluster-state';
+import type { CoordinatorMachine } from '../state/coordinator-machine';
+
+/** What the leader's tasks work with. Its lifetime is cancelled when this coordinator stops leading. */
+export class Term {
+  readonly logger: Logger;
+  private readonly links: ShardLinks;
+
+  constructor(
+    readonly lifetime: Call,
+    readonly machine: CoordinatorMachine,
+    readonly consensus: Consensus<Verdict>,
+    readonly runtime: Runtime,
+  ) {
+    this.logger = runtime.logger;
+    this.links = new ShardLinks(runtime.network, () => this.state.topology);
+  }
+
+  get state(): ClusterState {
+    return this.machine.state;
+  }
+
+  get shardIds(): number[] {
+    return this.state.topology.shards.map((shard) => shard.id);
+  }
+
+  propose(kind: CoordinatorCommand['kind'], call = this.lifetime): Promise<Verdict> {
+    return this.consensus.propose(CoordinatorCommand.encode({ timeMs: Date.now(), kind }), call);
+  }
+
+  address(shard: number): ShardAddress {
+    return { clusterId: this.state.topology.clusterId, shard };
+  }
+
+  target(spec: CollectionSpec, shard: number): Target {
+    return { address: this.address(shard), collection: spec.id, revision: spec.revision, tenant: '' };
+  }
+
+  ask<S extends ServiceDefinition, T>(
+    route: ShardRoute<S>,
+    action: (api: Api<S>, call: Call) => Promise<T>,
+  ): Promise<T> {
+    return this.links.call(route, this.lifetime, (api) => action(api, this.lifetime));
+  }
+
+  /** Runs `work` for every shard at once. It fails only after all have ended, so nothing is left running. */
+  async onEveryShard<T>(work: (shard: number) => Promise<T>): Promise<T[]> {
+    const results = await Promise.allSettled(this.shardIds.map(work));
+    return results.map((result) => {
+      if (result.status === 'rejected') throw result.reason;
+      return result.value;
+    });
+  }
+
+  /** Repeats a task for as long as the term lasts. */
+  keep(name: string, pauseMs: number, work: () => Promise<void>): void {
+    void repeat({ name, pauseMs, lifetime: this.lifetime, logger: this.logger }, work);
+  }
+}

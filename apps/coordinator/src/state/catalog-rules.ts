@@ -1,0 +1,101 @@
+import { createHash } from 'node:crypto';
+import { epochsOf, REQUEST_LIFETIME_MS, Status } from '@nearcast/platform';
+import {
+  CatalogResult,
+  CoordinatorCommand,
+  type CreateCollectionRequest,
+  type Refusal,
+  type UpdateCollectionRequest,
+} from '@nearcast/proto/internal';
+import { decodeKey, encodeKey } from '@nearcast/store';
+import { cellMapKey, type Editor, findCollection } from './cluster-state';
+
+export const MAX_COLLECTIONS = 20_000;
+/** Each change removes more old results than it adds, so they cannot pile up. */
+const EXPIRIES_A_CHANGE = 16;
+
+export type CatalogChange = Extract<CoordinatorCommand['kind'], { case: `${string}Collection` }>;
+export type Verdict = Pick<CatalogResult, 'collection' | 'refusal'>;
+
+export function noSuchCollection(name: string): Refusal {
+  return { code: Status.NOT_FOUND, message: `collection ${JSON.stringify(name)} does not exist` };
+}
+
+/** Applies a change to the catalogue once, however often its request id is logged. */
+export async function changeCatalog(editor: Editor, change: CatalogChange, timeMs: number): Promise<Verdict> {
+  const { transaction, rows } = editor;
+  const { name, requestId } = change.value;
+  const key = rows.key('request', name, requestId);
+  const fingerprint = createHash('sha256')
+    .update(CoordinatorCommand.encode({ timeMs: 0, kind: change }))
+    .digest();
+  await forgetOldResults(editor, timeMs);
+
+  const kept = await transaction.get(key);
+  if (kept !== undefined) {
+    const earlier = CatalogResult.decode(kept);
+    if (fingerprint.equals(earlier.fingerprint)) return earlier;
+    const message = `request_id ${JSON.stringify(requestId)} was already used for a different request`;
+    return { refusal: { code: Status.INVALID_ARGUMENT, message } };
+  }
+  const verdict = perform(editor, change);
+  transaction.put(key, CatalogResult.encode({ fingerprint, ...verdict }));
+  transaction.put(rows.key('expiry', timeMs, editor.revision), encodeKey(name, requestId));
+  return verdict;
+}
+
+async function forgetOldResults({ transaction, rows }: Editor, timeMs: number): Promise<void> {
+  const old = { gte: rows.key('expiry'), lt: rows.key('expiry', Math.max(0, timeMs - REQUEST_LIFETIME_MS)) };
+  for (const { key, value } of await transaction.scan(old, { rows: EXPIRIES_A_CHANGE })) {
+    transaction.delete(key);
+    transaction.delete(rows.key('request', ...decodeKey(value)));
+  }
+}
+
+function perform(editor: Editor, change: CatalogChange): Verdict {
+  switch (change.case) {
+    case 'createCollection':
+      return create(editor, change.value);
+    case 'updateCollection':
+      return update(editor, change.value);
+    case 'deleteCollection':
+      return drop(editor, change.value.name);
+  }
+}
+
+function create(editor: Editor, { name, settings }: CreateCollectionRequest): Verdict {
+  if (findCollection(editor.state, name) !== undefined) {
+    return {
+      refusal: { code: Status.ALREADY_EXISTS, message: `collection ${JSON.stringify(name)} already exists` },
+    };
+  }
+  if (editor.state.collections.size >= MAX_COLLECTIONS) {
+    const message = `the cluster has reached its limit of ${MAX_COLLECTIONS} collections`;
+    return { refusal: { code: Status.RESOURCE_EXHAUSTED, message } };
+  }
+  const { revision } = editor;
+  const spec = { id: revision, name, revision, settings, activeEpoch: 0, readEpochs: [0], writeEpochs: [0] };
+  return { collection: editor.putCollection({ spec, trainedPoints: 0, trainedChanges: 0 }).spec };
+}
+
+function update(editor: Editor, request: UpdateCollectionRequest): Verdict {
+  const record = findCollection(editor.state, request.name);
+  if (record === undefined) return { refusal: noSuchCollection(request.name) };
+  const before = record.spec.settings;
+  const settings = {
+    ...before,
+    type: request.type ?? before.type,
+    m: request.m ?? before.m,
+    efConstruction: request.efConstruction ?? before.efConstruction,
+    quantization: request.quantization ?? before.quantization,
+  };
+  return { collection: editor.putCollection({ ...record, spec: { ...record.spec, settings } }).spec };
+}
+
+function drop(editor: Editor, name: string): Verdict {
+  const spec = findCollection(editor.state, name)?.spec;
+  if (spec === undefined) return { refusal: noSuchCollection(name) };
+  for (const epoch of epochsOf(spec)) editor.transaction.delete(cellMapKey(editor.rows, spec.id, epoch));
+  editor.deleteCollection(spec.id);
+  return {};
+}

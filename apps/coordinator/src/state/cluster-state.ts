@@ -1,0 +1,78 @@
+import type { Keyspace, ReplicaState, Transaction } from '@nearcast/platform';
+import { NO_BYTES } from '@nearcast/proto';
+import { CatalogHead, type CatalogUpdate, CollectionRecord, Topology } from '@nearcast/proto/internal';
+
+export const STATE_VERSION = 1;
+
+/** Everything that the coordinators decide, except the cell maps, which stay on disk. Never changed in place. */
+export interface ClusterState {
+  readonly topology: Topology;
+  readonly catalogRevision: number;
+  readonly collections: ReadonlyMap<number, CollectionRecord>;
+}
+
+export async function loadClusterState(
+  { store, rows }: ReplicaState,
+  clusterId: string,
+): Promise<ClusterState> {
+  const [topology, head] = await store.getMany([rows.key('topology'), rows.key('head')]);
+  return {
+    topology: { ...Topology.decode(topology ?? NO_BYTES), clusterId },
+    catalogRevision: CatalogHead.decode(head ?? NO_BYTES).revision,
+    collections: await rows.within('collection').loadAll(store, CollectionRecord),
+  };
+}
+
+export function findCollection(state: ClusterState, name: string): CollectionRecord | undefined {
+  for (const record of state.collections.values()) if (record.spec.name === name) return record;
+  return undefined;
+}
+
+export function catalogSince(state: ClusterState, baseRevision: number): CatalogUpdate {
+  const specs = [...state.collections.values()].map((record) => record.spec);
+  return {
+    baseRevision,
+    revision: state.catalogRevision,
+    changed: specs.filter((spec) => spec.revision > baseRevision),
+    liveIds: specs.map((spec) => spec.id),
+  };
+}
+
+export function cellMapKey(rows: Keyspace, collection: number, epoch: number): Buffer {
+  return rows.key('map', collection, epoch);
+}
+
+/** Makes one log entry's changes, to the transaction and to the state alike. Its index is their revision. */
+export class Editor {
+  constructor(
+    public state: ClusterState,
+    readonly transaction: Transaction,
+    readonly rows: Keyspace,
+    readonly revision: number,
+  ) {}
+
+  setTopology(change: Partial<Topology>): void {
+    const topology = { ...this.state.topology, ...change, revision: this.revision };
+    this.transaction.put(this.rows.key('topology'), Topology.encode(topology));
+    this.state = { ...this.state, topology };
+  }
+
+  putCollection(changed: CollectionRecord): CollectionRecord {
+    const record = { ...changed, spec: { ...changed.spec, revision: this.revision } };
+    this.transaction.put(this.rows.key('collection', record.spec.id), CollectionRecord.encode(record));
+    this.setCollections(new Map(this.state.collections).set(record.spec.id, record));
+    return record;
+  }
+
+  deleteCollection(id: number): void {
+    this.transaction.delete(this.rows.key('collection', id));
+    const collections = new Map(this.state.collections);
+    collections.delete(id);
+    this.setCollections(collections);
+  }
+
+  private setCollections(collections: ClusterState['collections']): void {
+    this.transaction.put(this.rows.key('head'), CatalogHead.encode({ revision: this.revision }));
+    this.state = { ...this.state, collections, catalogRevision: this.revision };
+  }
+}

@@ -1,0 +1,13 @@
+import type { Backend } from '@nearcast/engine';
+
+export interface ShardNodeOptions {
+  data: string;
+  name: string;
+  /** The coordinators' addresses. */
+  join: string[];
+  backend: Backend;
+  threads?: number;
+}
+
+export const OPTIONS = Symbol('ShardNodeOptions');
+export const RUNTIME = Symbol('Runtime');

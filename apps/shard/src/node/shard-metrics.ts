@@ -1,0 +1,48 @@
+import { Engine } from '@nearcast/engine';
+import type { Runtime } from '@nearcast/platform';
+import { Inject, Injectable } from '@nestjs/common';
+import { Gauge } from 'prom-client';
+import type { Replica } from '../replica/replica';
+import { RUNTIME } from './options';
+import { ReplicaSet } from './replica-set';
+
+/** Gauges that are read from the replicas and the engine when they are scraped. */
+@Injectable()
+export class ShardMetrics {
+  constructor(
+    @Inject(RUNTIME) runtime: Runtime,
+    @Inject(ReplicaSet) replicas: ReplicaSet,
+    @Inject(Engine) engine: Engine,
+  ) {
+    const registers = [runtime.metrics];
+    const ofReplicas = (name: string, help: string, read: (replica: Replica) => number): Gauge =>
+      new Gauge({
+        name: `nearcast_shard_${name}`,
+        help,
+        labelNames: ['shard'],
+        registers,
+        collect() {
+          this.reset();
+          for (const replica of replicas.all()) this.set({ shard: replica.machine.shard }, read(replica));
+        },
+      });
+    const ofEngine = (name: string, help: string, read: () => number): Gauge =>
+      new Gauge({
+        name: `nearcast_index_${name}`,
+        help,
+        registers,
+        collect() {
+          this.set(read());
+        },
+      });
+
+    ofReplicas('leader', 'Whether this replica leads its shard', ({ consensus }) => Number(consensus.leads));
+    ofReplicas('term', 'The Raft term', ({ consensus }) => consensus.group.status().term);
+    ofReplicas('applied_index', 'The last log entry applied', ({ machine }) => machine.appliedIndex);
+    ofReplicas('outbox_rows', 'Copies not known to be delivered', ({ machine }) => machine.outbox.size);
+    ofEngine('loaded_partitions', 'Partitions in memory', () => engine.stats().loadedPartitions);
+    ofEngine('memory_bytes', 'Memory of the loaded indexes', () => engine.stats().memoryBytes);
+    ofEngine('mapped_bytes', 'Vectors and payloads in mapped files', () => engine.stats().mappedBytes);
+    ofEngine('pack_bytes', 'Size of the pack files', () => engine.stats().packBytes);
+  }
+}

@@ -1,0 +1,110 @@
+import { type Call, refusalError, Status, StatusError } from '@nearcast/platform';
+import type {
+  ConfigureRequest,
+  ConfigureResponse,
+  DeliverRequest,
+  DeliverResponse,
+  PlaceRequest,
+  PlaceResponse,
+  WriteRequest,
+  WriteResponse,
+} from '@nearcast/proto/internal';
+import { advances } from '../rules/configure';
+import { isPlacedBy } from '../rules/placements';
+import type { FullPoint } from '../state/point-table';
+import type { CellAssigner } from './cell-assigner';
+import { behindCatalog, type Replica } from './replica';
+
+const MAX_OUTBOX_ROWS = 200_000;
+const PLACE_PAGE = { rows: 1024, bytes: 4 * 1024 * 1024 };
+
+/** Logs a client's write, and answers once every copy of its points is in place, even if it is a repeat. */
+export async function write(
+  replica: Replica,
+  cells: CellAssigner,
+  request: WriteRequest,
+  call: Call,
+): Promise<WriteResponse> {
+  const { machine } = replica;
+  const { target, operation } = request;
+  if (operation === undefined) throw new StatusError(Status.INVALID_ARGUMENT, 'the write has no operation');
+  replica.consensus.expectLeader();
+  if (machine.outbox.size > MAX_OUTBOX_ROWS) {
+    const problem = `shard ${machine.shard} has ${machine.outbox.size} copies waiting for other shards`;
+    throw new StatusError(Status.RESOURCE_EXHAUSTED, problem, { retryDelayMs: 1000 });
+  }
+  const points = operation.case === 'upsert' || operation.case === 'update' ? operation.value.points : [];
+  const vectors = points.map((point) => point.vector).filter((vector) => vector.length > 0);
+  const ids = operation.case === 'delete' ? operation.value.ids : points.map((point) => point.id);
+
+  for (;;) {
+    const spec = replica.spec(target);
+    const assignments = await cells.assign(machine, spec, spec.writeEpochs, vectors);
+    const outcome = await replica.propose({ case: 'write', value: { request, assignments } }, call);
+    if (outcome.case === 'refused') throw refusalError(outcome.value);
+    const { outbox } = machine;
+    await replica.delivered(
+      operation.case === 'deleteAll' ? outbox.allMarks() : outbox.marksOf(target, ids),
+      call,
+    );
+    if (outcome.case === 'done') return outcome.value;
+  }
+}
+
+export async function deliver(
+  replica: Replica,
+  request: DeliverRequest,
+  call: Call,
+): Promise<DeliverResponse> {
+  const outcome = await replica.propose({ case: 'deliver', value: request }, call);
+  if (outcome.case === 'again') throw behindCatalog();
+  return {};
+}
+
+export async function configure(
+  replica: Replica,
+  request: ConfigureRequest,
+  call: Call,
+): Promise<ConfigureResponse> {
+  replica.consensus.expectLeader();
+  if (advances(request.update, replica.machine.view.head.catalogRevision)) {
+    await replica.propose({ case: 'configure', value: request }, call);
+  }
+  return { revision: replica.machine.view.head.catalogRevision };
+}
+
+/** One page of the pass that copies records to their new owners, or retires their old copies. */
+export async function place(
+  replica: Replica,
+  cells: CellAssigner,
+  { target, after }: PlaceRequest,
+  call: Call,
+): Promise<PlaceResponse> {
+  const { machine } = replica;
+  for (;;) {
+    replica.consensus.expectLeader();
+    const { next, command } = await replica.read({ target }, async (spec) => {
+      if (spec.revision < target.revision) throw behindCatalog();
+      const table = machine.records(target);
+      const page = await table.page(after, PLACE_PAGE);
+      const misplaced = page.filter(({ stored }) => !isPlacedBy(stored.placements, spec.writeEpochs));
+      const lacking = spec.writeEpochs.filter((epoch) =>
+        misplaced.some(({ stored }) => stored.placements.every((placement) => placement.epoch !== epoch)),
+      );
+      const points: FullPoint[] = [];
+      const ids = misplaced.map((row) => row.id);
+      for await (const piece of table.existing(ids, lacking.length > 0)) points.push(...piece);
+      const vectors = points.map((point) => point.vector);
+      const assignments = await cells.assign(machine, spec, lacking, vectors);
+      return {
+        next: page.at(-1)?.id ?? '',
+        command: { target, ids: points.map((point) => point.id), assignments },
+      };
+    });
+    const outcome =
+      command.ids.length > 0 ? await replica.propose({ case: 'place', value: command }, call) : undefined;
+    if (outcome?.case === 'again') continue;
+    await replica.delivered(machine.outbox.allMarks(), call);
+    return { next };
+  }
+}

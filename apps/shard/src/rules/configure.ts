@@ -1,0 +1,44 @@
+import { epochsOf } from '@nearcast/platform';
+import { NO_BYTES } from '@nearcast/proto';
+import {
+  type CatalogUpdate,
+  CellMapRecord,
+  CollectionSpec,
+  type ConfigureRequest,
+} from '@nearcast/proto/internal';
+import { type Batch, DONE, type Outcome } from './batch';
+
+export function advances(update: CatalogUpdate, revision: number): boolean {
+  return update.baseRevision <= revision && revision < update.revision;
+}
+
+/** Brings the shard's copy of the catalogue up to date. A dropped collection's rows are swept afterwards. */
+export function applyConfigure(batch: Batch, { update, maps }: ConfigureRequest): Outcome {
+  const { head, layout, transaction } = batch;
+  if (!advances(update, head.catalogRevision)) return DONE;
+  head.catalogRevision = update.revision;
+  const specs = new Map(batch.specs);
+
+  for (const spec of update.changed) {
+    const before = specs.get(spec.id);
+    for (const epoch of before ? epochsOf(before) : []) {
+      if (!epochsOf(spec).includes(epoch)) transaction.delete(layout.cellMap(spec.id, epoch));
+    }
+    specs.set(spec.id, spec);
+    transaction.put(layout.catalog.key(spec.id), CollectionSpec.encode(spec));
+  }
+  for (const map of maps)
+    transaction.put(layout.cellMap(map.collection, map.epoch), CellMapRecord.encode(map));
+
+  const live = new Set(update.liveIds);
+  for (const id of specs.keys()) {
+    if (live.has(id)) continue;
+    specs.delete(id);
+    transaction.delete(layout.catalog.key(id));
+    transaction.delete(layout.tallies.key(id));
+    transaction.put(layout.dropped.key(id), NO_BYTES);
+    batch.dropped.push(id);
+  }
+  batch.specs = specs;
+  return DONE;
+}

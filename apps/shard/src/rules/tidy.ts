@@ -1,0 +1,38 @@
+import { REQUEST_LIFETIME_MS } from '@nearcast/platform';
+import type { TidyCommand } from '@nearcast/proto/internal';
+import { decodeKey, type Range } from '@nearcast/store';
+import type { Layout } from '../state/layout';
+import { AGAIN, type Batch, DONE, type Outcome, sequenceOf, withMark } from './batch';
+
+/** Part of the log's meaning, like every bound on what one entry does. */
+const ROWS_A_STEP = 2048;
+
+export function expiredRequests(layout: Layout, timeMs: number): Range {
+  return { gte: layout.expiries.key(0), lt: layout.expiries.key(Math.max(0, timeMs - REQUEST_LIFETIME_MS)) };
+}
+
+export async function applyTidy(batch: Batch, { delivered }: TidyCommand): Promise<Outcome> {
+  const { head, layout, transaction } = batch;
+  let unfinished = false;
+
+  for (const mark of delivered) {
+    const { shard, sequence } = mark;
+    const tidied = sequenceOf(head.tidied, shard);
+    if (sequence <= tidied) continue;
+    // Starting after what is gone spares LevelDB a walk over its tombstones.
+    const range = { gte: layout.outbox.key(shard, tidied + 1), lt: layout.outbox.key(shard, sequence + 1) };
+    const rows = await transaction.scan(range, { rows: ROWS_A_STEP });
+    for (const { key } of rows) transaction.delete(key);
+    const reached = rows.length < ROWS_A_STEP ? sequence : (decodeKey(rows.at(-1)!.key).at(-1) as number);
+    head.tidied = withMark(head.tidied, { shard, sequence: reached });
+    unfinished ||= reached < sequence;
+    batch.delivered.push(mark);
+  }
+
+  const expired = await transaction.scan(expiredRequests(layout, head.timeMs), { rows: ROWS_A_STEP });
+  for (const { key, value } of expired) {
+    transaction.delete(key);
+    transaction.delete(layout.requests.key(...decodeKey(value)));
+  }
+  return unfinished || expired.length === ROWS_A_STEP ? AGAIN : DONE;
+}

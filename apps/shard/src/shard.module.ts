@@ -1,0 +1,61 @@
+import { join } from 'node:path';
+import { Engine } from '@nearcast/engine';
+import { NodeStorage, type Runtime } from '@nearcast/platform';
+import { type DynamicModule, Inject, Module } from '@nestjs/common';
+import { Heartbeat } from './node/heartbeat';
+import { OPTIONS, RUNTIME, type ShardNodeOptions } from './node/options';
+import { ReplicaSet } from './node/replica-set';
+import { ShardMetrics } from './node/shard-metrics';
+import { ShardController } from './node/shard.controller';
+import { CellAssigner } from './replica/cell-assigner';
+import { STATE_VERSION } from './state/layout';
+
+/** Large enough that a bulk load makes few tables for LevelDB to merge. */
+const WRITE_BUFFER_BYTES = 32 * 1024 * 1024;
+
+/** It stops from the outside in: the heartbeat, the replicas, the engine, the disk. */
+@Module({})
+export class ShardModule {
+  constructor(
+    @Inject(NodeStorage) private readonly storage: NodeStorage,
+    @Inject(Engine) private readonly engine: Engine,
+  ) {}
+
+  static with(options: ShardNodeOptions, runtime: Runtime): DynamicModule {
+    const openStorage = (): Promise<NodeStorage> =>
+      NodeStorage.open({
+        folder: options.data,
+        service: 'shard',
+        stateVersion: STATE_VERSION,
+        writeBufferBytes: WRITE_BUFFER_BYTES,
+        metrics: runtime.metrics,
+      });
+    const openEngine = (storage: NodeStorage): Promise<Engine> =>
+      Engine.open({
+        folder: join(options.data, 'indexes'),
+        table: storage.state,
+        backend: options.backend,
+        threads: options.threads,
+        onEvent: (event) => runtime.logger.debug(event, 'index'),
+      });
+    return {
+      module: ShardModule,
+      providers: [
+        { provide: OPTIONS, useValue: options },
+        { provide: RUNTIME, useValue: runtime },
+        { provide: NodeStorage, useFactory: openStorage },
+        { provide: Engine, useFactory: openEngine, inject: [NodeStorage] },
+        CellAssigner,
+        ReplicaSet,
+        Heartbeat,
+        ShardController,
+        ShardMetrics,
+      ],
+    };
+  }
+
+  async onApplicationShutdown(): Promise<void> {
+    await this.engine.close();
+    await this.storage.close();
+  }
+}

@@ -1,0 +1,77 @@
+import type { Keyspace } from '@nearcast/platform';
+import { floatsOf, NO_FLOATS } from '@nearcast/proto';
+import { StoredPoint } from '@nearcast/proto/internal';
+import { decodeKey, rangeAfter, type Reader, type ScanLimit } from '@nearcast/store';
+
+export interface PointRow {
+  id: string;
+  stored: StoredPoint;
+}
+
+export interface FullPoint extends PointRow {
+  vector: Float32Array;
+}
+
+/** A payload may be 1 MiB, so this many points is the most that a reader holds before it can stop. */
+const POINTS_A_READ = 64;
+
+/**
+ * The records, or the copies, of one tenant. A point's vector has a row of its own, so that checking a
+ * version, patching a payload or moving a copy neither reads nor rewrites it.
+ */
+export class PointTable {
+  constructor(
+    private readonly reader: Reader,
+    readonly points: Keyspace,
+    readonly vectors: Keyspace,
+  ) {}
+
+  async stored(ids: readonly string[]): Promise<(StoredPoint | undefined)[]> {
+    const values = await this.reader.getMany(ids.map((id) => this.points.key(id)));
+    return values.map((value) => value && StoredPoint.decode(value));
+  }
+
+  /** One result for each id, in pieces. A point's two rows are read at one instant. */
+  async *read(ids: readonly string[], withVector = true): AsyncIterable<(FullPoint | undefined)[]> {
+    for (let start = 0; start < ids.length; start += POINTS_A_READ) {
+      const piece = ids.slice(start, start + POINTS_A_READ);
+      const keys = piece.map((id) => this.points.key(id));
+      if (withVector) keys.push(...piece.map((id) => this.vectors.key(id)));
+      const values = await this.reader.getMany(keys);
+      yield piece.map((id, i) => {
+        const [point, vector] = [values[i], values[piece.length + i]];
+        if (point === undefined || (withVector && vector === undefined)) return undefined;
+        return { id, stored: StoredPoint.decode(point), vector: vector ? floatsOf(vector) : NO_FLOATS };
+      });
+    }
+  }
+
+  /** Those of the ids that exist, in pieces. */
+  async *existing(ids: readonly string[], withVector = true): AsyncIterable<FullPoint[]> {
+    for await (const piece of this.read(ids, withVector)) yield piece.filter((point) => point !== undefined);
+  }
+
+  /** The points after an id, or the first for ''. Only an empty page means the end. */
+  async page(after: string, limit: ScanLimit): Promise<PointRow[]> {
+    const all = this.points.range();
+    const rows = await this.reader.scan(after === '' ? all : rangeAfter(all, this.points.key(after)), limit);
+    return rows.map(({ key, value }) => ({
+      id: decodeKey(key.subarray(this.points.prefix.length))[0] as string,
+      stored: StoredPoint.decode(value),
+    }));
+  }
+
+  async *pages(limit: ScanLimit): AsyncIterable<PointRow[]> {
+    for (
+      let page = await this.page('', limit);
+      page.length > 0;
+      page = await this.page(page.at(-1)!.id, limit)
+    ) {
+      yield page;
+    }
+  }
+}
+
+export function hasCopyOn(record: StoredPoint | undefined, shard: number): boolean {
+  return record?.placements.some((placement) => placement.shard === shard) ?? false;
+}

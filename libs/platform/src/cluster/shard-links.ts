@@ -1,0 +1,115 @@
+import type { ServiceDefinition } from '@nearcast/proto';
+import type { Topology } from '@nearcast/proto/internal';
+import type { Call } from '../call';
+import type { Api, Lane, Network } from '../network/network';
+import { Status, StatusError } from '../status';
+import { DEFAULT_PATIENCE_MS, isUnavailable, retryUnavailable } from './retry';
+
+export interface ShardRoute<S extends ServiceDefinition> {
+  service: S;
+  shard: number;
+  /** `any` spreads calls over the replicas. */
+  to: 'leader' | 'any';
+  lane: Lane;
+  /** How long to keep trying after the first failure. */
+  patienceMs?: number;
+}
+
+/** How long reads pass over a replica that has just failed. */
+const SHUN_MS = 1000;
+
+/** What a caller has learned of one shard. */
+interface Hints {
+  leaderId: string | undefined;
+  turn: number;
+  shunnedUntil: Map<string, number>;
+}
+
+/** Reaches the replicas of shards, and follows their leaders. */
+export class ShardLinks {
+  private readonly hints = new Map<number, Hints>();
+
+  constructor(
+    private readonly network: Network,
+    private readonly topology: () => Topology,
+  ) {}
+
+  /** `action` may run more than once, so it must be safe to repeat. */
+  call<S extends ServiceDefinition, T>(
+    route: ShardRoute<S>,
+    call: Call,
+    action: (api: Api<S>) => Promise<T>,
+  ): Promise<T> {
+    const attempt = (): Promise<T> => this.round(route, action);
+    return attempt().catch((error: unknown) => {
+      if (!isUnavailable(error)) throw error;
+      const patienceMs = route.patienceMs ?? DEFAULT_PATIENCE_MS;
+      return retryUnavailable(`shard ${route.shard}`, error, attempt, call, patienceMs);
+    });
+  }
+
+  /** Asks each replica at most once, the most promising first. */
+  private async round<S extends ServiceDefinition, T>(
+    route: ShardRoute<S>,
+    action: (api: Api<S>) => Promise<T>,
+  ): Promise<T> {
+    const topology = this.topology();
+    const record = topology.shards.find((shard) => shard.id === route.shard);
+    if (record === undefined) throw new StatusError(Status.UNAVAILABLE, 'it has no replicas yet');
+    const hints = this.hintsOf(route.shard);
+    const untried = [...record.replicas, ...record.leaving];
+    let failure: StatusError | undefined;
+    while (untried.length > 0) {
+      const place = route.to === 'leader' ? likelyLeader(untried, hints) : nextReader(untried, hints);
+      const nodeId = untried.splice(place, 1)[0]!;
+      const { address } = topology.nodes.find((node) => node.id === nodeId)!;
+      try {
+        const result = await action(this.network.connect(route.service, address, route.lane));
+        if (route.to === 'leader') hints.leaderId = nodeId;
+        return result;
+      } catch (error) {
+        if (!isUnavailable(error)) throw error;
+        // "Ask the leader" explains less than whatever kept the leader from answering.
+        if (failure === undefined || error.leaderId === undefined) failure = error;
+        if (route.to === 'leader') hints.leaderId = error.leaderId;
+        if (route.to === 'any' || error.reason === undefined) {
+          hints.shunnedUntil.set(nodeId, Date.now() + SHUN_MS);
+        }
+      }
+    }
+    throw failure ?? new StatusError(Status.UNAVAILABLE, 'it has no replicas');
+  }
+
+  private hintsOf(shard: number): Hints {
+    let hints = this.hints.get(shard);
+    if (hints === undefined) {
+      hints = { leaderId: undefined, turn: shard, shunnedUntil: new Map() };
+      this.hints.set(shard, hints);
+    }
+    return hints;
+  }
+}
+
+function isShunned(nodeId: string, hints: Hints): boolean {
+  const until = hints.shunnedUntil.get(nodeId);
+  if (until === undefined) return false;
+  if (until > Date.now()) return true;
+  hints.shunnedUntil.delete(nodeId);
+  return false;
+}
+
+function likelyLeader(nodeIds: readonly string[], hints: Hints): number {
+  const known = nodeIds.findIndex((nodeId) => nodeId === hints.leaderId);
+  if (known >= 0) return known;
+  const healthy = nodeIds.findIndex((nodeId) => !isShunned(nodeId, hints));
+  return Math.max(healthy, 0);
+}
+
+function nextReader(nodeIds: readonly string[], hints: Hints): number {
+  let place = 0;
+  for (let left = nodeIds.length; left > 0; left--) {
+    place = hints.turn++ % nodeIds.length;
+    if (!isShunned(nodeIds[place]!, hints)) break;
+  }
+  return place;
+}

@@ -1,0 +1,14 @@
+const MIB = 1024 * 1024;
+
+/** The bounds of the public API. */
+export const LIMITS = {
+  idBytes: 512,
+  dimension: 16_384,
+  payloadBytes: MIB,
+  payloadDepth: 32,
+  requestBytes: 64 * MIB,
+  requestPoints: 50_000,
+  /** `k` + `offset` of a search, and the `limit` of a scroll. */
+  results: 10_000,
+  replyBytes: 128 * MIB,
+} as const;

@@ -1,0 +1,107 @@
+import { BacklogFullError, NotLeaderError, OutcomeUnknownError, type RaftGroup } from '@nearcast/raft';
+import { StoreWriteError } from '@nearcast/store';
+import { Call } from '../call';
+import { Status, StatusError } from '../status';
+import { stepTowardsVoters } from './converge';
+
+/** How long a write waits for room in the log's backlog before its caller is told to slow down. */
+const BACKLOG_PATIENCE_MS = 5000;
+const BACKLOG_PAUSE_MS = 20;
+const RETRY_DELAY_MS = 1000;
+
+/** A Raft group as a service uses it: under a call's deadline, with errors that callers can act on. */
+export class Consensus<Result> {
+  constructor(readonly group: RaftGroup<Result>) {}
+
+  get leads(): boolean {
+    return this.group.status().role === 'leader';
+  }
+
+  expectLeader(): void {
+    const { role, leaderId } = this.group.status();
+    if (role !== 'leader') throw notLeader(leaderId);
+  }
+
+  async propose(command: Uint8Array, call: Call): Promise<Result> {
+    const giveUpAt = Date.now() + BACKLOG_PATIENCE_MS;
+    for (;;) {
+      call.throwIfDone();
+      try {
+        return await call.race(this.group.propose(command));
+      } catch (error) {
+        if (!(error instanceof BacklogFullError) || Date.now() > giveUpAt) throw this.translate(error);
+      }
+      await call.sleep(BACKLOG_PAUSE_MS);
+    }
+  }
+
+  /** Resolves once this replica holds every write that was acknowledged before. Raft bounds the wait. */
+  read(): Promise<void> {
+    return this.group.read().catch((error: unknown) => {
+      throw this.translate(error);
+    });
+  }
+
+  /** On a leader, takes one step towards exactly these voters. Returns whether the group has them. */
+  converge(voters: readonly string[]): Promise<boolean> {
+    this.expectLeader();
+    return stepTowardsVoters(this.group, voters).catch((error: unknown) => {
+      throw this.translate(error);
+    });
+  }
+
+  /**
+   * Runs `lead` for each term in which this replica leads, under a call that is cancelled when the term ends.
+   * Returns a function that stops doing so.
+   */
+  whileLeading(lead: (term: Call) => void): () => void {
+    let current: { term: number; call: Call } | undefined;
+    const update = (): void => {
+      const { role, term } = this.group.status();
+      if (current !== undefined && (role !== 'leader' || term !== current.term)) {
+        current.call.cancel();
+        current = undefined;
+      }
+      if (current === undefined && role === 'leader') {
+        current = { term, call: new Call() };
+        lead(current.call);
+      }
+    };
+    const unsubscribe = this.group.onChange(update);
+    update();
+    return () => {
+      unsubscribe();
+      current?.call.cancel();
+    };
+  }
+
+  private translate(error: unknown): unknown {
+    const retryable = { retryDelayMs: RETRY_DELAY_MS, cause: error };
+    if (error instanceof NotLeaderError) return notLeader(error.leaderId);
+    if (error instanceof OutcomeUnknownError) {
+      return new StatusError(Status.UNAVAILABLE, 'its leader changed during the write', { cause: error });
+    }
+    if (error instanceof BacklogFullError) {
+      return new StatusError(
+        Status.RESOURCE_EXHAUSTED,
+        'writes arrive faster than they are stored',
+        retryable,
+      );
+    }
+    if (error instanceof StoreWriteError) {
+      // With other voters the leader hands over, and the caller's retry finds the new one.
+      const code =
+        this.group.status().membership.voters.length > 1 ? Status.UNAVAILABLE : Status.RESOURCE_EXHAUSTED;
+      return new StatusError(code, `the disk refuses writes: ${error.message}`, retryable);
+    }
+    return error;
+  }
+}
+
+function notLeader(leaderId: string | undefined): StatusError {
+  const message =
+    leaderId === undefined
+      ? 'it has no leader; a majority of its replicas must be up and reach each other'
+      : `its leader, node ${leaderId}, does not answer`;
+  return new StatusError(Status.UNAVAILABLE, message, { reason: 'not-leader', leaderId });
+}
