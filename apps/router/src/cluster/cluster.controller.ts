@@ -1,0 +1,38 @@
+import { type Call, CoordinatorLink } from '@nearcast/platform';
+import type { GetClusterRequest, GetClusterResponse, Node, Replica } from '@nearcast/proto';
+import type { GetStatusResponse, NodeStatus, ReplicaStatus } from '@nearcast/proto/internal';
+import { Controller, Inject } from '@nestjs/common';
+import { GrpcMethod } from '@nestjs/microservices';
+
+@Controller()
+export class ClusterController {
+  constructor(@Inject(CoordinatorLink) private readonly coordinator: CoordinatorLink) {}
+
+  @GrpcMethod('ClusterService')
+  async getCluster(_request: GetClusterRequest, call: Call): Promise<GetClusterResponse> {
+    return toCluster(await this.coordinator.call(call, (api) => api.getStatus({}, call)));
+  }
+}
+
+function toCluster(status: GetStatusResponse): GetClusterResponse {
+  return {
+    id: status.clusterId,
+    nodes: status.nodes.map(toNode),
+    shards: status.shards.map(({ id, leader, replicas }) => ({
+      id,
+      leader,
+      replicas: replicas.map(toReplica),
+    })),
+    jobs: status.jobs,
+    coordinators: status.coordinators.map(toNode),
+    coordinatorLeader: status.coordinatorLeader,
+  };
+}
+
+function toNode({ node: { id, name, address }, alive }: NodeStatus): Node {
+  return { id, name, address, alive };
+}
+
+function toReplica({ nodeId, ready, term, appliedIndex, failure }: ReplicaStatus): Replica {
+  return { node: nodeId, ready, term, appliedIndex, error: failure };
+}

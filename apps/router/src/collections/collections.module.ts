@@ -1,0 +1,7 @@
+import { Module } from '@nestjs/common';
+import { DirectoryModule } from '../directory/directory.module';
+import { CollectionsController } from './collections.controller';
+import { CollectionsService } from './collections.service';
+
+@Module({ imports: [DirectoryModule], controllers: [CollectionsController], providers: [CollectionsService] })
+export class CollectionsModule {}

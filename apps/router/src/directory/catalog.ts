@@ -1,0 +1,54 @@
+import type {
+  CatalogUpdate,
+  CollectionSpec,
+  Topology,
+  WatchRequest,
+  WatchResponse,
+} from '@nearcast/proto/internal';
+
+const NO_CLUSTER: Topology = { clusterId: '', revision: 0, nodes: [], shards: [], slotOwners: [] };
+
+/** The router's copy of the coordinator's decisions, at one moment. It never changes. */
+export class Catalog {
+  static readonly EMPTY = new Catalog(NO_CLUSTER, 0, new Map());
+
+  readonly shardIds: readonly number[];
+
+  private constructor(
+    readonly topology: Topology,
+    readonly revision: number,
+    /** By name. */
+    readonly collections: ReadonlyMap<string, CollectionSpec>,
+  ) {
+    this.shardIds = topology.shards.map((shard) => shard.id).sort((a, b) => a - b);
+  }
+
+  watchRequest(waitMs: number): WatchRequest {
+    const { clusterId, revision } = this.topology;
+    return { clusterId, topologyRevision: revision, catalogRevision: this.revision, waitMs };
+  }
+
+  /** Answers may come in any order, so one that is older than this copy changes nothing. */
+  after(request: WatchRequest, { topology, catalog }: WatchResponse): Catalog {
+    const { clusterId } = this.topology;
+    if ((topology?.clusterId ?? request.clusterId) === clusterId) {
+      return this.withTopology(topology).withUpdate(catalog);
+    }
+    // Another cluster answers at the same addresses. Only an answer to the present one's id can prove that.
+    if (topology === undefined || request.clusterId !== clusterId) return this;
+    return new Catalog(topology, 0, new Map()).withUpdate(catalog);
+  }
+
+  private withTopology(topology: Topology | undefined): Catalog {
+    if (topology === undefined || topology.revision <= this.topology.revision) return this;
+    return new Catalog(topology, this.revision, this.collections);
+  }
+
+  private withUpdate(update: CatalogUpdate | undefined): Catalog {
+    if (update === undefined || update.revision <= this.revision || update.baseRevision > this.revision)
+      return this;
+    const live = new Set(update.liveIds);
+    const specs = [...this.collections.values(), ...update.changed].filter((spec) => live.has(spec.id));
+    return new Catalog(this.topology, update.revision, new Map(specs.map((spec) => [spec.name, spec])));
+  }
+}

@@ -1,0 +1,24 @@
+import { CoordinatorLink, type Runtime, ShardLinks } from '@nearcast/platform';
+import { Module } from '@nestjs/common';
+import type { RouterOptions } from '../options';
+import { OPTIONS, RUNTIME } from '../tokens';
+import { Directory } from './directory';
+
+@Module({
+  providers: [
+    Directory,
+    {
+      provide: CoordinatorLink,
+      inject: [RUNTIME, OPTIONS],
+      useFactory: ({ network }: Runtime, { join }: RouterOptions) => new CoordinatorLink(network, join),
+    },
+    {
+      provide: ShardLinks,
+      inject: [RUNTIME, Directory],
+      useFactory: ({ network }: Runtime, directory: Directory) =>
+        new ShardLinks(network, () => directory.catalog.topology),
+    },
+  ],
+  exports: [CoordinatorLink, Directory, ShardLinks],
+})
+export class DirectoryModule {}

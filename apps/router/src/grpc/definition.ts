@@ -1,0 +1,94 @@
+import type { DescMessage, DescMethod } from '@bufbuild/protobuf';
+import {
+  loadFileDescriptorSetFromBuffer,
+  type PackageDefinition,
+  type ServiceDefinition,
+} from '@grpc/proto-loader';
+import { messageOf } from '@nearcast/platform';
+import {
+  ClusterService,
+  CollectionService,
+  type MethodDefinition,
+  PointService,
+  publicDescriptorSet,
+  type ServiceDefinition as GeneratedService,
+} from '@nearcast/proto';
+import { Reader } from 'protobufjs/minimal';
+import { services } from '../schema';
+import { Refusal } from '../validation/refusal';
+
+/** grpc-js reports whatever a deserializer throws as INTERNAL, so a bad request reaches the handler as a value. */
+export type Received =
+  { bytes: number; message: unknown; refusal?: undefined } | { bytes: number; refusal: Refusal; tag: string };
+
+const GENERATED: readonly GeneratedService[] = [ClusterService, CollectionService, PointService];
+
+/** A field of a later version may narrow what these requests destroy, so it cannot be skipped. */
+const STRICT = new Set(['nearcast.v1.DeleteRequest']);
+
+const ITEM_TAG_KEY = 0x0a;
+
+export function codecsOf(method: DescMethod): MethodDefinition {
+  const codecs = GENERATED.find(({ name }) => name === method.parent.typeName)?.methods[method.localName];
+  if (codecs === undefined) throw new Error(`the router has no codecs for ${method.toString()}`);
+  return codecs;
+}
+
+/** The services as proto-loader defines them, but requests arrive as `Received` and answers leave as bytes. */
+export function packageDefinition(): PackageDefinition {
+  const loaded = loadFileDescriptorSetFromBuffer(publicDescriptorSet());
+  const definition: PackageDefinition = {};
+  for (const service of services) {
+    const methods = loaded[service.typeName] as ServiceDefinition;
+    for (const method of service.methods) {
+      methods[method.name]!.requestDeserialize = receiver(method);
+      methods[method.name]!.responseSerialize = (encoded) => encoded as Buffer;
+    }
+    definition[service.typeName] = methods;
+  }
+  return definition;
+}
+
+function receiver(method: DescMethod): (bytes: Buffer) => Received {
+  const { request, requestStream } = codecsOf(method);
+  const strict = STRICT.has(method.input.typeName);
+  return (bytes) => {
+    try {
+      const message = request.decode(bytes);
+      if (strict) refuseUnknownFields(bytes, method.input);
+      return { bytes: bytes.length, message };
+    } catch (error) {
+      return {
+        bytes: bytes.length,
+        refusal: new Refusal(messageOf(error)),
+        tag: requestStream ? tagOf(bytes) : '',
+      };
+    }
+  };
+}
+
+function refuseUnknownFields(bytes: Buffer, type: DescMessage): void {
+  for (const reader = Reader.create(bytes); reader.pos < reader.len;) {
+    const key = reader.uint32();
+    if (!type.fields.some((field) => field.number === key >>> 3)) {
+      throw new Refusal(
+        `${type.name} has field ${key >>> 3}, which this server does not know; nothing was done`,
+      );
+    }
+    reader.skipType(key & 7);
+  }
+}
+
+/** The tag of a stream item that cannot be decoded as a whole, if that much of it can. */
+function tagOf(bytes: Buffer): string {
+  try {
+    for (const reader = Reader.create(bytes); reader.pos < reader.len;) {
+      const key = reader.uint32();
+      if (key === ITEM_TAG_KEY) return reader.string();
+      reader.skipType(key & 7);
+    }
+  } catch {
+    // The item's error already says that it is malformed.
+  }
+  return '';
+}

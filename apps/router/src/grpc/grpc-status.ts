@@ -1,0 +1,14 @@
+import { Metadata, type ServerErrorResponse } from '@grpc/grpc-js';
+import { toStatusError } from '@nearcast/platform';
+
+/** Percent-encoded, this still fits the 8 KiB of trailers that stock clients accept. */
+const MESSAGE_BYTES = 2_000;
+
+export function toGrpcError(thrown: unknown): ServerErrorResponse {
+  const { name, code, message, retryDelayMs } = toStatusError(thrown);
+  const metadata = new Metadata();
+  if (retryDelayMs !== undefined) metadata.set('grpc-retry-pushback-ms', String(Math.ceil(retryDelayMs)));
+  // Going through bytes also replaces lone surrogates, on which grpc-js would throw.
+  const details = Buffer.from(message).toString('utf8', 0, MESSAGE_BYTES);
+  return { name, code, message: details, details, metadata };
+}

@@ -1,0 +1,140 @@
+import type { EventEmitter } from 'node:events';
+import { promisify } from 'node:util';
+import type { DescMethod } from '@bufbuild/protobuf';
+import {
+  type Deadline,
+  type handleBidiStreamingCall,
+  type handleUnaryCall,
+  Server,
+  ServerCredentials,
+} from '@grpc/grpc-js';
+import { Call, LIMITS } from '@nearcast/platform';
+import type { Codec } from '@nearcast/proto';
+import { GrpcMethodStreamingType, ServerGrpc } from '@nestjs/microservices';
+import type { CallGate } from '../calls/call-gate';
+import type { Handler, ItemHandler } from '../calls/handlers';
+import type { Readiness } from '../operations/readiness';
+import { methodName, PACKAGE, services } from '../schema';
+import { codecsOf, packageDefinition, type Received } from './definition';
+import { toGrpcError } from './grpc-status';
+import { type ItemResponse, ItemStream } from './item-stream';
+import { pipelineStreamWrites } from './pipelined-writes';
+import { StandardServices } from './standard-services';
+
+const MAX_CALLS_PER_CONNECTION = 4096;
+
+/**
+ * NestJS's gRPC transport with our own ends: a controller is called as `(request, call)`, as REST calls it too,
+ * and no Observable is made for a call.
+ */
+export class PublicGrpcServer extends ServerGrpc {
+  /** The port that it listens on, once it does. */
+  port = 0;
+
+  private readonly server = new Server({
+    'grpc.max_receive_message_length': LIMITS.requestBytes,
+    'grpc.max_send_message_length': -1,
+    'grpc.max_concurrent_streams': MAX_CALLS_PER_CONNECTION,
+    'grpc.enable_channelz': 0,
+    interceptors: [pipelineStreamWrites],
+  });
+  private readonly standardServices: StandardServices;
+  private readonly streams = new Set<ItemStream>();
+  private closed: Promise<void> | undefined;
+
+  constructor(
+    address: string,
+    private readonly gate: CallGate,
+    readiness: Readiness,
+  ) {
+    super({ url: address, package: PACKAGE, packageDefinition: packageDefinition() });
+    this.standardServices = new StandardServices(readiness);
+    this.standardServices.addTo(this.server);
+  }
+
+  /** The controller method of a unary RPC. */
+  handlerOf(method: DescMethod): Handler {
+    const pattern = this.createPattern(method.parent.name, method.name, GrpcMethodStreamingType.NO_STREAMING);
+    const handler = this.messageHandlers.get(pattern);
+    if (handler === undefined) throw new Error(`no controller serves ${methodName(method)}`);
+    return handler;
+  }
+
+  override async createClient(): Promise<Server> {
+    this.port = await promisify(this.server.bindAsync.bind(this.server))(
+      this.url,
+      ServerCredentials.createInsecure(),
+    );
+    return this.server;
+  }
+
+  override createServiceMethod(
+    handler: Handler,
+    { path }: { path: string },
+  ): handleUnaryCall<Received, Buffer> | handleBidiStreamingCall<Received, Buffer> {
+    const method = services
+      .flatMap((service) => service.methods)
+      .find(({ parent, name }) => path === `/${parent.typeName}/${name}`)!;
+    return method.methodKind === 'unary' ? this.unary(method, handler) : this.stream(method, handler);
+  }
+
+  /** Resolves once the calls in flight have ended. */
+  override close(): Promise<void> {
+    return (this.closed ??= new Promise((resolve) => {
+      this.standardServices.close();
+      for (const stream of this.streams) stream.drain();
+      this.server.tryShutdown(() => resolve());
+    }));
+  }
+
+  /** Cuts the calls that `close` still waits for. */
+  abort(): void {
+    this.server.forceShutdown();
+  }
+
+  private unary(method: DescMethod, handler: Handler): handleUnaryCall<Received, Buffer> {
+    const name = methodName(method);
+    const { response } = codecsOf(method);
+    return (surface, respond) => {
+      const received = surface.request;
+      this.gate
+        .run(name, received.bytes, async () => {
+          if (received.refusal !== undefined) throw received.refusal;
+          return response.encode(await handler(received.message, callOf(surface)));
+        })
+        .then(
+          (encoded) => respond(null, encoded),
+          (error: unknown) => respond(toGrpcError(error)),
+        );
+    };
+  }
+
+  private stream(method: DescMethod, open: Handler): handleBidiStreamingCall<Received, Buffer> {
+    const name = methodName(method);
+    const response = codecsOf(method).response as Codec<ItemResponse>;
+    const record = this.gate.itemRecorder(name);
+    return (duplex) => {
+      const call = callOf(duplex);
+      this.gate
+        .run(name, 0, async () => {
+          const handler = (await open(undefined, call)) as ItemHandler<unknown, unknown>;
+          const stream = new ItemStream({ duplex, call, handler, response, record });
+          this.streams.add(stream);
+          const ended = stream.run();
+          if (this.closed !== undefined) stream.drain();
+          await ended.finally(() => this.streams.delete(stream));
+        })
+        .then(
+          () => duplex.end(),
+          (error: unknown) => duplex.emit('error', toGrpcError(error)),
+        );
+    };
+  }
+}
+
+/** grpc-js also reports the normal end of a call as `cancelled`, which stops whatever still works for it. */
+function callOf(surface: EventEmitter & { getDeadline(): Deadline }): Call {
+  const call = new Call(Number(surface.getDeadline()));
+  surface.on('cancelled', () => call.cancel());
+  return call;
+}

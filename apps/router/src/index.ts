@@ -1,0 +1,2 @@
+export type { RouterOptions } from './options';
+export { type RunningRouter, startRouter } from './start-router';

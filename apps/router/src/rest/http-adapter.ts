@@ -1,0 +1,25 @@
+import { LIMITS } from '@nearcast/platform';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import type { FastifyInstance, FastifyReply } from 'fastify';
+import { sendError } from './http-errors';
+
+/** How long a client may take to send one request. */
+const REQUEST_TIMEOUT_MS = 300_000;
+/** As long as Node lets a URL be, so that a name that is too long gets our error and not a 404. */
+const PATH_PARAMETER_CHARACTERS = 16_384;
+
+/** Every body arrives as bytes, whatever its type: routes read it, and say what is wrong with it. */
+export function createHttpAdapter(): FastifyAdapter {
+  const adapter = new FastifyAdapter({
+    bodyLimit: LIMITS.requestBytes,
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    return503OnClosing: false,
+    routerOptions: { ignoreTrailingSlash: true, maxParamLength: PATH_PARAMETER_CHARACTERS },
+    frameworkErrors: (error: unknown, _request: unknown, reply: FastifyReply) => sendError(reply, error),
+    skipMiddie: true,
+  });
+  const fastify = adapter.getInstance<FastifyInstance>();
+  fastify.removeAllContentTypeParsers();
+  fastify.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body));
+  return adapter;
+}

@@ -1,0 +1,184 @@
+/** Turns the JSON of a request into the message that the generated codec would have decoded. */
+import { type DescEnum, type DescField, type DescMessage, ScalarType } from '@bufbuild/protobuf';
+import { LIMITS } from '@nearcast/platform';
+import { encodeStruct, type JsonObject, type JsonValue, NO_FLOATS } from '@nearcast/proto';
+import type { Steps } from '../calls/pacer';
+import { acceptsInteger, aliasOf, shortName, STRUCT } from '../schema';
+import { checkCount } from '../validation/fields';
+import { placed, quote, Refusal } from '../validation/refusal';
+import { isObject, longInteger } from './json-text';
+
+const LONE_SURROGATE = /\p{Surrogate}/u;
+const LARGEST_EXACT_INTEGER = /^-?9007199254740992$/;
+const MAX_UINT32 = 2 ** 32 - 1;
+
+/** As in protobuf's JSON mapping, null means that a field is absent. `prefix` is the path to a nested message. */
+export function* readMessage(
+  type: DescMessage,
+  json: JsonObject,
+  prefix = '',
+): Steps<Record<string, unknown>> {
+  const unknown = Object.keys(json).find((key) => !type.fields.some((field) => field.name === key));
+  if (unknown !== undefined) {
+    const known = type.fields.map((field) => field.name).join(', ') || 'none';
+    throw new Refusal(`unknown field ${quote(prefix + unknown)}; the fields of ${type.name} are: ${known}`);
+  }
+  const message: Record<string, unknown> = {};
+  for (const field of type.fields) {
+    const value = json[field.name] ?? null;
+    const path = prefix + field.name;
+    if (value === null) message[field.localName] = absent(field);
+    else if (field.fieldKind === 'list') message[field.localName] = yield* readList(field, value, path);
+    else if (field.message === undefined) message[field.localName] = readPlain(field, value, path);
+    else if (!isObject(value)) throw mismatch(path, 'an object', value);
+    else if (field.message.typeName === STRUCT) message[field.localName] = readStruct(value, path);
+    else message[field.localName] = yield* readMessage(field.message, value, `${path}.`);
+  }
+  return message;
+}
+
+function absent(field: DescField): unknown {
+  if (field.fieldKind === 'list') return field.scalar === ScalarType.FLOAT ? NO_FLOATS : [];
+  if (field.fieldKind !== 'scalar' || field.proto.proto3Optional) return undefined;
+  if (field.scalar === ScalarType.STRING) return '';
+  return field.scalar === ScalarType.BOOL ? false : 0;
+}
+
+function* readList(field: DescField, json: JsonValue, path: string): Steps<unknown> {
+  if (!Array.isArray(json)) throw mismatch(path, 'an array', json);
+  if (field.scalar === ScalarType.FLOAT) return readVector(json, path);
+  checkCount(path, json.length);
+  const items: unknown[] = [];
+  for (const [position, item] of json.entries()) {
+    if (field.message === undefined) items.push(readPlain(field, item, `${path}[${position}]`));
+    else if (!isObject(item)) throw mismatch(`${path}[${position}]`, 'an object', item);
+    else {
+      try {
+        items.push(yield* readMessage(field.message, item));
+      } catch (error) {
+        throw placed(error, path, position, asText(item.id ?? null));
+      }
+    }
+    yield;
+  }
+  return items;
+}
+
+/** A value beyond float32 becomes infinite here, and is refused with the other checks of a vector. */
+function readVector(json: JsonValue[], path: string): Float32Array {
+  const vector = new Float32Array(json.length);
+  for (let at = 0; at < json.length; at++) {
+    const value = json[at]!;
+    vector[at] = typeof value === 'number' ? value : readDouble(value, `${path}[${at}]`);
+  }
+  return vector;
+}
+
+function readPlain(field: DescField, json: JsonValue, path: string): unknown {
+  if (field.enum !== undefined) return readEnum(field.enum, json, path);
+  switch (field.scalar) {
+    case ScalarType.STRING:
+      return readString(json, path, acceptsInteger(field));
+    case ScalarType.BOOL:
+      if (typeof json !== 'boolean') throw mismatch(path, 'true or false', json);
+      return json;
+    case ScalarType.UINT32:
+      return readCount(json, path, MAX_UINT32);
+    case ScalarType.UINT64:
+      return readCount(json, path, Number.MAX_SAFE_INTEGER);
+    case ScalarType.DOUBLE:
+      return readDouble(json, path);
+    default:
+      throw new Error(`REST cannot read the type of ${field.toString()}`);
+  }
+}
+
+/** A string, or an integer as its digits. */
+function asText(json: JsonValue): string | undefined {
+  if (typeof json === 'string') return longInteger(json) ?? json;
+  return typeof json === 'number' && Number.isSafeInteger(json) ? String(json) : undefined;
+}
+
+function readString(json: JsonValue, path: string, orInteger: boolean): string {
+  const text = asText(json);
+  if (text === undefined || (text !== json && !orInteger)) {
+    throw mismatch(path, orInteger ? 'a string or an integer' : 'a string', json);
+  }
+  checkText(text, path);
+  return text;
+}
+
+function checkText(text: string, path: string): void {
+  if (LONE_SURROGATE.test(text))
+    throw new Refusal(`${path} has a lone surrogate, so it is not valid Unicode`);
+}
+
+/** Digits in a string count too: that is how protobuf's JSON mapping and a query string spell a number. */
+function readCount(json: JsonValue, path: string, most: number): number {
+  const value = typeof json === 'string' && /^\d+$/.test(json) ? Number(json) : json;
+  if (typeof value === 'number' && Number.isInteger(value) && value >= 0 && value <= most) return value;
+  throw mismatch(path, `an integer from 0 to ${most}`, json);
+}
+
+function readDouble(json: JsonValue, path: string): number {
+  if (typeof json === 'number') return json;
+  const digits = longInteger(json);
+  if (digits === undefined) throw mismatch(path, 'a number', json);
+  return Number(digits);
+}
+
+function readEnum(type: DescEnum, json: JsonValue, path: string): string | undefined {
+  const wanted = typeof json === 'string' ? json.toLowerCase() : json;
+  const found = type.values.find((value) =>
+    [shortName(value), value.name.toLowerCase(), aliasOf(value), value.number].some(
+      (name) => name === wanted,
+    ),
+  );
+  if (found !== undefined) return found.number === 0 ? undefined : shortName(found);
+  throw mismatch(path, `one of ${type.values.slice(1).map(shortName).join(', ')}`, json);
+}
+
+function readStruct(json: JsonObject, path: string): Uint8Array {
+  return encodeStruct(exactJson(json, path, [], 1) as JsonObject);
+}
+
+/** Refuses what a Struct would not give back as it was written. `keys` leads from `root` to the value. */
+function exactJson(json: JsonValue, root: string, keys: (string | number)[], depth: number): JsonValue {
+  if (typeof json === 'number' && !Number.isFinite(json)) {
+    throw new Refusal(`${pathOf(root, keys)} is beyond the range of a double`);
+  }
+  if (typeof json === 'string' && LONE_SURROGATE.test(json)) {
+    const digits = longInteger(json);
+    if (digits === undefined) checkText(json, pathOf(root, keys));
+    else if (LARGEST_EXACT_INTEGER.test(digits)) return Number(digits);
+    throw new Refusal(
+      `${pathOf(root, keys)} is ${shown(json)}, an integer beyond 2^53 that a double would round; send it as a string`,
+    );
+  }
+  if (typeof json !== 'object' || json === null) return json;
+  if (depth > LIMITS.payloadDepth) {
+    throw new Refusal(`${root} is nested deeper than the limit of ${LIMITS.payloadDepth} levels`);
+  }
+  const members = json as Record<string | number, JsonValue>;
+  for (const key of Array.isArray(json) ? json.keys() : Object.keys(json)) {
+    if (typeof key === 'string' && LONE_SURROGATE.test(key)) checkText(key, `a key of ${pathOf(root, keys)}`);
+    keys.push(key);
+    members[key] = exactJson(members[key]!, root, keys, depth + 1);
+    keys.pop();
+  }
+  return json;
+}
+
+function pathOf(root: string, keys: readonly (string | number)[]): string {
+  return root + keys.map((key) => `[${typeof key === 'number' ? key : quote(key)}]`).join('');
+}
+
+function mismatch(path: string, expected: string, found: JsonValue): Refusal {
+  return new Refusal(`${path} must be ${expected}, but is ${shown(found)}`);
+}
+
+function shown(json: JsonValue): string {
+  if (typeof json === 'string') return longInteger(json)?.slice(0, 80) ?? quote(json);
+  if (typeof json !== 'object' || json === null) return String(json);
+  return Array.isArray(json) ? 'an array' : 'an object';
+}

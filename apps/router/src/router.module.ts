@@ -1,0 +1,27 @@
+import type { Runtime } from '@nearcast/platform';
+import { type DynamicModule, Module } from '@nestjs/common';
+import { CallsModule } from './calls/calls.module';
+import { ClusterModule } from './cluster/cluster.module';
+import { CollectionsModule } from './collections/collections.module';
+import { OperationsModule } from './operations/operations.module';
+import type { RouterOptions } from './options';
+import { PointsModule } from './points/points.module';
+import { SearchModule } from './search/search.module';
+import { OPTIONS, RUNTIME } from './tokens';
+
+@Module({
+  imports: [CallsModule, ClusterModule, CollectionsModule, OperationsModule, PointsModule, SearchModule],
+})
+export class RouterModule {
+  static of(options: RouterOptions, runtime: Runtime): DynamicModule {
+    return {
+      module: RouterModule,
+      global: true,
+      providers: [
+        { provide: OPTIONS, useFactory: () => options },
+        { provide: RUNTIME, useFactory: () => runtime },
+      ],
+      exports: [OPTIONS, RUNTIME],
+    };
+  }
+}

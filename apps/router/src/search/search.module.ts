@@ -1,0 +1,13 @@
+import { Module } from '@nestjs/common';
+import { DirectoryModule } from '../directory/directory.module';
+import { CellMaps } from './cell-maps';
+import { SearchController } from './search.controller';
+import { Searcher } from './searcher';
+import { ShardSearch } from './shard-search';
+
+@Module({
+  imports: [DirectoryModule],
+  controllers: [SearchController],
+  providers: [CellMaps, Searcher, ShardSearch],
+})
+export class SearchModule {}

@@ -1,0 +1,84 @@
+import 'reflect-metadata';
+import type { AddressInfo } from 'node:net';
+import { messageOf, type RunningService, type Runtime } from '@nearcast/platform';
+import { NestFactory } from '@nestjs/core';
+import type { NestFastifyApplication } from '@nestjs/platform-fastify';
+import { CallGate } from './calls/call-gate';
+import { Directory } from './directory/directory';
+import { ErrorFilter } from './error-filter';
+import { PublicGrpcServer } from './grpc/public-grpc-server';
+import { Readiness } from './operations/readiness';
+import type { RouterOptions } from './options';
+import { createHttpAdapter } from './rest/http-adapter';
+import { RestRoutes } from './rest/rest-routes';
+import { RouterModule } from './router.module';
+
+export interface RunningRouter extends RunningService {
+  /** As `host:port`. */
+  grpcAddress: string;
+  /** As `host:port`. */
+  httpAddress: string;
+}
+
+/** How long calls in flight get to finish before their connections are cut. */
+const CLOSE_GRACE_MS = 8_000;
+
+/** Resolves once both ports listen, without waiting for a coordinator. */
+export async function startRouter(options: RouterOptions, runtime: Runtime): Promise<RunningRouter> {
+  const http = createHttpAdapter();
+  const app = await NestFactory.create<NestFastifyApplication>(RouterModule.of(options, runtime), http, {
+    logger: false,
+    abortOnError: false,
+    bodyParser: false,
+  });
+  const directory = app.get(Directory);
+  const readiness = app.get(Readiness);
+  const gate = app.get(CallGate);
+  const address = (port: number): string =>
+    options.host.includes(':') ? `[${options.host}]:${port}` : `${options.host}:${port}`;
+
+  const grpc = new PublicGrpcServer(address(options.grpcPort), gate, readiness);
+  app.useGlobalFilters(new ErrorFilter());
+  app.connectMicroservice({ strategy: grpc }, { inheritAppConfig: true });
+  new RestRoutes(gate, readiness).addTo(http.getInstance(), (method) => grpc.handlerOf(method));
+
+  const shutDown = async (): Promise<void> => {
+    readiness.beginClosing();
+    const cut = setTimeout(() => {
+      grpc.abort();
+      app.getHttpServer().closeAllConnections();
+    }, CLOSE_GRACE_MS);
+    try {
+      await Promise.all([grpc.close(), app.close()]);
+    } finally {
+      clearTimeout(cut);
+      await directory.close();
+    }
+  };
+
+  try {
+    await app.startAllMicroservices().catch(cannotListen('gRPC', address(options.grpcPort)));
+    await app.listen(options.httpPort, options.host).catch(cannotListen('HTTP', address(options.httpPort)));
+  } catch (error) {
+    await shutDown();
+    throw error;
+  }
+  directory.start();
+
+  let closed: Promise<void> | undefined;
+  return {
+    grpcAddress: address(grpc.port),
+    httpAddress: address((app.getHttpServer().address() as AddressInfo).port),
+    ready: () => directory.ready && !readiness.closing,
+    close: () => (closed ??= shutDown()),
+  };
+}
+
+function cannotListen(protocol: string, address: string): (cause: unknown) => never {
+  return (cause) => {
+    const problem = messageOf(cause).includes('EADDRINUSE')
+      ? `the port is in use (EADDRINUSE); stop what holds it, or pass another --${protocol.toLowerCase()}-port`
+      : messageOf(cause);
+    throw new Error(`cannot serve ${protocol} on ${address}: ${problem}`, { cause });
+  };
+}

@@ -1,0 +1,124 @@
+/** The checks that several requests share. Each throws a Refusal. */
+import { randomUUID } from 'node:crypto';
+import { LIMITS } from '@nearcast/platform';
+import { checkStruct, type Consistency } from '@nearcast/proto';
+import type { CollectionSpec, Eventual } from '@nearcast/proto/internal';
+import { inMiB } from '../calls/sizes';
+import { placed, quote, Refusal } from './refusal';
+
+/** Safe in a URL path and a file name, and never mistaken for a flag. */
+const COLLECTION_NAME = /^\w[\w.-]{0,127}$/;
+
+export function checkCollectionName(field: string, name: string): void {
+  if (COLLECTION_NAME.test(name)) return;
+  if (name === '') throw new Refusal(`${field} is required`);
+  throw new Refusal(
+    `${field} ${quote(name)} is not a collection name: use 1 to 128 ASCII letters, digits, "_", "-" and ".", ` +
+      'and start with a letter, a digit or "_"',
+  );
+}
+
+export function checkShortText(field: string, text: string): void {
+  // A UTF-16 unit takes at most three bytes.
+  if (text.length * 3 <= LIMITS.idBytes) return;
+  const bytes = Buffer.byteLength(text);
+  if (bytes > LIMITS.idBytes)
+    throw new Refusal(`${field} has ${bytes} bytes, but the limit is ${LIMITS.idBytes}`);
+}
+
+export function checkId(id: string): void {
+  if (id === '') throw new Refusal(`id is empty, but must have 1 to ${LIMITS.idBytes} bytes`);
+  checkShortText('id', id);
+}
+
+export function checkIds(ids: readonly string[]): void {
+  checkCount('ids', ids.length);
+  for (const [position, id] of ids.entries()) {
+    try {
+      checkId(id);
+    } catch (error) {
+      throw placed(error, 'ids', position, id);
+    }
+  }
+}
+
+export function checkCount(field: string, count: number): void {
+  if (count <= LIMITS.requestPoints) return;
+  throw new Refusal(
+    `${field} has ${count} entries, but the limit for one request is ${LIMITS.requestPoints}`,
+  );
+}
+
+export function checkRange(field: string, value: number | undefined, least: number, most: number): void {
+  if (value === undefined || (value >= least && value <= most)) return;
+  throw new Refusal(`${field} is ${value}, but must be from ${least} to ${most}`);
+}
+
+export function checkNoTenant(field: string, named: boolean, collection: CollectionSpec): void {
+  if (!named) return;
+  throw new Refusal(`${field} is set, but collection ${quote(collection.name)} has no tenants`, true);
+}
+
+export function checkVector(vector: Float32Array, { name, settings }: CollectionSpec): void {
+  if (vector.length !== settings.dimension) {
+    throw new Refusal(
+      `vector has ${vector.length} values, but collection ${quote(name)} has dimension ${settings.dimension}`,
+      true,
+    );
+  }
+  const squares = sumOfSquares(vector);
+  if (!Number.isFinite(squares)) {
+    const at = vector.findIndex((value) => !Number.isFinite(value));
+    const found = Number.isNaN(vector[at]) ? 'NaN' : 'infinite, or beyond the range of float32';
+    throw new Refusal(`vector[${at}] is ${found}; values must be finite and within ±3.4e38`);
+  }
+  if (squares === 0 && settings.metric === 'cosine') {
+    throw new Refusal(
+      `vector is all zeros, so it has no direction, but collection ${quote(name)} uses cosine`,
+      true,
+    );
+  }
+}
+
+/** In doubles no float32 square overflows or vanishes. Four sums let the additions overlap. */
+function sumOfSquares(vector: Float32Array): number {
+  let a = 0;
+  let b = 0;
+  let c = 0;
+  let d = 0;
+  let at = 0;
+  for (const end = vector.length - 3; at < end; at += 4) {
+    a += vector[at]! * vector[at]!;
+    b += vector[at + 1]! * vector[at + 1]!;
+    c += vector[at + 2]! * vector[at + 2]!;
+    d += vector[at + 3]! * vector[at + 3]!;
+  }
+  for (; at < vector.length; at++) a += vector[at]! * vector[at]!;
+  return a + b + c + d;
+}
+
+export function checkPayload(payload: Uint8Array): void {
+  if (payload.length > LIMITS.payloadBytes) {
+    throw new Refusal(
+      `payload takes ${payload.length} bytes, but the limit is ${inMiB(LIMITS.payloadBytes)}`,
+    );
+  }
+  const flaw = checkStruct(payload, LIMITS.payloadDepth);
+  if (flaw !== undefined) throw new Refusal(`payload ${flaw}`);
+}
+
+/** A write always has an id, so that the router's own retries apply once. */
+export function requestIdOf(request: { requestId: string }): string {
+  checkShortText('request_id', request.requestId);
+  return request.requestId === '' ? randomUUID() : request.requestId;
+}
+
+/** Undefined for a strong read. */
+export function eventualOf(request: {
+  consistency?: Consistency | undefined;
+  maxStalenessMs?: number | undefined;
+}): Eventual | undefined {
+  if (request.consistency === 'eventual') return { maxStalenessMs: request.maxStalenessMs };
+  if (request.maxStalenessMs === undefined) return undefined;
+  throw new Refusal('max_staleness_ms needs consistency to be eventual; a strong read is never stale');
+}
