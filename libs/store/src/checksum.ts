@@ -7,11 +7,11 @@ import { CorruptionError } from './errors';
 
 export const CHECKSUM_BYTES = 4;
 
-/** Writes the stored form of a value into `target` at `offset`, and returns that part of `target`. */
-export function seal(key: Buffer, value: Uint8Array, target: Buffer, offset: number): Buffer {
-  target.set(value, offset);
-  const end = target.writeUInt32LE(crc32c(value, crc32c(key)), offset + value.length);
-  return target.subarray(offset, end);
+/** Writes the stored form of a value at the start of `target`, and returns that part of `target`. */
+export function seal(key: Buffer, value: Uint8Array, target: Buffer): Buffer {
+  target.set(value);
+  const end = target.writeUInt32LE(crc32c(value, crc32c(key)), value.length);
+  return target.subarray(0, end);
 }
 
 export function unseal(key: Buffer, stored: Buffer, folder: string): Buffer {

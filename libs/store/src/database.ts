@@ -1,6 +1,6 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Level } from 'level';
-import { CHECKSUM_BYTES, seal, unseal } from './checksum';
+import { BatchWriter, type NativeBatch, ROWS_PER_TURN } from './batch';
+import { unseal } from './checksum';
 import { CorruptionError, rootCause, StoreOpenError } from './errors';
 import type { Mutation, Range, Reader, Row, ScanLimit, Snapshot } from './rows';
 
@@ -13,19 +13,17 @@ export interface Tuning {
   cacheBytes?: number;
 }
 
-/** The most rows that are handed to LevelDB in one turn of the event loop. */
-export const ROWS_PER_TURN = 4096;
-const KEPT_ARENA_BYTES = 16 << 20;
 const DEFAULT_PAGE_BYTES = 4 << 20;
 /** LevelDB's binding reserves memory for every row asked for, and aborts the process if it cannot. */
 const MAX_PAGE_ROWS = 100_000;
 
 /** One opening of a LevelDB folder, with checksummed values. The caller keeps one write in flight. */
 export class Database {
-  /** Holds the sealed values of the write in flight, and is reused by the next. */
-  private arena = Buffer.alloc(0);
+  private readonly writer: BatchWriter;
 
-  private constructor(private readonly level: LevelDb) {}
+  private constructor(private readonly level: LevelDb) {
+    this.writer = new BatchWriter(() => level.batch() as unknown as NativeBatch);
+  }
 
   static async open(folder: string, tuning: Tuning): Promise<Database> {
     const level = new Level<Buffer, Buffer>(folder, {
@@ -65,39 +63,7 @@ export class Database {
 
   /** Atomic and synced. */
   write(mutations: readonly Mutation[]): Promise<void> {
-    return mutations.length <= ROWS_PER_TURN ? this.writeAtOnce(mutations) : this.writeOverTurns(mutations);
-  }
-
-  /** The array form frees its native copy when the write ends. The chained form waits for the collector. */
-  private writeAtOnce(mutations: readonly Mutation[]): Promise<void> {
-    let bytes = 0;
-    for (const { value } of mutations) if (value !== undefined) bytes += value.length + CHECKSUM_BYTES;
-    const arena = this.arenaOf(bytes);
-    let offset = 0;
-    const operations = mutations.map(({ key, value }) => {
-      if (value === undefined) return { type: 'del' as const, key };
-      const sealed = seal(key, value, arena, offset);
-      offset += sealed.length;
-      return { type: 'put' as const, key, value: sealed };
-    });
-    return this.level.batch(operations, { sync: true });
-  }
-
-  private async writeOverTurns(mutations: readonly Mutation[]): Promise<void> {
-    const batch = this.level.batch();
-    let rows = 0;
-    for (const { key, value } of mutations) {
-      if (value === undefined) batch.del(key);
-      else batch.put(key, seal(key, value, this.arenaOf(value.length + CHECKSUM_BYTES), 0));
-      if (++rows % (ROWS_PER_TURN / 2) === 0) await nextTurn();
-    }
-    await batch.write({ sync: true });
-  }
-
-  private arenaOf(bytes: number): Buffer {
-    if (bytes > KEPT_ARENA_BYTES) return Buffer.allocUnsafeSlow(bytes);
-    if (bytes > this.arena.length) this.arena = Buffer.allocUnsafeSlow(Math.min(2 * bytes, KEPT_ARENA_BYTES));
-    return this.arena;
+    return this.writer.write(mutations);
   }
 
   compact(range: Range): Promise<void> {

@@ -85,6 +85,15 @@ describe('Store', () => {
     await snapshot.close();
   });
 
+  it('writes a very large value, and small ones after it', async () => {
+    const value = Buffer.alloc(40 << 20, 'large');
+    await store.write([{ key: encodeKey(1), value }, put(2, 'beside')]);
+    await store.write([put(3, 'after')]);
+    const [large, ...small] = await store.getMany([1, 2, 3].map((row) => encodeKey(row)));
+    expect(large!.equals(value)).toBe(true);
+    expect(small.map(String)).toEqual(['beside', 'after']);
+  });
+
   it('detects a changed byte in a table file', async () => {
     await store.write([put(1, 'the quick brown fox')]);
     await store.compact(everything);

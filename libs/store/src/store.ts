@@ -1,5 +1,6 @@
 import { mkdir } from 'node:fs/promises';
-import { Database, ROWS_PER_TURN, type Tuning } from './database';
+import { ROWS_PER_TURN } from './batch';
+import { Database, type Tuning } from './database';
 import { rootCause, SnapshotLostError, StoreWriteError } from './errors';
 import { checkFormat, type Format, writeFormat } from './format';
 import { rangeAfter } from './ranges';
@@ -29,6 +30,8 @@ interface Fault {
   before: (Buffer | undefined)[] | undefined;
 }
 
+/** A commit takes on no further write past these, so that its first writers are not kept long. */
+const GROUP_ROWS = 32_768;
 const GROUP_BYTES = 16 << 20;
 const RECOVERY_INTERVAL_MS = 250;
 
@@ -112,7 +115,7 @@ export class Store implements Reader {
   /** Deletes a range in bounded, synced batches. Not atomic: a failure leaves some of it. */
   async clear(range: Range): Promise<void> {
     for (let rest = range; ;) {
-      const keys = await this.read((database) => database.keys(rest, ROWS_PER_TURN / 2));
+      const keys = await this.read((database) => database.keys(rest, ROWS_PER_TURN));
       const last = keys.at(-1);
       if (last === undefined) return;
       const deletions = keys.map((key) => ({ key, value: undefined }));
@@ -181,7 +184,7 @@ export class Store implements Reader {
     for (const write of this.queue) {
       rows += write.mutations.length;
       bytes += write.bytes;
-      if (count > 0 && (rows > ROWS_PER_TURN || bytes > GROUP_BYTES)) break;
+      if (count > 0 && (rows > GROUP_ROWS || bytes > GROUP_BYTES)) break;
       count++;
     }
     return this.queue.splice(0, count);
