@@ -1,11 +1,15 @@
 #include <napi.h>
 
+#include "bindings/index_binding.h"
+#include "bindings/runtime_binding.h"
 #include "kernels/exports.h"
 
 namespace {
 
 Napi::Object Init(Napi::Env env, Napi::Object exports) {
   nearcast::ExportKernelChoice(env, exports);
+  exports["Runtime"] = nearcast::RuntimeBinding::Define(env);
+  exports["Index"] = nearcast::IndexBinding::Define(env);
   return exports;
 }
 

@@ -37,6 +37,18 @@
       ],
       "sources": [
         "addon.cc",
+        "bindings/background.cc",
+        "bindings/index_binding.cc",
+        "bindings/index_graph.cc",
+        "bindings/index_search.cc",
+        "bindings/runtime_binding.cc",
+        "index/graph.cc",
+        "index/quantizer.cc",
+        "index/search.cc",
+        "index/vector_table.cc",
+        "runtime/arena.cc",
+        "runtime/memory.cc",
+        "runtime/worker_pool.cc",
       ],
     },
     {

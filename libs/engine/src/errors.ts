@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import type { PartitionKey } from './types';
 
 /** The partition was dropped, or its engine closed, while the call was in flight or before it. */
@@ -15,4 +16,13 @@ export class SearchCancelledError extends Error {
   constructor() {
     super('the search was cancelled');
   }
+}
+
+/** A block of a pack file cannot be used. Its partition is rebuilt from the source. */
+export class UnusableBlockError extends Error {
+  override readonly name = 'UnusableBlockError';
+}
+
+export function asError(thrown: unknown): Error {
+  return types.isNativeError(thrown) ? thrown : new Error(String(thrown));
 }

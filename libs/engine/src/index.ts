@@ -1,4 +1,5 @@
 export { useKernel } from './addon-loader';
+export { Engine, type EngineOptions } from './engine';
 export { PartitionDroppedError, SearchCancelledError } from './errors';
 export { compareHits, compareIds } from './ranking';
 export type * from './types';

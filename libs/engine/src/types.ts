@@ -98,6 +98,9 @@ export interface EngineStats {
   memoryBytes: number;
   mappedBytes: number;
   packBytes: number;
+  /** How many distances searches have computed so far, on codes and on float32 vectors. */
+  codeDistances: number;
+  floatDistances: number;
 }
 
 /** What is worth a log line or a metric. */

@@ -1,0 +1,148 @@
+#include "bindings/index_binding.h"
+
+#include "bindings/arguments.h"
+#include "bindings/background.h"
+
+namespace nearcast {
+namespace {
+
+// Freeing fewer nodes takes less time than handing them to a thread.
+constexpr uint32_t kBackgroundDisposalNodes = 64;
+
+Metric MetricOf(const std::string& name) {
+  if (name == "cosine") return Metric::kCosine;
+  if (name == "dot") return Metric::kDot;
+  Require(name == "euclidean", "the metric must be cosine, euclidean or dot");
+  return Metric::kEuclidean;
+}
+
+}  // namespace
+
+Napi::Function IndexBinding::Define(Napi::Env env) {
+  return DefineClass(env, "Index",
+                     {
+                         InstanceMethod<&IndexBinding::Add>("add"),
+                         InstanceMethod<&IndexBinding::Kill>("kill"),
+                         InstanceMethod<&IndexBinding::IsLive>("isLive"),
+                         InstanceMethod<&IndexBinding::Size>("size"),
+                         InstanceMethod<&IndexBinding::LiveCount>("liveCount"),
+                         InstanceMethod<&IndexBinding::MemoryBytes>("memoryBytes"),
+                         InstanceMethod<&IndexBinding::ReadVectors>("readVectors"),
+                         InstanceMethod<&IndexBinding::Train>("train"),
+                         InstanceMethod<&IndexBinding::Adopt>("adopt"),
+                         InstanceMethod<&IndexBinding::TakeOver>("takeOver"),
+                         InstanceMethod<&IndexBinding::Interrupt>("interrupt"),
+                         InstanceMethod<&IndexBinding::Dispose>("dispose"),
+                         InstanceMethod<&IndexBinding::Reserve>("reserve"),
+                         InstanceMethod<&IndexBinding::Link>("link"),
+                         InstanceMethod<&IndexBinding::Repair>("repair"),
+                         InstanceMethod<&IndexBinding::SaveLinks>("saveLinks"),
+                         InstanceMethod<&IndexBinding::RestoreLinks>("restoreLinks"),
+                         InstanceMethod<&IndexBinding::StartSearch>("search"),
+                         InstanceMethod<&IndexBinding::ResumeSearch>("resume"),
+                         InstanceMethod<&IndexBinding::AbandonSearch>("abandon"),
+                         InstanceMethod<&IndexBinding::Probe>("probe"),
+                     });
+}
+
+IndexBinding::IndexBinding(const Napi::CallbackInfo& info)
+    : ObjectWrap(info),
+      runtime_(RuntimeBinding::Unwrap(info[0].As<Napi::Object>())->runtime()),
+      index_(std::make_shared<Index>()) {
+  const Napi::Object options = info[1].As<Napi::Object>();
+  const uint32_t dimension = Uint32Of(options["dimension"]);
+  Require(dimension > 0, "the dimension must be positive");
+  index_->table =
+      std::make_shared<VectorTable>(runtime_->vectors, MetricOf(options.Get("metric").As<Napi::String>()),
+                                    dimension, CopyOf<float>(options["model"]));
+  if (options.Get("graph").IsUndefined()) return;
+  const Napi::Object graph = options.Get("graph").As<Napi::Object>();
+  const uint32_t m = Uint32Of(graph["m"]);
+  Require(m >= 2 && m <= 10000, "m must be from 2 to 10,000");
+  index_->graph = std::make_unique<Graph>(index_->table, m, Uint32Of(graph["efConstruction"]));
+}
+
+const std::shared_ptr<IndexBinding::Index>& IndexBinding::index() const {
+  Require(index_ != nullptr, "the index is disposed");
+  return index_;
+}
+
+uint32_t IndexBinding::NodeOf(uint32_t number) const {
+  Require(number < table().size(), "the index has no such node");
+  return number;
+}
+
+Napi::Value IndexBinding::Add(const Napi::CallbackInfo& info) {
+  const Napi::Array arrays = info[0].As<Napi::Array>();
+  std::vector<const float*> vectors(arrays.Length());
+  for (uint32_t i = 0; i < vectors.size(); i++) {
+    const View<float> vector = ViewOf<float>(arrays[i]);
+    Require(vector.size == table().dimension(), "a vector has the wrong dimension");
+    vectors[i] = vector.data;
+  }
+  Napi::Uint32Array nodes = Napi::Uint32Array::New(info.Env(), vectors.size());
+  table().Add(vectors, nodes.Data());
+  return nodes;
+}
+
+void IndexBinding::Kill(const Napi::CallbackInfo& info) { table().Kill(NodeOf(Uint32Of(info[0]))); }
+
+Napi::Value IndexBinding::IsLive(const Napi::CallbackInfo& info) {
+  return Napi::Boolean::New(info.Env(), table().IsLive(NodeOf(Uint32Of(info[0]))));
+}
+
+Napi::Value IndexBinding::Size(const Napi::CallbackInfo& info) {
+  return Napi::Number::New(info.Env(), table().size());
+}
+
+Napi::Value IndexBinding::LiveCount(const Napi::CallbackInfo& info) {
+  return Napi::Number::New(info.Env(), table().live_count());
+}
+
+Napi::Value IndexBinding::MemoryBytes(const Napi::CallbackInfo& info) {
+  const size_t bytes = table().MemoryBytes() + (index_->graph ? index_->graph->MemoryBytes() : 0);
+  return Napi::Number::New(info.Env(), bytes);
+}
+
+Napi::Value IndexBinding::ReadVectors(const Napi::CallbackInfo& info) {
+  const View<uint32_t> nodes = ViewOf<uint32_t>(info[0]);
+  const size_t dimension = table().dimension();
+  Napi::Float32Array values = Napi::Float32Array::New(info.Env(), nodes.size * dimension);
+  float* target = values.Data();
+  for (uint32_t node : nodes)
+    target = std::copy_n(table().node(NodeOf(node)).vector.values, dimension, target);
+  return values;
+}
+
+Napi::Value IndexBinding::Train(const Napi::CallbackInfo& info) {
+  const auto model = std::make_shared<std::vector<float>>();
+  return RunInBackground(
+      info.Env(), runtime_->pool, 1,
+      [model, index = index(), end = table().size()] { *model = index->table->Train(end); },
+      [model](Napi::Env env) { return ToTypedArray(env, *model); });
+}
+
+Napi::Value IndexBinding::Adopt(const Napi::CallbackInfo& info) {
+  const std::shared_ptr<VectorTable> old = Unwrap(info[0].As<Napi::Object>())->index()->table;
+  const uint32_t from = Uint32Of(info[1]);
+  const uint32_t end = std::min(Uint32Of(info[2]), old->size());
+  return RunInBackground(info.Env(), runtime_->pool, 1,
+                         [index = index(), old, from, end] { index->table->Adopt(old, from, end); });
+}
+
+Napi::Value IndexBinding::TakeOver(const Napi::CallbackInfo& info) {
+  return ToTypedArray(info.Env(), table().TakeOver(Unwrap(info[0].As<Napi::Object>())->index()->table));
+}
+
+void IndexBinding::Interrupt(const Napi::CallbackInfo&) { index()->interrupted = true; }
+
+Napi::Value IndexBinding::Dispose(const Napi::CallbackInfo& info) {
+  const bool is_large = table().size() >= kBackgroundDisposalNodes;
+  const std::shared_ptr<Runtime> runtime = std::move(runtime_);
+  auto release = [index = std::move(index_)]() mutable { index.reset(); };
+  paused_.clear();
+  return is_large ? RunInBackground(info.Env(), runtime->pool, 1, std::move(release))
+                  : info.Env().Undefined();
+}
+
+}  // namespace nearcast

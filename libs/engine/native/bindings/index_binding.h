@@ -1,0 +1,65 @@
+#pragma once
+
+#include <napi.h>
+
+#include "bindings/runtime_binding.h"
+
+namespace nearcast {
+
+// NativeIndex of src/native.ts, where the methods and the rules for calling them are described.
+class IndexBinding : public Napi::ObjectWrap<IndexBinding> {
+ public:
+  static Napi::Function Define(Napi::Env env);
+  explicit IndexBinding(const Napi::CallbackInfo& info);
+
+ private:
+  // Background work holds a reference, so nothing is freed under it.
+  struct Index {
+    std::shared_ptr<VectorTable> table;
+    std::unique_ptr<Graph> graph;
+    // The nodes before this one are in the graph. It changes only on the event loop.
+    uint32_t linked = 0;
+    std::atomic<bool> interrupted{false};
+  };
+
+  // Each throws once the index is disposed.
+  const std::shared_ptr<Index>& index() const;
+  VectorTable& table() const { return *index()->table; }
+  Graph& graph() const;
+  uint32_t NodeOf(uint32_t number) const;
+
+  // Vectors, in index_binding.cc.
+  Napi::Value Add(const Napi::CallbackInfo& info);
+  void Kill(const Napi::CallbackInfo& info);
+  Napi::Value IsLive(const Napi::CallbackInfo& info);
+  Napi::Value Size(const Napi::CallbackInfo& info);
+  Napi::Value LiveCount(const Napi::CallbackInfo& info);
+  Napi::Value MemoryBytes(const Napi::CallbackInfo& info);
+  Napi::Value ReadVectors(const Napi::CallbackInfo& info);
+  Napi::Value Train(const Napi::CallbackInfo& info);
+  Napi::Value Adopt(const Napi::CallbackInfo& info);
+  Napi::Value TakeOver(const Napi::CallbackInfo& info);
+  void Interrupt(const Napi::CallbackInfo& info);
+  Napi::Value Dispose(const Napi::CallbackInfo& info);
+
+  // The graph, in index_graph.cc.
+  Napi::Value Reserve(const Napi::CallbackInfo& info);
+  Napi::Value Link(const Napi::CallbackInfo& info);
+  Napi::Value Repair(const Napi::CallbackInfo& info);
+  Napi::Value SaveLinks(const Napi::CallbackInfo& info);
+  Napi::Value RestoreLinks(const Napi::CallbackInfo& info);
+
+  // Searches, in index_search.cc.
+  const Graph* GraphFor(const Request& request) const;
+  Napi::Value StartSearch(const Napi::CallbackInfo& info);
+  Napi::Value ResumeSearch(const Napi::CallbackInfo& info);
+  void AbandonSearch(const Napi::CallbackInfo& info);
+  Napi::Value Probe(const Napi::CallbackInfo& info);
+
+  std::shared_ptr<Runtime> runtime_;
+  std::shared_ptr<Index> index_;
+  // By ticket, which is negative.
+  std::map<int32_t, Search> paused_;
+};
+
+}  // namespace nearcast

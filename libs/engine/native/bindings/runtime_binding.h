@@ -1,0 +1,53 @@
+#pragma once
+
+#include <napi.h>
+
+#include <memory>
+
+#include "index/search.h"
+#include "runtime/arena.h"
+#include "runtime/worker_pool.h"
+
+namespace nearcast {
+
+// What the indexes of one engine share.
+struct Runtime {
+  Runtime(const std::string& folder, size_t threads)
+      : vectors(std::make_shared<Arena>(folder)), payloads(folder), pool(threads) {}
+
+  void Count(const Search& finished) {
+    code_distances += finished.code_distances();
+    float_distances += finished.float_distances();
+  }
+
+  std::shared_ptr<Arena> vectors;
+  Arena payloads;
+  WorkerPool pool;
+  // Reused by every query that needs no pause.
+  Search search;
+  uint64_t code_distances = 0;
+  uint64_t float_distances = 0;
+};
+
+// NativeRuntime of src/native.ts, where the methods are described.
+class RuntimeBinding : public Napi::ObjectWrap<RuntimeBinding> {
+ public:
+  static Napi::Function Define(Napi::Env env);
+  explicit RuntimeBinding(const Napi::CallbackInfo& info);
+  ~RuntimeBinding() override { Release(); }
+
+  // Throws once closed.
+  const std::shared_ptr<Runtime>& runtime() const;
+
+ private:
+  Napi::Value StorePayloads(const Napi::CallbackInfo& info);
+  void ReadPayloads(const Napi::CallbackInfo& info);
+  void FreePayloads(const Napi::CallbackInfo& info);
+  Napi::Value Stats(const Napi::CallbackInfo& info);
+  void Close(const Napi::CallbackInfo&) { Release(); }
+  void Release();
+
+  std::shared_ptr<Runtime> runtime_;
+};
+
+}  // namespace nearcast

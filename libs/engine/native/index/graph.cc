@@ -1,0 +1,228 @@
+#include "index/graph.h"
+
+// hnswlib's own kernels are fixed at compile time, and are not used.
+#define NO_MANUAL_VECTORIZATION
+#include <hnswlib/hnswlib.h>
+
+#include "index/spaces.h"
+#include "index/walk.h"
+
+namespace nearcast {
+namespace {
+
+using Hnsw = hnswlib::HierarchicalNSW<float>;
+using Candidate = std::pair<float, hnswlib::tableint>;
+using Candidates = std::priority_queue<Candidate, std::vector<Candidate>, Hnsw::CompareByFirst>;
+
+constexpr uint32_t kRepairEf = 64;
+constexpr auto kEveryNode = [](uint32_t) { return true; };
+
+// The finalizer of SplitMix64. Checkpoints depend on it, as they hold no levels.
+uint64_t Mix(uint64_t value) {
+  value = (value ^ (value >> 30)) * 0xbf58476d1ce4e5b9;
+  value = (value ^ (value >> 27)) * 0x94d049bb133111eb;
+  return value ^ (value >> 31);
+}
+
+// Walks from the top to the bottom level, and reports the nearest nodes of each level up to `widest_level`.
+template <typename Report>
+void FindNeighbours(const VectorTable& table, const Graph& graph, uint32_t node, int widest_level,
+                    uint32_t ef, Report report) {
+  thread_local Walk thread_walk;
+  Walk& walk = thread_walk;
+  const Links& links = graph.links();
+  WithSpaceOf(table, node, [&](const auto& space) {
+    walk.Start(links, space, kEveryNode, ef, node);
+    for (int level = graph.top_level(); level > widest_level; level--)
+      walk.Descend(links, space, kEveryNode, level);
+    for (int level = widest_level; level >= 0; level--) {
+      int64_t unlimited = INT64_MAX;
+      walk.Explore(links, space, kEveryNode, level, unlimited);
+      report(level, walk);
+      walk.Reopen();
+    }
+  });
+}
+
+}  // namespace
+
+// hnswlib's index over memory of ours. Its bare constructor allocates no label locks, label map or visited
+// lists, and its elements hold only links: an element's address says which node of the table it is.
+struct Graph::Storage {
+  Storage(const VectorTable& table, uint32_t m, uint32_t capacity)
+      : table(table), list_bytes((2 * m + 1) * sizeof(uint32_t)), upper(capacity) {
+    hnsw.max_elements_ = capacity;
+    hnsw.M_ = hnsw.maxM_ = m;
+    hnsw.maxM0_ = 2 * m;
+    hnsw.size_data_per_element_ = hnsw.size_links_level0_ = list_bytes;
+    hnsw.size_links_per_element_ = (m + 1) * sizeof(uint32_t);
+    hnsw.link_list_locks_ = std::vector<std::mutex>(capacity);
+    hnsw.element_levels_.resize(capacity);
+    hnsw.fstdistfunc_ = Distance;
+    hnsw.dist_func_param_ = this;
+    hnsw.data_level0_memory_ = static_cast<char*>(AllocateBlock(capacity * list_bytes));
+    hnsw.linkLists_ = reinterpret_cast<char**>(upper.data());
+  }
+
+  ~Storage() {
+    FreeBlock(hnsw.data_level0_memory_, upper.size() * list_bytes);
+    hnsw.data_level0_memory_ = nullptr;
+    hnsw.linkLists_ = nullptr;
+  }
+
+  uint32_t NodeAt(const void* element) const {
+    return (static_cast<const char*>(element) - hnsw.data_level0_memory_) / list_bytes;
+  }
+
+  static float Distance(const void* a, const void* b, const void* context) {
+    const Storage& storage = *static_cast<const Storage*>(context);
+    return WithSpaceOf(storage.table, storage.NodeAt(a),
+                       [&](const auto& space) { return space.Distance(storage.NodeAt(b)); });
+  }
+
+  const VectorTable& table;
+  const size_t list_bytes;
+  // The graph owns what these point to.
+  std::vector<uint32_t*> upper;
+  Hnsw hnsw{nullptr};
+};
+
+Graph::Graph(std::shared_ptr<const VectorTable> table, uint32_t m, uint32_t ef_construction)
+    : table_(std::move(table)),
+      ef_construction_(std::max(ef_construction, m)),
+      links_{nullptr, nullptr, m, 0} {
+  for (uint64_t nodes = m; nodes < kMaxNodes; nodes *= m) top_level_++;
+}
+
+Graph::~Graph() {
+  for (uint32_t node = 0; node < links_.capacity; node++) delete[] links_.upper[node];
+}
+
+void Graph::PrepareGrowth(uint32_t capacity) {
+  grown_ = std::make_unique<Storage>(*table_, links_.m, capacity);
+  if (!storage_) return;
+  std::memcpy(grown_->hnsw.data_level0_memory_, links_.base, links_.capacity * storage_->list_bytes);
+  std::copy_n(links_.upper, links_.capacity, grown_->upper.begin());
+  std::copy_n(storage_->hnsw.element_levels_.begin(), links_.capacity, grown_->hnsw.element_levels_.begin());
+}
+
+void Graph::CommitGrowth() {
+  storage_ = std::move(grown_);
+  links_.base = reinterpret_cast<uint32_t*>(storage_->hnsw.data_level0_memory_);
+  links_.upper = storage_->upper.data();
+  links_.capacity = storage_->upper.size();
+  AllocateLevels(0);
+}
+
+// Each level holds one in m of the nodes of the level below. Mix(0) is 0, so node 0 is on all of them.
+int Graph::LevelOf(uint32_t node) const {
+  int level = 0;
+  for (uint64_t digits = Mix(node); level < top_level_ && digits % links_.m == 0; digits /= links_.m) level++;
+  return level;
+}
+
+void Graph::AllocateLevels(uint32_t node) {
+  const int level = LevelOf(node);
+  if (level == 0 || storage_->upper[node]) return;
+  storage_->hnsw.element_levels_[node] = level;
+  storage_->upper[node] = new uint32_t[level * (links_.m + 1)]();
+  // A reader comes to these lists through a link that is written later.
+  std::atomic_thread_fence(std::memory_order_release);
+}
+
+void Graph::Insert(uint32_t node) {
+  if (node == 0) return;
+  AllocateLevels(node);
+  const int node_level = LevelOf(node);
+  std::vector<std::vector<Candidate>> nearest(node_level + 1);
+  FindNeighbours(*table_, *this, node, node_level, ef_construction_, [&](int level, const Walk& walk) {
+    // Farthest first is already a heap.
+    nearest[level].reserve(walk.end() - walk.begin());
+    for (auto entry = walk.end(); entry-- != walk.begin();)
+      nearest[level].emplace_back(entry->distance, entry->node());
+  });
+  Hnsw& hnsw = storage_->hnsw;
+  for (int level = 0; level <= node_level; level++) {
+    Candidates candidates(Hnsw::CompareByFirst(), std::move(nearest[level]));
+    hnsw.mutuallyConnectNewElement(hnsw.getDataByInternalId(node), node, candidates, level, false);
+  }
+}
+
+void Graph::MarkReachable(uint32_t start, std::vector<bool>& reachable) const {
+  reachable[start] = true;
+  for (std::vector<uint32_t> open{start}; !open.empty();) {
+    const uint32_t* list = links_.List(open.back(), 0);
+    open.pop_back();
+    for (uint32_t i = 1; i <= list[0]; i++) {
+      if (reachable[list[i]]) continue;
+      reachable[list[i]] = true;
+      open.push_back(list[i]);
+    }
+  }
+}
+
+bool Graph::TryAppend(uint32_t from, uint32_t to) {
+  uint32_t* list = links_.List(from, 0);
+  if (list[0] == links_.MaxCount(0)) return false;
+  __atomic_store_n(list + list[0] + 1, to, __ATOMIC_RELAXED);
+  __atomic_store_n(list, list[0] + 1, __ATOMIC_RELEASE);
+  return true;
+}
+
+void Graph::Repair(uint32_t end, const std::atomic<bool>& cancelled) {
+  std::vector<bool> reachable(end);
+  MarkReachable(0, reachable);
+  uint32_t spare = 0;
+  for (uint32_t node = 1; node < end && !cancelled; node++) {
+    if (reachable[node]) continue;
+    bool linked = false;
+    const auto link_from = [&](uint32_t other) {
+      return linked = reachable[other] && TryAppend(other, node);
+    };
+    FindNeighbours(*table_, *this, node, 0, kRepairEf, [&](int, const Walk& walk) {
+      for (Walk::Entry entry : walk) {
+        if (link_from(entry.node())) return;
+      }
+    });
+    // When every near list is full, any list with room will do.
+    while (!linked && spare < end && !link_from(spare)) spare++;
+    if (linked) MarkReachable(node, reachable);
+  }
+}
+
+std::vector<uint32_t> Graph::Save(uint32_t from, uint32_t end) const {
+  std::vector<uint32_t> words;
+  for (uint32_t node = from; node < end; node++) {
+    for (int level = 0, last = LevelOf(node); level <= last; level++) {
+      const uint32_t* list = links_.List(node, level);
+      words.insert(words.end(), list, list + 1 + list[0]);
+    }
+  }
+  return words;
+}
+
+uint32_t Graph::Restore(uint32_t node, uint32_t total, const uint32_t* words, size_t word_count) {
+  const auto require = [](bool holds) {
+    if (!holds) throw std::invalid_argument("the stored graph is inconsistent");
+  };
+  require(total <= links_.capacity);
+  for (const uint32_t* end = words + word_count; words < end; node++) {
+    require(node < total);
+    AllocateLevels(node);
+    for (int level = 0, last = LevelOf(node); level <= last; level++) {
+      require(words < end && words[0] <= links_.MaxCount(level) && words[0] < end - words);
+      for (uint32_t i = 1; i <= words[0]; i++)
+        require(words[i] < total && (level == 0 || LevelOf(words[i]) >= level));
+      std::copy_n(words, 1 + words[0], links_.List(node, level));
+      words += 1 + words[0];
+    }
+  }
+  return node;
+}
+
+size_t Graph::MemoryBytes() const {
+  const size_t list_words = 2 * links_.m + 1 + (links_.m + 1) / (links_.m - 1);
+  return links_.capacity * (list_words * sizeof(uint32_t) + sizeof(std::mutex) + sizeof(int) + sizeof(void*));
+}
+
+}  // namespace nearcast

@@ -1,0 +1,84 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "index/metric.h"
+
+namespace nearcast {
+
+// Turns a vector into one byte a dimension.
+//
+// A vector is normalized (cosine), scaled by a power of two and centred (not for dot), and then gets an
+// offset and a step of its own. So nothing is clipped when later data has another range. The few dimensions
+// that dwarf the others would make every step coarse, and stay float32.
+//
+// A code is a Header, the bytes padded with zeros to a whole block, and the outlying values.
+class Quantizer {
+ public:
+  // The model is [scale, centre of each dimension..., outlying dimensions...].
+  static std::vector<float> Train(Metric metric, size_t dimension, const std::vector<Vector>& sample);
+
+  Quantizer(Metric metric, size_t dimension, const std::vector<float>& model);
+
+  size_t code_bytes() const { return code_bytes_; }
+
+  // Returns an upper bound on how far the code lies from the vector, in the units of codes.
+  float Encode(Vector vector, uint8_t* code) const { return Encode(vector, Multiplier(vector), code); }
+  // A dot-product query is normalized, which keeps the ranking and makes its size harmless.
+  float EncodeQuery(Vector query, uint8_t* code) const;
+
+  // Half the squared Euclidean distance between two codes, or their negated dot product.
+  float Distance(const Kernels& kernels, const uint8_t* a, const uint8_t* b) const {
+    const Header& x = *reinterpret_cast<const Header*>(a);
+    const Header& y = *reinterpret_cast<const Header*>(b);
+    const double products = kernels.code_dot(a + sizeof(Header), b + sizeof(Header), padded_dimension_);
+    const double covariance = (products - x.sum * inverse_dimension_ * y.sum) * (double{x.step} * y.step);
+    const float* outlying_a = reinterpret_cast<const float*>(a + sizeof(Header) + padded_dimension_);
+    const float* outlying_b = reinterpret_cast<const float*>(b + sizeof(Header) + padded_dimension_);
+    if (metric_ == Metric::kDot) {
+      const float outlying = outlying_.empty() ? 0 : kernels.dot(outlying_a, outlying_b, outlying_.size());
+      return -(covariance + 2 * half_dimension_ * x.mean * y.mean + outlying);
+    }
+    const float outlying =
+        outlying_.empty() ? 0 : kernels.squared_l2(outlying_a, outlying_b, outlying_.size());
+    const double shift = x.mean - y.mean;
+    return half_dimension_ * shift * shift + x.half_scatter + y.half_scatter + 0.5f * outlying - covariance;
+  }
+
+  // The least that Limit() of a vector's exact key can be, given its Distance() from a query and both errors.
+  // A `slack` below 1 trades certainty for a tighter bound.
+  float LowerBound(float distance, float query_error, float error, double norm, float slack) const {
+    if (metric_ == Metric::kDot) return distance - slack * (error + (norm * scale_ + error) * query_error);
+    return std::sqrt(std::max(2 * distance, 0.0f)) - slack * (error + query_error);
+  }
+
+  // An exact key in the units of LowerBound(), widened by the rounding of the float32 kernels.
+  double Limit(double key, Vector query) const;
+
+ private:
+  // Value i is mean + step * (byte i - sum / dimension). Keeping the mean apart from the scatter around it
+  // avoids cancellation when all values share a large offset.
+  struct Header {
+    float mean;
+    float step;
+    float sum;
+    float half_scatter;
+  };
+
+  double Multiplier(Vector vector) const;
+  float Encode(Vector vector, double multiplier, uint8_t* code) const;
+  float Round(const float* values, uint8_t* code) const;
+
+  Metric metric_;
+  size_t dimension_;
+  size_t padded_dimension_;
+  size_t code_bytes_;
+  double half_dimension_;
+  double inverse_dimension_;
+  double scale_;
+  std::vector<float> centre_;
+  std::vector<uint32_t> outlying_;
+};
+
+}  // namespace nearcast

@@ -1,0 +1,20 @@
+import type { NativeRuntime } from './native';
+import type { PackStore } from './packs/pack-store';
+import type { Backend, EngineEvent } from './types';
+
+/** What an index needs from its engine. */
+export interface IndexContext {
+  runtime: NativeRuntime;
+  backend: Backend;
+  /** For files that live only as long as one call. */
+  scratchFolder: string;
+}
+
+/** What a partition needs from its engine. */
+export interface PartitionContext extends IndexContext {
+  packs: PackStore;
+  report: (event: EngineEvent) => void;
+}
+
+/** Throws if the work that calls it should stop. */
+export type Check = () => void;

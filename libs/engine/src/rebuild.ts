@@ -1,0 +1,124 @@
+import { measureCodeFidelity } from './calibration';
+import type { Contents } from './contents';
+import type { Check, IndexContext } from './context';
+import type { IndexSettings } from './types';
+import { NO_MODEL, VectorIndex } from './vector-index';
+
+/** A scan of fewer codes is about as fast as a walk, and exact. */
+const MIN_GRAPH_NODES = 2048;
+/** Fewer vectors are too few to train on, and quick to scan as they are. */
+const MIN_CODED_NODES = 256;
+/** A code of fewer dimensions is no smaller than the vector. */
+const MIN_CODED_DIMENSION = 9;
+const MIN_FRESH_FIDELITY = 0.97;
+/** A rebuild links four nodes for each one deleted. */
+const MAX_DEAD_SHARE = 0.2;
+const TOLERATED_DEAD_NODES = 16;
+const ADOPTED_VALUES_PER_JOB = 4_000_000;
+/** A tail this short costs a search little. */
+const SHORT_TAIL = 512;
+const CATCH_UP_ROUNDS = 3;
+
+export function haveSameIndex(a: IndexSettings, b: IndexSettings): boolean {
+  return (
+    a.type === b.type &&
+    a.m === b.m &&
+    a.efConstruction === b.efConstruction &&
+    a.quantization === b.quantization
+  );
+}
+
+function wantsGraph(settings: IndexSettings, liveNodes: number): boolean {
+  return settings.type === 'hnsw' && liveNodes >= MIN_GRAPH_NODES;
+}
+
+function wantsCodes({ backend }: IndexContext, settings: IndexSettings, liveNodes: number): boolean {
+  const isUseful = settings.dimension >= MIN_CODED_DIMENSION && liveNodes >= MIN_CODED_NODES;
+  return backend === 'native' && settings.quantization === 'int8' && isUseful;
+}
+
+/** The nodes that wait for a graph, whether it exists yet or not. */
+export function unindexedNodes(index: VectorIndex, settings: IndexSettings): number {
+  const live = index.nodes.liveCount();
+  return !index.graph && wantsGraph(settings, live) ? live : index.tail;
+}
+
+/** Why the index should be rebuilt now, if it should. */
+export function reasonToRebuild(
+  context: IndexContext,
+  index: VectorIndex,
+  settings: IndexSettings,
+): string | undefined {
+  if (index.defect) return index.defect;
+  if (!haveSameIndex(index.shape.settings, settings)) return 'the settings changed';
+  const size = index.nodes.size();
+  const live = index.nodes.liveCount();
+  if (size - live > Math.max(TOLERATED_DEAD_NODES, MAX_DEAD_SHARE * size)) return 'many vectors were deleted';
+  if (index.graph) return undefined;
+  if (wantsGraph(settings, live)) return 'it is large enough for a graph';
+  if (wantsCodes(context, settings, live) && live >= 4 * index.shape.chosenAtNodes)
+    return 'it has outgrown its codes';
+  return undefined;
+}
+
+/**
+ * Builds a new index of the live nodes while the present one serves, then switches to it. Vectors are handed
+ * over, not copied. If there is no graph to lose, the switch comes first and the new graph is linked in service.
+ */
+export async function rebuild(
+  context: IndexContext,
+  contents: Contents,
+  settings: IndexSettings,
+  check: Check,
+): Promise<void> {
+  const present = contents.index;
+  const chosenAtNodes = present.nodes.liveCount();
+  const shape = { settings, hasGraph: wantsGraph(settings, chosenAtNodes), model: NO_MODEL, chosenAtNodes };
+  const model = wantsCodes(context, settings, chosenAtNodes) ? await present.nodes.train() : NO_MODEL;
+
+  let successor = new VectorIndex(context, { ...shape, model });
+  try {
+    await adopt(successor, present, check);
+    // A scan is exact with any codes, but a graph is only as good as they are.
+    if (
+      successor.graph &&
+      model.length > 0 &&
+      (await measureCodeFidelity(successor.nodes, check)) < MIN_FRESH_FIDELITY
+    ) {
+      const coded = successor;
+      successor = new VectorIndex(context, shape);
+      await coded.nodes.dispose();
+      await adopt(successor, present, check);
+    }
+    if (successor.graph && present.graph?.linked) {
+      await linkAside(successor, present, check);
+      await successor.tune(check);
+      await adopt(successor, present, check);
+    }
+    check();
+  } catch (error) {
+    await successor.nodes.dispose();
+    throw error;
+  }
+  await contents.replaceIndex(successor);
+}
+
+async function adopt(successor: VectorIndex, present: VectorIndex, check: Check): Promise<void> {
+  const step = Math.ceil(ADOPTED_VALUES_PER_JOB / Math.max(64, present.shape.settings.dimension));
+  for (let from = 0; from < present.nodes.size(); from += step) {
+    check();
+    await successor.nodes.adopt(present.nodes, from, from + step);
+  }
+}
+
+/** The rounds are bounded, since writes may arrive faster than they can be linked. */
+async function linkAside(successor: VectorIndex, present: VectorIndex, check: Check): Promise<void> {
+  for (let round = 0; round < CATCH_UP_ROUNDS && successor.tail > SHORT_TAIL; round++) {
+    while (successor.tail > 0) {
+      check();
+      await successor.link();
+      if (present.tail > SHORT_TAIL && !present.defect) await present.link();
+    }
+    await adopt(successor, present, check);
+  }
+}

@@ -1,0 +1,38 @@
+import { isPoint } from './contents';
+import type { Change, IndexSettings, Query } from './types';
+
+const MAX_DIMENSION = 16_384;
+const MAX_M = 10_000;
+const MAX_UINT31 = 2 ** 31 - 1;
+
+function requireInteger(name: string, value: number, min: number, max: number): void {
+  if (Number.isInteger(value) && value >= min && value <= max) return;
+  throw new RangeError(`${name} must be an integer from ${min} to ${max}, not ${value}`);
+}
+
+export function validateSettings({ dimension, type, m, efConstruction }: IndexSettings): void {
+  requireInteger('dimension', dimension, 1, MAX_DIMENSION);
+  if (type === 'flat') return;
+  requireInteger('m', m, 2, MAX_M);
+  requireInteger('efConstruction', efConstruction, 1, MAX_UINT31);
+}
+
+export function validateChanges(changes: readonly Change[], dimension: number): void {
+  for (const change of changes) {
+    if (!isPoint(change) || change.vector.length === dimension) continue;
+    throw new RangeError(
+      `point "${change.id}" has ${change.vector.length} values, but the dimension is ${dimension}`,
+    );
+  }
+}
+
+export function validateQuery({ vector, k, effort }: Query, dimension: number): void {
+  if (vector.length !== dimension) {
+    throw new RangeError(`the query has ${vector.length} values, but the dimension is ${dimension}`);
+  }
+  requireInteger('k', k, 1, MAX_UINT31);
+  if (effort.kind === 'ef') requireInteger('ef', effort.ef, 1, MAX_UINT31);
+  if (effort.kind === 'recall' && !(effort.target > 0 && effort.target <= 1)) {
+    throw new RangeError(`the recall target must be above 0 and at most 1, not ${effort.target}`);
+  }
+}
