@@ -1,9 +1,13 @@
 import type { CellGraph } from './cell-graph';
 import type { Pacer } from './pacer';
 
+const { abs, ceil, exp, floor, max, min } = Math;
+
 /** Groups may differ from the mean size by this share at no cost. Sampling error comes on top of it. */
 const SIZE_TOLERANCE = 0.03;
-const SWEEPS = 3000;
+/** A sweep proposes one move for each cell. A larger graph takes longer to settle. */
+const MIN_SWEEPS = 300;
+const SWEEPS_PER_CELL = 3;
 const MAX_PROPOSALS = 8_000_000;
 /** In units of the mean weight of a cell's edges. */
 const FIRST_TEMPERATURE = 0.12;
@@ -11,6 +15,8 @@ const LAST_TEMPERATURE = 0.005;
 /** What it costs, in the same units, to be one mean cell beyond the tolerance. It grows with the square. */
 const FIRST_PENALTY = 0.005;
 const LAST_PENALTY = 0.3;
+/** What it costs, in the same units, for a cell of mean size to leave the group where its points are now. */
+const LEAVING_COST = 0.05;
 const BALANCING_PENALTY = 1000;
 const BALANCING_SWEEPS = 20;
 
@@ -27,6 +33,7 @@ class Division {
   constructor(
     private readonly graph: CellGraph,
     private readonly groupCount: number,
+    private readonly presentGroups: Int32Array,
   ) {
     const points = graph.sizes.reduce((sum, size) => sum + size, 0);
     this.groupOfCell = new Uint32Array(graph.sizes.length);
@@ -37,8 +44,9 @@ class Division {
   }
 
   /** Each cell is placed once, before any move. */
-  placeInSmallestGroup(cell: number): void {
-    this.join(cell, this.groupSizes.indexOf(Math.min(...this.groupSizes)), 1);
+  place(cell: number): void {
+    const present = this.presentGroups[cell]!;
+    this.join(cell, present >= 0 ? present : this.groupSizes.indexOf(min(...this.groupSizes)), 1);
     this.totalWeight += this.graph.edges[cell]!.weights.reduce((sum, weight) => sum + weight, 0);
   }
 
@@ -50,7 +58,13 @@ class Division {
     const toSize = this.groupSizes[to]!;
     const imbalance =
       this.excess(fromSize - size) + this.excess(toSize + size) - this.excess(fromSize) - this.excess(toSize);
-    return (cut * this.groupOfCell.length) / Math.max(this.totalWeight, 1) + penalty * imbalance;
+    const present = this.presentGroups[cell];
+    const leaving = (from === present ? size : to === present ? -size : 0) / this.meanCellSize;
+    return (
+      LEAVING_COST * leaving +
+      (cut * this.groupOfCell.length) / max(this.totalWeight, 1) +
+      penalty * imbalance
+    );
   }
 
   move(cell: number, to: number): void {
@@ -67,8 +81,8 @@ class Division {
   }
 
   private excess(groupSize: number): number {
-    const beyond = Math.abs(groupSize - this.meanGroupSize) - SIZE_TOLERANCE * this.meanGroupSize;
-    const cells = Math.max(beyond, 0) / this.meanCellSize;
+    const beyond = abs(groupSize - this.meanGroupSize) - SIZE_TOLERANCE * this.meanGroupSize;
+    const cells = max(beyond, 0) / this.meanCellSize;
     return cells * cells;
   }
 }
@@ -76,32 +90,37 @@ class Division {
 /**
  * The group of each cell, such that groups hold about as many points and the edges between them weigh little.
  * It anneals: groups form while sizes are loosely held, and are evened out as the temperature falls.
+ * `presentGroups` says where each cell's points are now, or -1; they stay there unless moving gains something.
  */
 export async function groupCells(
   graph: CellGraph,
   groupCount: number,
+  presentGroups: Int32Array,
   random: () => number,
   pacer: Pacer,
 ): Promise<Uint32Array> {
   const { sizes, edges } = graph;
   const cellCount = sizes.length;
-  const division = new Division(graph, groupCount);
+  const division = new Division(graph, groupCount, presentGroups);
   const { groupOfCell } = division;
   const largestFirst = Array.from(sizes.keys()).sort((a, b) => sizes[b]! - sizes[a]!);
-  await pacer.repeat(cellCount, 32, (rank) => division.placeInSmallestGroup(largestFirst[rank]!));
+  await pacer.repeat(cellCount, 32, (rank) => division.place(largestFirst[rank]!));
 
-  const sweeps = Math.min(SWEEPS, Math.ceil(MAX_PROPOSALS / cellCount));
-  await pacer.repeat(sweeps, 1, (sweep) => {
-    const temperature = FIRST_TEMPERATURE * (LAST_TEMPERATURE / FIRST_TEMPERATURE) ** (sweep / sweeps);
-    const penalty = FIRST_PENALTY * (LAST_PENALTY / FIRST_PENALTY) ** (sweep / sweeps);
+  const sweeps = min(MIN_SWEEPS + SWEEPS_PER_CELL * cellCount, ceil(MAX_PROPOSALS / cellCount));
+  const cooling = (LAST_TEMPERATURE / FIRST_TEMPERATURE) ** (1 / sweeps);
+  const tightening = (LAST_PENALTY / FIRST_PENALTY) ** (1 / sweeps);
+  let [temperature, penalty] = [FIRST_TEMPERATURE, FIRST_PENALTY];
+  await pacer.repeat(sweeps, 1, () => {
+    temperature *= cooling;
+    penalty *= tightening;
     for (let cell = 0; cell < cellCount; cell++) {
       // Mostly a neighbour's group; sometimes any, so that a cell without neighbours moves too.
       const { cells } = edges[cell]!;
-      const pick = Math.floor(random() * (cells.length + 1));
-      const to = pick < cells.length ? groupOfCell[cells[pick]!]! : Math.floor(random() * groupCount);
+      const pick = floor(random() * (cells.length + 1));
+      const to = pick < cells.length ? groupOfCell[cells[pick]!]! : floor(random() * groupCount);
       if (to === groupOfCell[cell]) continue;
       const cost = division.costOfMove(cell, to, penalty);
-      if (cost < 0 || random() < Math.exp(-cost / temperature)) division.move(cell, to);
+      if (cost < 0 || random() < exp(-cost / temperature)) division.move(cell, to);
     }
   });
 

@@ -8,7 +8,6 @@ import { groupCells } from './grouping';
 import { Pacer } from './pacer';
 import { seededRandom } from './random';
 import { RECALL_STEPS } from './routing-curve';
-import { matchGroupsToShards } from './shard-matching';
 import { cellCountFor } from './training-needs';
 
 export interface TrainingInput {
@@ -18,7 +17,7 @@ export interface TrainingInput {
   sample: Float32Array;
   probes: Probe[];
   shards: readonly number[];
-  /** With it, groups go to the shards that keep most points in place. */
+  /** With it, cells go where their points already are, unless balance or routing gains by a move. */
   previous?: CellMap;
   seed: number;
   /** Once it is true, training rejects with TrainingCancelledError. */
@@ -38,9 +37,9 @@ export async function trainCells(input: TrainingInput): Promise<CellMap> {
   const sample = await VectorTable.load({ metric, dimension }, input.sample, pacer.interrupt);
   const clustering = await kMeans(sample, cellCountFor(shards.length, sample.rows), random, pacer.interrupt);
   const graph = await buildCellGraph(sample, clustering, pacer);
-  const groupOfCell = await groupCells(graph, shards.length, random, pacer);
-  const shardOfGroup = await chooseShards(input, clustering, groupOfCell, pacer);
-  const shardOfCell = groupOfCell.map((group) => shardOfGroup[group]!);
+  const present = await presentGroups(input, clustering.centroids, pacer);
+  const groupOfCell = await groupCells(graph, shards.length, present, random, pacer);
+  const shardOfCell = groupOfCell.map((group) => shards[group]!);
   const calibration = await calibrate(sample, clustering, shardOfCell, probes, pacer);
   const trainedFit = await fitAtTraining(sample, clustering, shardOfCell, probes, pacer);
   return {
@@ -86,18 +85,16 @@ function isFinite(values: Float32Array): boolean {
   return true;
 }
 
-async function chooseShards(
-  { previous, sample, shards }: TrainingInput,
-  { clusterOfRow }: Clustering,
-  groupOfCell: Uint32Array,
-  pacer: Pacer,
-): Promise<readonly number[]> {
-  if (!previous) return shards;
-  const centroids = await VectorTable.load(previous, previous.centroids, pacer.interrupt);
-  const { rows } = await centroids.nearest(sample, 1, 'position', { interrupt: pacer.interrupt });
-  const groupOfPoint = clusterOfRow.map((cell) => groupOfCell[cell]!);
-  const previousShardOfPoint = rows.map((cell) => previous.shardOfCell[cell]!);
-  return matchGroupsToShards(groupOfPoint, previousShardOfPoint, shards, pacer);
+/** For each new cell, the position in `shards` of the shard that holds its centre now, or -1. */
+async function presentGroups(
+  { previous, shards }: TrainingInput,
+  centroids: VectorTable,
+  { interrupt }: Pacer,
+): Promise<Int32Array> {
+  if (!previous) return new Int32Array(centroids.rows).fill(-1);
+  const old = await VectorTable.load(previous, previous.centroids, interrupt);
+  const { rows } = await old.nearest(centroids.vectors, 1, 'position', { interrupt });
+  return Int32Array.from(rows, (cell) => shards.indexOf(previous.shardOfCell[cell]!));
 }
 
 /** The sample lies nearer to the centroids than fresh vectors will, so distances come from the probes if they can. */
