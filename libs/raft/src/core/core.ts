@@ -113,8 +113,8 @@ export class RaftCore {
     const { leader } = this;
     if (leader === undefined) {
       if (!this.timer.tick()) return;
-      if (this.canCampaign && this.isVoteSynced) this.askForPreVotes();
-      else this.role = { name: 'follower', leaderId: undefined };
+      if (!this.canCampaign) this.role = { name: 'follower', leaderId: undefined };
+      else if (this.isVoteSynced) this.askForPreVotes();
     } else if (!leader.tick(heartbeat)) {
       this.becomeFollower();
     } else if ((this.logFailing || this.machineFailing) && !leader.transfer) {
@@ -126,23 +126,33 @@ export class RaftCore {
   receive(from: string, message: Message): void {
     if (!this.admit(from, message)) return;
     switch (message.type) {
-      case 'preVote':
-        return this.onPreVote(from, message);
+      case 'preVote': {
+        this.onPreVote(from, message);
+        return;
+      }
       case 'preVoteGrant':
         if (message.term === this.term + 1) this.countGrant('preCandidate', from);
         return;
-      case 'vote':
-        return this.onVote(from, message);
-      case 'voteGrant':
-        return this.countGrant('candidate', from);
+      case 'vote': {
+        this.onVote(from, message);
+        return;
+      }
+      case 'voteGrant': {
+        this.countGrant('candidate', from);
+        return;
+      }
       case 'timeoutNow':
         if (this.canCampaign) this.askForVotes(true);
         return;
-      case 'append':
-        return this.onAppend(from, message);
+      case 'append': {
+        this.onAppend(from, message);
+        return;
+      }
       case 'heartbeat':
-      case 'commit':
-        return this.onCommitNotice(from, message);
+      case 'commit': {
+        this.onCommitNotice(from, message);
+        return;
+      }
       case 'readReply':
         this.actions.push({ type: 'readConfirmed', id: message.id, index: message.index });
         return;
@@ -325,7 +335,11 @@ export class RaftCore {
     if (role.name !== phase) return;
     role.grants.add(from);
     if (!hasMajority(this.log.membership, (id) => role.grants.has(id))) return;
-    if (phase === 'preCandidate') return this.askForVotes(false);
+    if (phase === 'preCandidate') this.askForVotes(false);
+    else this.becomeLeader();
+  }
+
+  private becomeLeader(): void {
     const emit = (action: Action): void => void this.actions.push(action);
     this.role = { name: 'leader', leader: new Leader(this.id, this.term, this.log, this.settings, emit) };
     this.timer.leaderFound();
@@ -338,7 +352,10 @@ export class RaftCore {
   }
 
   private onPreVote(from: string, { term, lastIndex, lastTerm }: MessageOf<'preVote'>): void {
-    if (term <= this.term) return this.send(from, { type: 'stale', term: this.term });
+    if (term <= this.term) {
+      this.send(from, { type: 'stale', term: this.term });
+      return;
+    }
     const last = { index: lastIndex, term: lastTerm };
     if (this.hasLiveLeader || this.logFailing || !this.deservesVote(last)) return;
     this.send(from, { type: 'preVoteGrant', term });
@@ -365,7 +382,8 @@ export class RaftCore {
     if (prevIndex >= log.base.index && log.termAt(prevIndex) !== prevTerm) {
       const hintIndex = log.lastPossibleMatch(prevIndex, prevTerm);
       const hintTerm = log.termAt(hintIndex) ?? 0;
-      return this.send(from, { type: 'appendReject', term, session, prevIndex, hintIndex, hintTerm });
+      this.send(from, { type: 'appendReject', term, session, prevIndex, hintIndex, hintTerm });
+      return;
     }
     if (log.merge(entries)) this.gate.dirty = true;
     const index = Math.max(prevIndex + entries.length, log.base.index);

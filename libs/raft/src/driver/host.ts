@@ -117,7 +117,8 @@ export class RaftHost {
     try {
       decoded = this.addressedHere(decodePacket(packet));
     } catch (error) {
-      return this.context.emit({ type: 'badPacket', error: error as Error });
+      this.context.emit({ type: 'badPacket', error: error as Error });
+      return;
     }
     for (const { groupId, message } of decoded.messages)
       this.replicas.get(groupId)?.receive(decoded.from, message);

@@ -246,10 +246,14 @@ export class Replica<Result> implements RaftGroup<Result> {
   private perform(action: Action, outbox: Outbox): void {
     const { leader } = this.core;
     switch (action.type) {
-      case 'send':
-        return outbox.add(action.to, this.context.groupId, action.message);
-      case 'readConfirmed':
-        return this.reads.confirm(action.id, action.index);
+      case 'send': {
+        outbox.add(action.to, this.context.groupId, action.message);
+        return;
+      }
+      case 'readConfirmed': {
+        this.reads.confirm(action.id, action.index);
+        return;
+      }
       case 'loadEntries':
         if (leader) this.spawn(this.loadEntries(leader, action));
         return;

@@ -1,6 +1,6 @@
 import { StoreWriteError } from '@nearcast/store';
 import type { Prefix } from '../core/state';
-import { OutcomeUnknownError } from '../errors';
+import { invariant, OutcomeUnknownError } from '../errors';
 import type { MachineAccess } from './applier';
 import type { ReplicaContext } from './context';
 import { type Deferred, deferred } from './deferred';
@@ -99,6 +99,7 @@ export class SnapshotReceiver {
     await this.waitFor(transfer, () => core.synced.installs.includes(prefix));
     try {
       await machine.installSnapshot(prefix.index, this.chunks(transfer));
+      invariant(machine.appliedIndex === prefix.index, 'a state machine takes the index of its snapshot');
     } finally {
       if (machine.appliedIndex === prefix.index) {
         core.snapshotInstalled(prefix);

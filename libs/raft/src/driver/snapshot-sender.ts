@@ -16,7 +16,10 @@ export async function sendSnapshot(
   const { host, core, groupId } = context;
   const peer = leader.peers.get(peerId);
   if (peer?.flow.state !== 'snapshotting') return;
-  if (host.snapshotSends >= host.settings.snapshotSends) return leader.snapshotEnded(peer, undefined);
+  if (host.snapshotSends >= host.settings.snapshotSends) {
+    leader.snapshotEnded(peer, undefined);
+    return;
+  }
 
   const { flow } = peer;
   const isWanted = (): boolean => core.leader === leader && leader.peers.get(peerId)?.flow === flow;

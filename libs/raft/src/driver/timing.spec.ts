@@ -46,6 +46,15 @@ describe('with the default timings, in virtual time', () => {
     expect(await write('after')).toBe(1);
   });
 
+  it('a sole voter leads when it has opened, however slow its disk', async () => {
+    const { world, on } = await startCluster({ voters: ['a'] });
+    world.node('a').crash();
+    world.node('a').logDisk.syncMs = 8000;
+    world.node('a').start();
+    await world.runUntil('the replica to open', () => world.node('a').replicas.has(1), 10_000);
+    expect(on('a').group.status().role).toBe('leader');
+  });
+
   it('neither a proposal nor a read waits for a tick', async () => {
     const { world, write, read } = await startCluster();
     const startMs = world.timeline.nowMs;

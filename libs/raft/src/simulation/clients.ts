@@ -28,7 +28,9 @@ export class Clients {
   async run(isActive: () => boolean): Promise<void> {
     const { random, timeline, electionMs } = this.world;
     const gapMs = electionMs * random.pick([0.1, 0.2, 0.6]);
-    for (; isActive(); await timeline.sleep(random.between(0, gapMs))) {
+    for (;;) {
+      await timeline.sleep(random.between(0, gapMs));
+      if (!isActive()) return;
       const replicas = this.world.replicasOf(this.groupId).filter(({ process }) => !process.isPaused);
       const leaders = replicas.filter(({ core }) => core.leader);
       if (replicas.length === 0) continue;

@@ -66,7 +66,8 @@ export async function simulate(seed: number, onTrace?: Trace): Promise<Counts> {
 
 /** Resolves once a new write is acknowledged, and every member has served a read of the whole history. */
 async function serve(world: World<Ledger>, groupId: number, clients: Clients): Promise<void> {
-  for (; ; await world.timeline.sleep(world.settings.tickMs)) {
+  for (;;) {
+    await world.timeline.sleep(world.settings.tickMs);
     const leader = world.leaderOf(groupId);
     if (!leader || !(await clients.write(leader))) continue;
     const members = membersOf(leader.group.status().membership);

@@ -40,11 +40,11 @@ export async function startCluster(options: ClusterOptions = {}) {
     on,
     finish,
     write,
-    async writeMany(count: number) {
+    writeMany: async (count: number) => {
       for (let i = 0; i < count; i++) await write(`line ${i}`);
     },
     /** What a linearizable read finds on a node. */
-    async read(nodeId: string) {
+    read: async (nodeId: string) => {
       await world.runUntil('the replica to open', () => world.node(nodeId).replicas.has(1), 1000);
       await finish(on(nodeId).group.read());
       return on(nodeId).machine.lines;

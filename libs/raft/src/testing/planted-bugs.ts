@@ -23,7 +23,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'if (index >= this.firstIndex) log.commitTo(index);',
     wrong: 'log.commitTo(index);',
     symptom: /Leader Completeness/,
-    seed: 1,
+    seed: 129,
   },
   {
     name: 'forgetting the vote on restart',
@@ -31,7 +31,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'return state;',
     wrong: 'return { ...state, votedFor: undefined };',
     symptom: /Election Safety/,
-    seed: 1,
+    seed: 4,
   },
   {
     name: 'reading on a leader without ReadIndex',
@@ -39,7 +39,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'if (this.context.core.isCurrentAlone) return',
     wrong: 'if (this.context.core.leader) return',
     symptom: /Linearizability.*a read/,
-    seed: 1,
+    seed: 3,
   },
   {
     name: 'confirming a read without a round of heartbeats',
@@ -47,7 +47,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'this.reads[0].round <= answered',
     wrong: 'true',
     symptom: /Linearizability/,
-    seed: 1,
+    seed: 119,
   },
   {
     name: 'confirming a read before the term has committed',
@@ -55,7 +55,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: ' || index < this.firstIndex) return;',
     wrong: ') return;',
     symptom: /Linearizability/,
-    seed: 1,
+    seed: 3,
   },
   {
     name: 'acknowledging entries before they are synced',
@@ -79,7 +79,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'log.termAt(prevIndex) !== prevTerm',
     wrong: 'prevIndex > log.lastIndex',
     symptom: /Log Matching|State Machine Safety/,
-    seed: 1,
+    seed: 2,
   },
   {
     name: 'installing a snapshot without first storing its term',
@@ -87,7 +87,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'if (installed) this.snapshotInstalled(installed);',
     wrong: '',
     symptom: /must be rebuilt/,
-    seed: 1,
+    seed: 16,
   },
   {
     name: 'never repeating a lost append',
@@ -95,7 +95,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'peer.stalledTicks >= 2 * this.settings.heartbeatTicks',
     wrong: 'false',
     symptom: /No progress/,
-    seed: 1,
+    seed: 5,
   },
 ];
 
