@@ -1,0 +1,89 @@
+import { NO_FLOATS, SearchRequest } from '@nearcast/proto';
+import type { Hit } from '@nearcast/proto/internal';
+import fc from 'fast-check';
+import { collectionSpec } from '../testing/specs';
+import { parseSearch } from './parse-search';
+import { SearchProgress } from './search-progress';
+
+const SHARDS = [0, 1, 2, 3, 4];
+
+const hit = (id: string, score: number, version = 1): Hit => ({
+  id,
+  score,
+  distance: -score,
+  version,
+  vector: NO_FLOATS,
+});
+const ranked = (hits: Hit[]) => hits.toSorted((a, b) => b.score - a.score || (a.id < b.id ? -1 : 1));
+
+/** Routing prefers low shard ids and finds `count` of them enough. A shard without a list is down. */
+function run(fields: Partial<SearchRequest>, held: (Hit[] | undefined)[], count: number | undefined) {
+  const request = { ...SearchRequest.decode(Buffer.alloc(0)), vector: Float32Array.of(1, 0), ...fields };
+  const cells = count === undefined ? undefined : { route: () => ({ shards: SHARDS, count }) };
+  const progress = new SearchProgress(parseSearch(request, collectionSpec(1, 'c')), 0, SHARDS, cells);
+  for (let next = 'widen'; next === 'widen';) {
+    for (const shard of progress.shards.slice(progress.roundStart, progress.roundEnd)) {
+      next = progress.receive(held[shard] && ranked(held[shard]).slice(0, progress.query.k));
+    }
+  }
+  return progress.response();
+}
+
+describe('SearchProgress', () => {
+  const plenty = SHARDS.map((shard) => Array.from({ length: 10 }, (_, at) => hit(`${shard}-${at}`, at)));
+
+  it('returns the best distinct points of the shards it asked, and k of them whenever k exist', () => {
+    const points = fc.array(fc.tuple(fc.nat(5), fc.uniqueArray(fc.nat(4), { minLength: 1, maxLength: 2 })), {
+      maxLength: 30,
+    });
+    const small = fc.integer({ min: 1, max: 5 });
+    fc.assert(
+      fc.property(points, small, fc.nat(4), small, (rows, k, offset, count) => {
+        const on = (wanted: (shard: number) => boolean) =>
+          rows.flatMap(([score, homes], at) => (homes.some(wanted) ? [hit(`p${at}`, score)] : []));
+        const held = SHARDS.map((shard) => on((home) => home === shard));
+        const { hits, stats } = run({ k, offset }, held, count);
+        const expected = ranked(on((home) => home < stats!.shardsQueried)).slice(offset, offset + k);
+        expect(hits.map(({ id }) => id)).toEqual(expected.map(({ id }) => id));
+        expect(hits).toHaveLength(Math.max(0, Math.min(k, rows.length - offset)));
+      }),
+      { seed: 1, numRuns: 500 },
+    );
+  });
+
+  it('keeps the newer copy of a point that is moving, even if the older one scores higher', () => {
+    const { hits } = run({ k: 2 }, [[hit('a', 9, 1)], [hit('a', 1, 2), hit('b', 5)]], 2);
+    expect(hits.map(({ id, score }) => [id, score])).toEqual([
+      ['b', 5],
+      ['a', 1],
+    ]);
+  });
+
+  it.each([
+    ['what routing finds enough', {}, 2, 2],
+    ['no more than max_shards', { maxShards: 1 }, 2, 1],
+    ['no more than routing needs under max_shards', { maxShards: 4 }, 2, 2],
+    ['max_shards when ef is set too', { maxShards: 4, ef: 50 }, 2, 4],
+    ['all for an exact search', { quality: 'exact' as const }, 2, 5],
+    ['all while there are no cells', { maxShards: 1 }, undefined, 5],
+  ])('asks %s', (_, fields, count, asked) => {
+    expect(run(fields, plenty, count).stats).toEqual({
+      shardsQueried: asked,
+      shardsTotal: 5,
+      partial: false,
+    });
+  });
+
+  it('does not widen past max_shards', () => {
+    expect(run({ k: 50, maxShards: 3 }, plenty, 1).hits).toHaveLength(30);
+  });
+
+  it('goes on to the next shard when one is left out, and says so', () => {
+    const { hits, stats } = run({}, [undefined, ...plenty], 1);
+    expect([hits.length, stats]).toEqual([10, { shardsQueried: 2, shardsTotal: 5, partial: true }]);
+  });
+
+  it('keeps a hit whose score equals min_score', () => {
+    expect(run({ minScore: 8 }, plenty, 1).hits.map(({ score }) => score)).toEqual([9, 8]);
+  });
+});
