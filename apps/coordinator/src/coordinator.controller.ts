@@ -5,6 +5,7 @@ import { CoordinatorGroup } from './group/coordinator-group';
 import { Discovery } from './group/discovery';
 import type { Leader } from './leader/leader';
 import { RUNTIME } from './options';
+import { verify } from './verification/verify';
 
 /** Hands each call to the leader's tasks. */
 @Injectable()
@@ -29,6 +30,7 @@ export class CoordinatorController {
       watch: onLeader((leader, request, call) => leader.watch(request, call)),
       heartbeat: onLeader((leader, request, call) => leader.roster.hear(request, call)),
       getStatus: onLeader((leader) => this.status(leader)),
+      verify: onLeader((leader, request, call) => verify(leader.term, request, call)),
       createCollection: onLeader(async (leader, value, call) => ({
         collection: (await leader.changeCatalog({ case: 'createCollection', value }, call))!,
       })),
@@ -46,13 +48,13 @@ export class CoordinatorController {
     });
   }
 
-  private status({ roster, cells, replacer }: Leader): GetStatusResponse {
+  private status({ roster, cells, refiller }: Leader): GetStatusResponse {
     const { clusterId, nodeId } = this.storage.identity;
     return {
       clusterId,
       nodes: roster.nodes(),
       shards: roster.shards(),
-      jobs: [...cells.jobs(), ...replacer.jobs()],
+      jobs: [...cells.jobs(), ...refiller.jobs()],
       coordinators: this.discovery.statuses(),
       coordinatorLeader: nodeId,
     };

@@ -10,6 +10,7 @@ export { GrpcNetwork } from './network/grpc-network';
 export { startProbeServer } from './probe-server';
 export { epochsOf, toCellMap } from './cluster/cell-maps';
 export { CoordinatorLink } from './cluster/coordinator-link';
+export { holdersOf, isSettled, votersOf } from './cluster/replicas';
 export { isUnavailable } from './cluster/retry';
 export { ShardLinks, type ShardRoute } from './cluster/shard-links';
 export { LIMITS } from './limits';

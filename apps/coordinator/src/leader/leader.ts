@@ -5,7 +5,7 @@ import type { CoordinatorOptions } from '../options';
 import type { CatalogChange } from '../state/catalog-rules';
 import { catalogSince } from '../state/cluster-state';
 import { CatalogSync } from './catalog-sync';
-import { NodeReplacer } from './node-replacer';
+import { Refiller } from './refiller';
 import { Roster } from './roster';
 import type { Term } from './term';
 
@@ -15,7 +15,7 @@ const LONGEST_WATCH_MS = 60_000;
 export class Leader {
   readonly roster: Roster;
   readonly cells: CellKeeper;
-  readonly replacer: NodeReplacer;
+  readonly refiller: Refiller;
   private readonly catalogSync: CatalogSync;
   private isCurrent = false;
 
@@ -26,7 +26,7 @@ export class Leader {
     this.catalogSync = new CatalogSync(term);
     this.roster = new Roster(term, options);
     this.cells = new CellKeeper(term, this.catalogSync, options.trainingThreshold);
-    this.replacer = new NodeReplacer(term, this.roster);
+    this.refiller = new Refiller(term, this.roster);
   }
 
   /** Answers a call from up-to-date state. If the term ends first, the caller is sent to the next leader. */

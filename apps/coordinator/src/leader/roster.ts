@@ -21,14 +21,17 @@ export function layOutShards(
 ): ShardRecord[] {
   return Array.from({ length: shards }, (_, id) => {
     const replicas = Array.from({ length: replicaCount }, (_, nth) => nodeIds[(id + nth) % nodeIds.length]!);
-    return { id, replicas, founders: replicas, leaving: [] };
+    return { id, replicas, founders: replicas, leaving: [], rebuilding: [], revision: 0 };
   });
 }
 
 /** The shard nodes as their heartbeats show them. A new leader starts with none and soon hears from all. */
 export class Roster {
   private readonly since = performance.now();
-  private readonly heard = new Map<string, { at: number; replicas: ReplicaStatus[] }>();
+  private readonly heard = new Map<
+    string,
+    { at: number; topologyRevision: number; replicas: ReplicaStatus[] }
+  >();
 
   constructor(
     private readonly term: Term,
@@ -45,7 +48,7 @@ export class Roster {
           `${term.state.topology.clusterId}. Check --join, and that the coordinators have their data folders`,
       );
     }
-    this.heard.set(node.id, { at: performance.now(), replicas });
+    this.heard.set(node.id, { at: performance.now(), topologyRevision: request.topologyRevision, replicas });
     const known = term.state.topology.nodes.find(({ id }) => id === node.id);
     if (known?.address !== node.address || known.name !== node.name) {
       await term.propose({ case: 'registerNode', value: node }, call);
@@ -62,6 +65,10 @@ export class Roster {
   /** Stronger than not alive: this leader has listened long enough to know. */
   isSilent(nodeId: string): boolean {
     return !this.isAlive(nodeId) && performance.now() - this.since >= SILENCE_MS;
+  }
+
+  hasActedOn(nodeId: string, topologyRevision: number): boolean {
+    return (this.heard.get(nodeId)?.topologyRevision ?? 0) >= topologyRevision;
   }
 
   nodes(): NodeStatus[] {

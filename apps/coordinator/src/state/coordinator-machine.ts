@@ -4,7 +4,7 @@ import type { Command, StateMachine } from '@nearcast/raft';
 import { changeCatalog, type Verdict } from './catalog-rules';
 import { cellMapKey, type ClusterState, Editor, loadClusterState } from './cluster-state';
 import { advanceMove, beginMove } from './move-rules';
-import { foundShards, registerNode, replaceNode, settleReplicas } from './topology-rules';
+import { foundShards, rebuildReplicas, registerNode, replaceNode, settleReplicas } from './topology-rules';
 
 /** The coordinators' replicated state as Raft drives it. */
 export class CoordinatorMachine implements StateMachine<Verdict> {
@@ -82,6 +82,9 @@ async function applyCommand(editor: Editor, { timeMs, kind }: CoordinatorCommand
       break;
     case 'settleReplicas':
       settleReplicas(editor, kind.value);
+      break;
+    case 'rebuildReplicas':
+      rebuildReplicas(editor, kind.value);
       break;
     case undefined:
       throw new Error(

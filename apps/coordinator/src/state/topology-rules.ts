@@ -1,8 +1,11 @@
 import type {
   FoundShards,
   NodeRecord,
+  RebuildReplicas,
+  RebuildStep,
   ReplaceNode,
   SettleReplicas,
+  ShardRecord,
   Topology,
 } from '@nearcast/proto/internal';
 import type { Editor } from './cluster-state';
@@ -33,6 +36,8 @@ export function replaceNode(editor: Editor, { oldId, newId }: ReplaceNode): void
           ...shard,
           replicas: shard.replicas.map((nodeId) => (nodeId === oldId ? newId : nodeId)),
           leaving: [...shard.leaving, oldId],
+          rebuilding: shard.rebuilding.filter((nodeId) => nodeId !== oldId),
+          revision: editor.revision,
         }
       : shard,
   );
@@ -40,15 +45,47 @@ export function replaceNode(editor: Editor, { oldId, newId }: ReplaceNode): void
   editor.setTopology({ shards, nodes });
 }
 
-export function settleReplicas(editor: Editor, settled: SettleReplicas): void {
+export function rebuildReplicas(editor: Editor, request: RebuildReplicas): void {
+  changeShard(editor, request, (shard) => ({
+    ...shard,
+    rebuilding: request.nodeIds,
+    rebuildStep: 'removing',
+  }));
+}
+
+const NEXT_STEP: Record<RebuildStep, RebuildStep | undefined> = {
+  removing: 'erasing',
+  erasing: 'refilling',
+  refilling: undefined,
+};
+
+/** Nodes that are leaving may erase their replicas only after a step that has taken them out of the group. */
+export function settleReplicas(editor: Editor, request: SettleReplicas): void {
+  changeShard(editor, request, (shard) => {
+    const rebuildStep = shard.rebuildStep && NEXT_STEP[shard.rebuildStep];
+    return {
+      ...shard,
+      founders: [],
+      leaving: shard.rebuildStep === 'erasing' ? shard.leaving : [],
+      rebuilding: rebuildStep === undefined ? [] : shard.rebuilding,
+      rebuildStep,
+    };
+  });
+}
+
+/** Changes a shard's record if it is still at the revision, and forgets the nodes that have left their last shard. */
+function changeShard(
+  editor: Editor,
+  expected: { shard: number; revision: number },
+  change: (shard: ShardRecord) => ShardRecord,
+): void {
   const { topology } = editor.state;
-  const shard = topology.shards.find(({ id }) => id === settled.shard);
-  if (shard?.replicas.join() !== settled.replicas.join()) return;
-  const shards = topology.shards.map((other) =>
-    other === shard ? { ...shard, leaving: [], founders: [] } : other,
-  );
+  const before = topology.shards.find(({ id }) => id === expected.shard);
+  if (before?.revision !== expected.revision) return;
+  const after = { ...change(before), revision: editor.revision };
+  const shards = topology.shards.map((shard) => (shard === before ? after : shard));
   const nodes = topology.nodes.filter(
-    ({ id }) => !shard.leaving.includes(id) || hostsReplicas({ shards }, id),
+    ({ id }) => !before.leaving.includes(id) || hostsReplicas({ shards }, id),
   );
   editor.setTopology({ shards, nodes });
 }

@@ -55,7 +55,7 @@ export class Heartbeat {
         {
           clusterId,
           node: { id: nodeId, name: this.options.name, address: this.runtime.network.address },
-          topologyRevision: this.replicas.topology.revision,
+          topologyRevision: this.replicas.reconciledRevision,
           replicas: this.report(nodeId),
         },
         call,

@@ -3,6 +3,7 @@ import {
   Call,
   Changes,
   Consensus,
+  holdersOf,
   NodeStorage,
   repeat,
   ReplicaState,
@@ -11,6 +12,7 @@ import {
   startRaftHost,
   Status,
   StatusError,
+  votersOf,
 } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
 import { type ShardAddress, ShardControlService, type ShardRecord, Topology } from '@nearcast/proto/internal';
@@ -39,12 +41,13 @@ interface Hosted {
 @Injectable()
 export class ReplicaSet {
   topology = Topology.decode(NO_BYTES);
+  /** The last topology that has been acted on in full. */
+  reconciledRevision = 0;
   /** Announces a change of a replica's role or readiness. */
   readonly changes = new Changes();
   private readonly hosted = new Map<number, Hosted>();
   private readonly host: RaftHost;
   private readonly links: ShardLinks;
-  private reconciledRevision = -1;
 
   constructor(
     @Inject(NodeStorage) private readonly storage: NodeStorage,
@@ -105,8 +108,7 @@ export class ReplicaSet {
     if (revision === this.reconciledRevision) return;
     const { nodeId } = this.storage.identity;
     for (const record of shards) {
-      const belongsHere = record.replicas.includes(nodeId) || record.leaving.includes(nodeId);
-      if (!belongsHere) await this.erase(record.id);
+      if (!holdersOf(record).includes(nodeId)) await this.erase(record.id);
       else if (!this.hosted.has(record.id)) await this.open(record);
     }
     this.reconciledRevision = revision;
@@ -135,7 +137,7 @@ export class ReplicaSet {
       logger: this.runtime.logger,
     };
     const upkeep = repeat(task, async () => {
-      await preference.yieldTo(this.topology.shards.find((record) => record.id === shard)?.replicas[0]);
+      await preference.yieldTo(votersOf(this.topology.shards.find(({ id }) => id === shard)!)[0]);
       await machine.sweep();
       await replica.tidy(lifetime);
     });

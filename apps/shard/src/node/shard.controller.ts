@@ -1,11 +1,13 @@
-import { type Runtime, Status, StatusError } from '@nearcast/platform';
+import { type Runtime, Status, StatusError, votersOf } from '@nearcast/platform';
 import {
+  AuditService,
   type ConvergeReplicasRequest,
   type ConvergeReplicasResponse,
   ShardControlService,
   ShardService,
 } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
+import * as audit from '../replica/audit';
 import { CellAssigner } from '../replica/cell-assigner';
 import * as reads from '../replica/reads';
 import * as writes from '../replica/writes';
@@ -42,17 +44,21 @@ export class ShardController {
         writes.place(replicas.get(request.target.address), cells, request, call),
       convergeReplicas: (request) => this.convergeReplicas(request),
     });
+    this.runtime.network.serve(AuditService, {
+      mark: async (request, call) => audit.mark(replicas.get(request.address), request, call),
+      getTotals: async (request) => audit.getTotals(replicas.get(request.address), request),
+      recount: async (request, call) => audit.recount(replicas.get(request.address), call),
+      inspect: async (request) => audit.inspect(replicas.get(request.target.address), request),
+    });
   }
 
   private async convergeReplicas(request: ConvergeReplicasRequest): Promise<ConvergeReplicasResponse> {
     const { consensus } = this.replicas.get(request.address);
-    // Only a leader that is sure of its term and of its membership may say that a replica can be erased.
-    await consensus.read();
     const { revision, shards } = this.replicas.topology;
     if (revision < request.topologyRevision) {
       throw new StatusError(Status.UNAVAILABLE, 'its leader has not yet heard of the new replicas');
     }
-    const { replicas } = shards.find((record) => record.id === request.address.shard)!;
-    return { converged: await consensus.converge(replicas) };
+    const record = shards.find(({ id }) => id === request.address.shard)!;
+    return { converged: await consensus.converge(votersOf(record)) };
   }
 }

@@ -7,6 +7,7 @@ import {
   ShardCommand,
   type Target,
 } from '@nearcast/proto/internal';
+import { CorruptionError } from '@nearcast/store';
 import { Courier, type Post } from '../outbox/courier';
 import type { Outcome } from '../rules/batch';
 import { expiredRequests } from '../rules/tidy';
@@ -95,7 +96,7 @@ export class Replica {
       return result;
     } catch (error) {
       if (error instanceof PartitionDroppedError) check();
-      throw error;
+      throw error instanceof CorruptionError ? this.damaged(error) : error;
     }
   }
 
@@ -112,6 +113,13 @@ export class Replica {
     while (outcome.case === 'again');
     for (const mark of delivered)
       if (this.untidied.get(mark.shard) === mark) this.untidied.delete(mark.shard);
+  }
+
+  /** Where there are other replicas, the caller tries one of them. */
+  private damaged(cause: CorruptionError): StatusError {
+    const isAlone = this.consensus.group.status().membership.voters.length < 2;
+    const problem = `a replica of shard ${this.machine.shard} is damaged: ${cause.message}`;
+    return new StatusError(isAlone ? Status.DATA_LOSS : Status.UNAVAILABLE, problem, { cause });
   }
 }
 

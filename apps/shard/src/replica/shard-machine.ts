@@ -1,8 +1,9 @@
 import type { Engine, Partition } from '@nearcast/engine';
 import { type ReplicaState, Status, StatusError } from '@nearcast/platform';
-import type { CollectionSpec } from '@nearcast/proto/internal';
+import type { CollectionSpec, GetTotalsResponse } from '@nearcast/proto/internal';
 import type { Command, StateMachine } from '@nearcast/raft';
 import { decodeKey } from '@nearcast/store';
+import { LRUCache } from 'lru-cache';
 import { Outbox } from '../outbox/outbox';
 import { applyCommand } from '../rules/apply';
 import { Batch, type Outcome } from '../rules/batch';
@@ -15,6 +16,8 @@ export type Indexes = Pick<Engine, 'partition' | 'drop'>;
 
 /** One replica's state as Raft drives it: rows on disk first, then memory, then the indexes derived from them. */
 export class ShardMachine implements StateMachine<Outcome> {
+  /** The totals at the latest marks in the log. */
+  readonly marks = new LRUCache<string, GetTotalsResponse>({ max: 8 });
   private installing = false;
   private hasGarbage = true;
 
@@ -119,6 +122,7 @@ export class ShardMachine implements StateMachine<Outcome> {
     for (const [collection, tally] of batch.tallies) view.tallies.set(collection, tally);
     for (const collection of batch.dropped) view.tallies.delete(collection);
     this.hasGarbage ||= batch.dropped.length > 0;
+    for (const [name, totals] of batch.marks) this.marks.set(name, totals);
     this.outbox.add(batch.queued);
     for (const mark of batch.delivered) this.outbox.remove(mark);
   }

@@ -1,6 +1,6 @@
 import { ShardCommand } from '@nearcast/proto/internal';
 import type { Command } from '@nearcast/raft';
-import type { Batch, Outcome } from './batch';
+import { type Batch, DONE, type Outcome } from './batch';
 import { applyConfigure } from './configure';
 import { applyDeliver } from './deliver';
 import { applyPlace } from './placements';
@@ -22,6 +22,9 @@ export async function applyCommand(batch: Batch, { index, data }: Command): Prom
       return applyConfigure(batch, kind.value);
     case 'tidy':
       return applyTidy(batch, kind.value);
+    case 'mark':
+      batch.mark(kind.value, index);
+      return DONE;
     case undefined:
       throw new Error(`log entry ${index} is of a kind that this version does not know; upgrade the node`);
   }

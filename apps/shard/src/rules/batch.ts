@@ -2,6 +2,7 @@ import type { Change } from '@nearcast/engine';
 import type { Transaction } from '@nearcast/platform';
 import {
   type CollectionSpec,
+  type GetTotalsResponse,
   type OutboxMark,
   OutboxRow,
   PointIds,
@@ -13,7 +14,7 @@ import {
 import type { QueuedRow } from '../outbox/outbox';
 import { toIndexed } from '../state/journal';
 import type { Layout, Scope } from '../state/layout';
-import { emptyTally } from '../state/tally';
+import { copyOfTally } from '../state/tally';
 import type { View } from '../state/view';
 
 /** What a log entry came to. Every replica reaches the same. */
@@ -49,6 +50,7 @@ export class Batch {
   readonly queued: QueuedRow[] = [];
   readonly delivered: OutboxMark[] = [];
   readonly dropped: number[] = [];
+  readonly marks = new Map<string, GetTotalsResponse>();
   readonly partitions = new Map<string, PartitionChanges>();
 
   constructor(
@@ -64,8 +66,7 @@ export class Batch {
   tally(collection: number): Tally {
     let tally = this.tallies.get(collection);
     if (tally === undefined) {
-      const before = this.base.tallies.get(collection);
-      tally = before ? { ...before, checksums: [...before.checksums] } : emptyTally();
+      tally = copyOfTally(this.base.tallies.get(collection));
       this.tallies.set(collection, tally);
     }
     return tally;
@@ -86,6 +87,15 @@ export class Batch {
     this.transaction.put(this.layout.outbox.key(shard, sequence), OutboxRow.encode(row));
     this.queued.push({ shard, sequence, row });
     return { shard, sequence };
+  }
+
+  /** Notes the totals as they are at this entry, whatever the rest of the batch does to them. */
+  mark(name: string, logIndex: number): void {
+    const collections = [...this.specs.keys()].map((collection) => ({
+      collection,
+      tally: copyOfTally(this.tallies.get(collection) ?? this.base.tallies.get(collection)),
+    }));
+    this.marks.set(name, { logIndex, collections });
   }
 
   /** Adds the rows that are written once for the whole batch. */

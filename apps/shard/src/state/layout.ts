@@ -1,5 +1,5 @@
 import type { Keyspace } from '@nearcast/platform';
-import type { Reader } from '@nearcast/store';
+import { decodeKey, type Reader } from '@nearcast/store';
 import { PointTable } from './point-table';
 
 export const STATE_VERSION = 1;
@@ -52,6 +52,22 @@ export class Layout {
   /** Copies from other homes. A record that belongs here is its own copy. */
   copies(reader: Reader, scope: Scope): PointTable {
     return this.table(reader, scope, 'c', 'cv');
+  }
+
+  /** Every tenant that has records or copies. */
+  async *tenants(reader: Reader, collection: number): AsyncIterable<string> {
+    const seen = new Set<string>();
+    for (const table of ['r', 'c']) {
+      const keys = this.rows.within(collection, table);
+      for (let rest = keys.range(); ;) {
+        const [row] = await reader.scan(rest, { rows: 1 });
+        if (row === undefined) break;
+        const tenant = decodeKey(row.key).at(-2) as string;
+        if (!seen.has(tenant)) yield tenant;
+        seen.add(tenant);
+        rest = { gte: keys.range(tenant).lt, lt: rest.lt };
+      }
+    }
   }
 
   journal({ collection, tenant }: Scope): Keyspace {

@@ -1,13 +1,17 @@
 import { StoredPoint, type Tally } from '@nearcast/proto/internal';
 import { crc32 } from '@node-rs/crc32';
 
-export const BUCKET_COUNT = 64;
+const BUCKET_COUNT = 64;
 
 export function emptyTally(): Tally {
   return { records: 0, copies: 0, changes: 0, checksums: new Array<number>(BUCKET_COUNT).fill(0) };
 }
 
-export function bucketOf(id: string): number {
+export function copyOfTally(tally = emptyTally()): Tally {
+  return { ...tally, checksums: [...tally.checksums] };
+}
+
+function bucketOf(id: string): number {
   return crc32(id) % BUCKET_COUNT;
 }
 

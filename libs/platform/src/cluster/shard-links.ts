@@ -3,6 +3,7 @@ import type { Topology } from '@nearcast/proto/internal';
 import type { Call } from '../call';
 import type { Api, Lane, Network } from '../network/network';
 import { Status, StatusError } from '../status';
+import { holdersOf } from './replicas';
 import { DEFAULT_PATIENCE_MS, isUnavailable, retryUnavailable } from './retry';
 
 export interface ShardRoute<S extends ServiceDefinition> {
@@ -57,7 +58,7 @@ export class ShardLinks {
     const record = topology.shards.find((shard) => shard.id === route.shard);
     if (record === undefined) throw new StatusError(Status.UNAVAILABLE, 'it has no replicas yet');
     const hints = this.hintsOf(route.shard);
-    const untried = [...record.replicas, ...record.leaving];
+    const untried = holdersOf(record);
     let failure: StatusError | undefined;
     while (untried.length > 0) {
       const place = route.to === 'leader' ? likelyLeader(untried, hints) : nextReader(untried, hints);

@@ -29,6 +29,10 @@ export async function stepTowardsVoters(
   else if (ripe !== undefined) await group.changeMembership({ type: 'promote', nodeId: ripe.id });
   else if (leaver !== undefined) await group.changeMembership({ type: 'remove', nodeId: leaver });
   else if (leavers.length > 0) await group.transferLeadership(wanted[0]!);
-  else return learners.length === 0;
+  else if (learners.length === 0) {
+    // This changes nothing, and resolves only once the leader is confirmed and its membership is committed.
+    await group.changeMembership({ type: 'promote', nodeId: wanted[0]! });
+    return true;
+  }
   return false;
 }

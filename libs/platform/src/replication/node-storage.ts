@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { Identity } from '@nearcast/proto/internal';
+import { LOG_FORMAT } from '@nearcast/raft';
 import { encodeKey, type Format, Store } from '@nearcast/store';
 import { Histogram, type Registry } from 'prom-client';
 
 const IDENTITY_KEY = encodeKey('identity');
-const LOG_FORMAT: Format = { name: 'nearcast-log', version: 1 };
 
 export function newId(): string {
   return randomBytes(8).toString('hex');

@@ -1,6 +1,7 @@
 import { type Identity, RaftService } from '@nearcast/proto/internal';
-import { RaftHost } from '@nearcast/raft';
+import { type RaftEvent, RaftHost } from '@nearcast/raft';
 import { Call } from '../call';
+import type { Logger } from '../logger';
 import type { Runtime } from '../runtime';
 import { Status, StatusError } from '../status';
 import type { NodeStorage } from './node-storage';
@@ -23,7 +24,7 @@ export function startRaftHost(
   const host = new RaftHost({
     nodeId: storage.identity.nodeId,
     log: storage.log,
-    onEvent: (event) => logger.debug(event, 'raft'),
+    onEvent: (event) => report(event, logger),
     transport: {
       send(nodeId, packet, lane) {
         const address = options.addressOf(nodeId);
@@ -54,6 +55,27 @@ export function startRaftHost(
     },
   });
   return host;
+}
+
+function report(event: RaftEvent, logger: Logger): void {
+  switch (event.type) {
+    case 'changed':
+      return logger.debug(event, 'a replica has a new role, term or leader');
+    case 'snapshotSent':
+      return logger.info(event, 'sent a snapshot');
+    case 'snapshotInstalled':
+      return logger.info(event, 'installed a snapshot');
+    case 'snapshotFailed':
+      return logger.warn({ groupId: event.groupId }, `a snapshot failed: ${event.error.message}`);
+    case 'diskFailing':
+      return logger.error({ groupId: event.groupId }, `the disk refuses writes: ${event.error.message}`);
+    case 'diskRecovered':
+      return logger.info({ groupId: event.groupId }, 'the disk takes writes again');
+    case 'stopped':
+      return logger.error({ groupId: event.groupId, err: event.error }, 'a replica has stopped');
+    case 'badPacket':
+      return logger.warn(`dropped a Raft packet: ${event.error.message}`);
+  }
 }
 
 function isFor(identity: Identity, request: { clusterId: string; nodeId: string }): boolean {

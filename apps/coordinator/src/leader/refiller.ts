@@ -1,4 +1,4 @@
-import { messageOf } from '@nearcast/platform';
+import { isSettled, messageOf } from '@nearcast/platform';
 import { type JobStatus, ShardControlService, type ShardRecord } from '@nearcast/proto/internal';
 import { hostsReplicas } from '../state/topology-rules';
 import type { Roster } from './roster';
@@ -7,34 +7,34 @@ import type { Term } from './term';
 const PAUSE_MS = 250;
 const PATIENCE_MS = 1000;
 
-/** Refills a node that has come back with an empty disk: it has a silent node's name, and a new id. */
-export class NodeReplacer {
+/** Refills bad replicas, and nodes that come back with an empty disk: they have a silent node's name and a new id. */
+export class Refiller {
   private readonly failures = new Map<number, string>();
 
   constructor(
     private readonly term: Term,
     private readonly roster: Roster,
   ) {
-    term.keep('replacing a node', PAUSE_MS, async () => {
-      await this.begin();
+    term.keep('refilling replicas', PAUSE_MS, async () => {
+      await this.replaceEmptiedNode();
       await Promise.all(this.unsettled().map((shard) => this.advance(shard)));
     });
   }
 
   jobs(): JobStatus[] {
-    return this.unsettled().map(({ id }) => ({
+    return this.unsettled().map(({ id, rebuildStep }) => ({
       kind: 'refill',
       subject: `shard ${id}`,
-      step: 'copying',
+      step: rebuildStep ?? 'refilling',
       error: this.failures.get(id) ?? '',
     }));
   }
 
   private unsettled(): ShardRecord[] {
-    return this.term.state.topology.shards.filter((shard) => shard.leaving.length > 0);
+    return this.term.state.topology.shards.filter((shard) => !isSettled(shard));
   }
 
-  private async begin(): Promise<void> {
+  private async replaceEmptiedNode(): Promise<void> {
     const { topology } = this.term.state;
     if (topology.shards.length === 0) return;
     for (const spare of topology.nodes) {
@@ -55,18 +55,25 @@ export class NodeReplacer {
     }
   }
 
-  private async advance({ id: shard, replicas }: ShardRecord): Promise<void> {
-    const { term } = this;
-    const request = { address: term.address(shard), topologyRevision: term.state.topology.revision };
+  private async advance(record: ShardRecord): Promise<void> {
+    const { id: shard, revision } = record;
     try {
-      const { converged } = await term.ask(
-        { service: ShardControlService, shard, to: 'leader', lane: 'control', patienceMs: PATIENCE_MS },
-        (api, call) => api.convergeReplicas(request, call),
-      );
-      if (converged) await term.propose({ case: 'settleReplicas', value: { shard, replicas } });
+      if (await this.isStepDone(record))
+        await this.term.propose({ case: 'settleReplicas', value: { shard, revision } });
       this.failures.delete(shard);
     } catch (error) {
       this.failures.set(shard, messageOf(error));
     }
+  }
+
+  private async isStepDone({ id: shard, revision, rebuilding, rebuildStep }: ShardRecord): Promise<boolean> {
+    const { term } = this;
+    if (rebuildStep === 'erasing')
+      return rebuilding.every((nodeId) => this.roster.hasActedOn(nodeId, revision));
+    const { converged } = await term.ask(
+      { service: ShardControlService, shard, to: 'leader', lane: 'control', patienceMs: PATIENCE_MS },
+      (api, call) => api.convergeReplicas({ address: term.address(shard), topologyRevision: revision }, call),
+    );
+    return converged;
   }
 }
