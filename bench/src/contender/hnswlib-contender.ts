@@ -1,0 +1,31 @@
+import { HierarchicalNSW, type SearchResult } from 'hnswlib-node';
+import { pointPages } from './point-pages';
+import { type Contender, GRAPH, type Setup } from './protocol';
+
+const SPACES = { cosine: 'cosine', euclidean: 'l2', dot: 'ip' } as const;
+
+/** The stock binding. It takes only plain arrays, and making them is never counted against it. */
+export function hnswlibContender(setup: Setup, vectors: Float32Array[]): Contender<SearchResult> {
+  const index = new HierarchicalNSW(SPACES[setup.metric], setup.dimension);
+  const queries = vectors.map((vector) => Array.from(vector));
+  return {
+    async build() {
+      index.initIndex(setup.pointCount, GRAPH.m, GRAPH.efConstruction);
+      let spentMs = 0;
+      for await (const page of pointPages(setup, setup.pointCount)) {
+        for (const { row, vector } of page) {
+          const values = Array.from(vector);
+          const startMs = performance.now();
+          index.addPoint(values, row);
+          spentMs += performance.now() - startMs;
+        }
+      }
+      return spentMs / 1000;
+    },
+    searcher(ef) {
+      index.setEf(ef);
+      return (query) => index.searchKnn(queries[query]!, setup.k);
+    },
+    rowsOf: (result) => result.neighbors,
+  };
+}

@@ -1,0 +1,42 @@
+import { execFile } from 'node:child_process';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import fc from 'fast-check';
+import { fvecs, scratchFolders } from './testing/files';
+
+const folderOf = scratchFolders();
+const bench = (...args: string[]) =>
+  promisify(execFile)(process.execPath, ['--import', 'tsx', join(__dirname, 'main.ts'), ...args], {
+    cwd: join(__dirname, '..', '..'),
+  });
+
+describe('the benchmark', () => {
+  it('runs every suite against real processes, and cleans up', async () => {
+    const vector = fc.array(fc.noBias(fc.nat(1000)), { minLength: 6, maxLength: 6 });
+    const rows = fc.sample(vector, { seed: 1, numRuns: 2600 });
+    const dataset = folderOf({
+      'base.fvecs': fvecs(rows.slice(100)),
+      'queries.fvecs': fvecs(rows.slice(0, 100)),
+    });
+    const cache = folderOf();
+    const json = join(folderOf(), 'figures.json');
+    const brief = ['--rounds', '1', '--seconds', '0.01', '--shards', '2'];
+    const { stdout } = await bench('--dataset', dataset, '--cache', cache, '--json', json, ...brief);
+
+    expect(stdout).toMatch(/2,500 x 6, euclidean, 100 queries[^]*Engine:[^]*Server:[^]*Cluster:/);
+    const { engine, serve, cluster } = JSON.parse(readFileSync(json, 'utf8'));
+    for (const side of [engine.nearcast, engine.hnswlibNode, serve.nearcast, serve.nearcast.restart]) {
+      expect(side.recall).toBeGreaterThanOrEqual(0.99);
+    }
+    expect(cluster.routing).toBe('routed');
+    expect(cluster.copies).toEqual([cluster.copies[0], 2500 - cluster.copies[0]]);
+    expect(cluster.byDefault.recall).toBeGreaterThan(0.95);
+    expect(cluster.byDefault.meanShards).toBeLessThan(2);
+    expect(readdirSync(cache).filter((name) => name.startsWith('run-'))).toEqual([]);
+  });
+
+  it('names a wrong argument', async () => {
+    await expect(bench('--recall', '99')).rejects.toThrow('Expected a number above 0 and at most 1');
+  });
+});

@@ -1,0 +1,67 @@
+import { accessSync, constants as files, writeFileSync } from 'node:fs';
+import { constants } from 'node:os';
+import { dirname } from 'node:path';
+import { useKernel } from '@nearcast/engine';
+import { BenchError, messageOf } from './data/data-set';
+import { cachedExactAnswers } from './data/exact-answers';
+import { loadDataSet } from './data/load';
+import { type Options, parseOptions, type SuiteName } from './options';
+import { describeMachine, fixed, formatMachine, formatReport, type Report } from './report';
+import { Run } from './run';
+import { clusterSuite } from './suites/cluster';
+import { engineSuite } from './suites/engine';
+import { serveSuite } from './suites/serve';
+
+const SUITES: Record<SuiteName, (run: Run) => Promise<Report>> = {
+  engine: engineSuite,
+  serve: serveSuite,
+  cluster: clusterSuite,
+};
+
+/** Before the run, so that minutes of figures are not lost to a typing error. */
+function checkWritable(file: string): void {
+  try {
+    accessSync(dirname(file), files.W_OK);
+  } catch (error) {
+    throw new BenchError(`--json ${file} cannot be written: ${messageOf(error)}`);
+  }
+}
+
+/** Tables go to standard output and progress to standard error. */
+async function main(options: Options): Promise<void> {
+  const { json, k, recall, rounds, seconds } = options;
+  if (json) checkWritable(json);
+  const machine = describeMachine(useKernel(options.kernel));
+  const data = loadDataSet(options);
+  const { name, metric, base, queries } = data;
+  console.log(
+    `${name}: ${fixed(base.count)} x ${base.dimension}, ${metric}, ${fixed(queries.count)} queries`,
+  );
+  console.log(formatMachine(machine));
+  const results: Record<string, unknown> = {
+    formatVersion: 1,
+    machine,
+    dataSet: { name, metric, points: base.count, dimension: base.dimension, queries: queries.count },
+    settings: { k, recall, rounds, seconds },
+  };
+
+  const run = new Run(options, data, cachedExactAnswers(data, k, options.cache));
+  for (const signal of ['SIGINT', 'SIGTERM'] as const) {
+    process.on(signal, () => void run.close().finally(() => process.exit(128 + constants.signals[signal])));
+  }
+  try {
+    for (const suite of options.suite) {
+      const report = await SUITES[suite](run);
+      console.log(`\n${formatReport(report)}\n`);
+      results[suite] = report.figures;
+      if (json) writeFileSync(json, `${JSON.stringify(results, undefined, 2)}\n`);
+    }
+  } finally {
+    await run.close();
+  }
+}
+
+main(parseOptions(process.argv.slice(2))).catch((error: unknown) => {
+  console.error(error instanceof BenchError ? error.message : error);
+  process.exitCode = 1;
+});

@@ -1,0 +1,81 @@
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+import type { Kernel } from '@nearcast/engine';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import type { DataOptions } from './data/load';
+
+const SUITE_NAMES = ['engine', 'serve', 'cluster'] as const;
+export type SuiteName = (typeof SUITE_NAMES)[number];
+
+export interface Options extends DataOptions {
+  suite: SuiteName[];
+  recall: number;
+  rounds: number;
+  seconds: number;
+  shards: number;
+  kernel: Kernel;
+  json?: string;
+}
+
+function integerUpTo(max: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= max) return Number(text);
+    throw new InvalidArgumentError(`Expected a whole number from 1 to ${max}.`);
+  };
+}
+
+function positiveUpTo(max: number): (text: string) => number {
+  return (text) => {
+    if (Number(text) > 0 && Number(text) <= max) return Number(text);
+    throw new InvalidArgumentError(`Expected a number above 0 and at most ${max}.`);
+  };
+}
+
+/** Prints a message and exits on a wrong argument. */
+export function parseOptions(argv: readonly string[]): Options {
+  const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'nearcast-bench');
+  const parsed = new Command('npm run bench --')
+    .description('Measures Nearcast on real data, side by side with hnswlib-node.')
+    .option(
+      '--dataset <name>',
+      'fashion-mnist, glove, or a folder with base.fvecs and queries.fvecs',
+      'fashion-mnist',
+    )
+    .option('--data <folder>', 'where the files of fashion-mnist or glove are, if not in the usual place')
+    .addOption(
+      new Option('--suite <names...>', 'what to measure').choices(SUITE_NAMES).default(SUITE_NAMES, 'all'),
+    )
+    .addOption(
+      new Option('--metric <name>', 'by default cosine for glove, otherwise euclidean').choices([
+        'cosine',
+        'euclidean',
+        'dot',
+      ]),
+    )
+    .option(
+      '--recall <share>',
+      'the recall to compare at; by default 0.95 for glove, otherwise 0.99',
+      positiveUpTo(1),
+    )
+    .option('--k <count>', 'hits a query', integerUpTo(1000), 10)
+    .option('--points <count>', 'use only this many points', integerUpTo(1e9))
+    .option('--queries <count>', 'use at most this many queries', integerUpTo(100_000), 1000)
+    .option('--rounds <count>', 'timed rounds; figures are their medians', integerUpTo(100), 7)
+    .option('--seconds <time>', 'the least length of a round', positiveUpTo(60), 1.5)
+    .option('--shards <count>', 'shards in the cluster suite', integerUpTo(1024), 16)
+    .addOption(
+      new Option('--kernel <name>', "Nearcast's distance kernel")
+        .choices(['auto', 'avx512', 'avx2', 'neon', 'portable'])
+        .default('auto'),
+    )
+    .option('--cache <folder>', "holds downloads, exact answers and, during a run, the servers' data", cache)
+    .option('--json <file>', 'also write every figure to this file')
+    .parse(argv, { from: 'user' })
+    .opts<Omit<Options, 'recall'> & { recall?: number }>();
+  return {
+    ...parsed,
+    suite: [...new Set(parsed.suite)],
+    cache: resolve(parsed.cache),
+    recall: parsed.recall ?? (parsed.dataset === 'glove' ? 0.95 : 0.99),
+  };
+}

@@ -1,0 +1,81 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { closeSync, openSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { z } from 'zod';
+import { BenchError } from '../data/data-set';
+
+const COMMAND = join(__dirname, '..', '..', '..', 'bin', 'nearcast.js');
+const START_TIMEOUT_MS = 180_000;
+const STOP_TIMEOUT_MS = 120_000;
+const LOG_TAIL_LINES = 20;
+
+const readyLine = z.object({ msg: z.literal('ready'), grpc: z.string(), http: z.string() });
+export type Addresses = z.infer<typeof readyLine>;
+
+/** `nearcast serve` or `nearcast cluster`, as built, on free loopback ports. */
+export class ServerProcess {
+  readonly ready: Promise<Addresses>;
+  private readonly child: ChildProcess;
+  private readonly exit: Promise<string>;
+  private readonly logFile: string;
+
+  constructor(args: readonly string[], dataFolder: string) {
+    this.logFile = `${dataFolder}.log`;
+    const flags = ['--data', dataFolder, '--grpc-port', '0', '--http-port', '0', '--log-format', 'json'];
+    // The user's own settings would change what is measured.
+    const env = Object.fromEntries(
+      Object.entries(process.env).filter(([name]) => !name.startsWith('NEARCAST_')),
+    );
+    const log = openSync(this.logFile, 'a');
+    this.child = spawn(process.execPath, [COMMAND, ...args, ...flags], {
+      env,
+      stdio: ['ignore', 'pipe', log],
+    });
+    closeSync(log);
+    this.exit = new Promise((resolve) => {
+      this.child.on('exit', (code, signal) => resolve(signal ?? `code ${code ?? 0}`));
+      this.child.on('error', (error) => resolve(error.message));
+    });
+    this.ready = new Promise((resolve, reject) => {
+      const fail = (reason: string): void => reject(new BenchError(`nearcast ${args.join(' ')} ${reason}.`));
+      setTimeout(() => fail(`was not ready after ${START_TIMEOUT_MS / 1000} s`), START_TIMEOUT_MS).unref();
+      void this.exit.then((how) => fail(`ended with ${how} before it was ready`));
+      createInterface(this.child.stdout!).on('line', (line) => {
+        const parsed = readyLine.safeParse(parseJson(line));
+        if (parsed.success) resolve(parsed.data);
+      });
+    });
+  }
+
+  get pid(): number {
+    return this.child.pid!;
+  }
+
+  /** Of all its threads, since it started. */
+  async cpuUs(): Promise<number> {
+    const response = await fetch(`http://${(await this.ready).http}/metrics`);
+    const seconds = /^process_cpu_seconds_total(?:\{.*\})? (\S+)$/m.exec(await response.text())?.[1];
+    if (!seconds) throw new BenchError("The server's /metrics has no process_cpu_seconds_total.");
+    return 1e6 * Number(seconds);
+  }
+
+  logTail(): string {
+    return readFileSync(this.logFile, 'utf8').trimEnd().split('\n').slice(-LOG_TAIL_LINES).join('\n');
+  }
+
+  async close(): Promise<void> {
+    this.child.kill('SIGTERM');
+    const timer = setTimeout(() => this.child.kill('SIGKILL'), STOP_TIMEOUT_MS);
+    await this.exit;
+    clearTimeout(timer);
+  }
+}
+
+function parseJson(line: string): unknown {
+  try {
+    return JSON.parse(line);
+  } catch {
+    return undefined;
+  }
+}
