@@ -74,7 +74,9 @@ export function readGlove(file: string): { base: Vectors; queries: Vectors } {
     // An entry ends with the vector's length and the word's number.
     const vector: unknown[] = Array.isArray(entry) ? entry.slice(0, dimension) : [];
     if (vector.length < dimension || !vector.every(isFloat32)) {
-      throw new BenchError(`${file}: the vector of ${JSON.stringify(word)} is not ${dimension} numbers.`);
+      throw new BenchError(
+        `${file}: the vector of ${JSON.stringify(word)} is missing or is not ${dimension} numbers.`,
+      );
     }
     const target = at % stride === stride - 1 && queries.count < queryCount ? queries : base;
     target.values.set(vector, target.count++ * dimension);
