@@ -27,7 +27,7 @@ export function describeCollection(spec: CollectionSpec, reports: readonly Shard
   };
 }
 
-function routingState({ activeEpoch, writeEpochs }: CollectionSpec): RoutingState {
-  if (writeEpochs.some((epoch) => epoch !== activeEpoch)) return 'moving';
+function routingState({ activeEpoch, moving }: CollectionSpec): RoutingState {
+  if (moving) return 'moving';
   return activeEpoch === 0 ? 'broadcast' : 'routed';
 }

@@ -29,4 +29,4 @@ class PipelinedCall extends ServerInterceptingCall {
 }
 
 export const pipelineStreamWrites: ServerInterceptor = (method, call) =>
-  method.responseStream ? new PipelinedCall(call) : (call as ServerInterceptingCall);
+  method.responseStream ? new PipelinedCall(call) : new ServerInterceptingCall(call);

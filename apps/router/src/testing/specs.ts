@@ -15,6 +15,7 @@ export function collectionSpec(id: number, name: string, revision = id): Collect
     },
     activeEpoch: 0,
     readEpochs: [0],
+    moving: false,
     writeEpochs: [0],
   };
 }

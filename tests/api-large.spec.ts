@@ -1,0 +1,70 @@
+import { startCluster, startServe, Status, type TestServer } from './testing';
+import { failure, idsOf, newCollection, restRpc, type Rpc } from './testing/api-transports';
+
+const DIMENSION = 300;
+const MIB = 1 << 20;
+
+const vectorOf = (at: number) => Array.from({ length: DIMENSION }, (_, axis) => (at * (axis + 1)) % 5003);
+const points = Array.from({ length: 5000 }, (_, at) => ({ id: `p${at}`, vector: vectorOf(at) }));
+const heavy = (prefix: string, count: number, bytes: number) =>
+  Array.from({ length: count }, (_, at) => ({
+    id: `${prefix}-${at}`,
+    vector: [at, 0],
+    payload: { text: 'x'.repeat(bytes) },
+  }));
+
+// One shard, so that no hop gets only a part of a request; two replicas, so that Raft carries it too.
+describe.each([
+  ['serve', () => startServe()],
+  ['cluster', () => startCluster({ nodes: 2, replicas: 2, coordinators: 1, shards: 1 })],
+])('large messages through %s', (_, start) => {
+  let server: TestServer;
+  beforeAll(async () => {
+    server = await start();
+  });
+  const grpc: Rpc = (name, request) => server.client.call(name, request);
+  const rest = restRpc(() => server);
+
+  it.each([
+    ['gRPC', grpc],
+    ['REST', rest],
+  ])('takes a 6 MB batch and returns 5,000 hits with vectors over %s', async (_, rpc) => {
+    const call = await newCollection(rpc, { dimension: DIMENSION, index: { type: 'flat' } });
+    expect((await call('Upsert', { points })).upserted).toBe(5000);
+    const { hits } = await call('Search', { vector: vectorOf(0), k: 5000, with_vector: true });
+    expect(idsOf(hits).sort()).toEqual(idsOf(points).sort());
+    expect(
+      hits.filter(({ id, vector }: any) => String(vector) !== String(vectorOf(Number(id.slice(1))))),
+    ).toEqual([]);
+  });
+
+  it('takes 50 calls of 2 MB at once, and scrolls through all of it', async () => {
+    const call = await newCollection(grpc);
+    const batches = Array.from({ length: 50 }, (_, at) => heavy(`b${at}`, 2, 1_000_000));
+    await Promise.all(batches.map((batch) => call('Upsert', { points: batch })));
+    const seen: string[] = [];
+    let cursor = '';
+    do {
+      const page = await call('Scroll', { cursor });
+      seen.push(...idsOf(page.points));
+      cursor = page.next_cursor;
+    } while (cursor !== '');
+    expect(seen).toEqual(idsOf(batches.flat()).sort());
+  });
+
+  it('takes a request just under 64 MiB, states the limits past them, and works on', async () => {
+    const call = await newCollection(grpc);
+    expect((await call('Upsert', { points: heavy('p', 64, MIB - 64) })).upserted).toBe(64);
+
+    const tooMany = { collection: call.collection, points: heavy('q', 65, MIB - 64) };
+    await expect(grpc('Upsert', tooMany)).rejects.toMatchObject(
+      failure(Status.RESOURCE_EXHAUSTED, String(64 * MIB)),
+    );
+    await expect(rest('Upsert', tooMany)).rejects.toMatchObject(failure(Status.RESOURCE_EXHAUSTED, '64 MiB'));
+    const searches = Array.from({ length: 3 }, () => ({ vector: [0, 0], k: 64 }));
+    await expect(call('SearchBatch', { searches })).rejects.toMatchObject(
+      failure(Status.RESOURCE_EXHAUSTED, new RegExp(`128 MiB|${128 * MIB}`)),
+    );
+    expect(await call('Count')).toEqual({ count: 64 });
+  });
+});

@@ -1,0 +1,55 @@
+import { status as Status } from '@grpc/grpc-js';
+import type { TestServer } from './server';
+
+/** Calls an RPC by its name, and rejects with `{ code, details }` as grpc-js does. */
+export type Rpc = (name: string, request?: Record<string, unknown>) => Promise<any>;
+
+/** Finds each route in the server's own OpenAPI document, so a wrong document fails every REST test. */
+export function restRpc(server: () => TestServer): Rpc {
+  let paths: Record<string, Record<string, any>> | undefined;
+  return async (name, request = {}) => {
+    paths ??= (await server().rest('GET', '/openapi.json')).body.paths;
+    const routes = Object.entries(paths!).flatMap(([template, operations]) =>
+      Object.entries(operations).map(([method, operation]) => ({ template, method, operation })),
+    );
+    const { template, method, operation } = routes.find((route) => route.operation.operationId === name)!;
+    const { collection, ...fields } = request;
+    const path = template.replace('{collection}', encodeURIComponent(String(collection)));
+    const { body } = operation.requestBody
+      ? await server().rest(method.toUpperCase(), path, fields)
+      : await server().rest(method.toUpperCase(), `${path}?${new URLSearchParams(fields as any)}`);
+    if (!body.error) return body;
+    throw Object.assign(new Error(body.error.message), {
+      code: Status[body.error.code],
+      details: body.error.message,
+    });
+  };
+}
+
+export function transports(server: () => TestServer): [string, Rpc][] {
+  return [
+    ['gRPC', (name, request) => server().client.call(name, request)],
+    ['REST', restRpc(server)],
+  ];
+}
+
+let collections = 0;
+
+/** Creates a collection, and returns an Rpc that fills in its name. */
+export async function newCollection(rpc: Rpc, settings: object = {}): Promise<Rpc & { collection: string }> {
+  const collection = `c${collections++}`;
+  await rpc('CreateCollection', { name: collection, dimension: 2, metric: 'euclidean', ...settings });
+  const inCollection: Rpc = (name, request) => rpc(name, { collection, ...request });
+  return Object.assign(inCollection, { collection });
+}
+
+export function failure(code: Status, details: RegExp | string) {
+  return {
+    code,
+    details: typeof details === 'string' ? expect.stringContaining(details) : expect.stringMatching(details),
+  };
+}
+
+export function idsOf(points: { id: string }[]): string[] {
+  return points.map((point) => point.id);
+}
