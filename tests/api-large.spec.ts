@@ -17,7 +17,7 @@ const heavy = (prefix: string, count: number, bytes: number) =>
 describe.each([
   ['serve', () => startServe()],
   ['cluster', () => startCluster({ nodes: 2, replicas: 2, coordinators: 1, shards: 1 })],
-])('large messages through %s', (_, start) => {
+])('large messages through %s', (mode, start) => {
   let server: TestServer;
   beforeAll(async () => {
     server = await start();
@@ -25,31 +25,30 @@ describe.each([
   const grpc: Rpc = (name, request) => server.client.call(name, request);
   const rest = restRpc(() => server);
 
-  it.each([
-    ['gRPC', grpc],
-    ['REST', rest],
-  ])('takes a 6 MB batch and returns 5,000 hits with vectors over %s', async (_, rpc) => {
-    const call = await newCollection(rpc, { dimension: DIMENSION, index: { type: 'flat' } });
-    expect((await call('Upsert', { points })).upserted).toBe(5000);
-    const { hits } = await call('Search', { vector: vectorOf(0), k: 5000, with_vector: true });
-    expect(idsOf(hits).sort()).toEqual(idsOf(points).sort());
-    expect(
-      hits.filter(({ id, vector }: any) => String(vector) !== String(vectorOf(Number(id.slice(1))))),
-    ).toEqual([]);
-  });
+  // Behind the router REST and gRPC are one path, so once is enough for REST.
+  it.each(Object.entries(mode === 'serve' ? { gRPC: grpc, REST: rest } : { gRPC: grpc }))(
+    'takes a 6 MB batch and returns 5,000 hits with vectors over %s',
+    async (_, rpc) => {
+      const call = await newCollection(rpc, { dimension: DIMENSION, index: { type: 'flat' } });
+      expect((await call('Upsert', { points })).upserted).toBe(5000);
+      const { hits } = await call('Search', { vector: vectorOf(0), k: 5000, with_vector: true });
+      expect(idsOf(hits).sort()).toEqual(idsOf(points).sort());
+      expect(
+        hits.filter(({ id, vector }: any) => String(vector) !== String(vectorOf(Number(id.slice(1))))),
+      ).toEqual([]);
+    },
+  );
 
-  it('takes 50 calls of 2 MB at once, and scrolls through all of it', async () => {
+  it('takes 50 calls of 2 MB at once, and cuts a page of them short', async () => {
     const call = await newCollection(grpc);
     const batches = Array.from({ length: 50 }, (_, at) => heavy(`b${at}`, 2, 1_000_000));
     await Promise.all(batches.map((batch) => call('Upsert', { points: batch })));
-    const seen: string[] = [];
-    let cursor = '';
-    do {
-      const page = await call('Scroll', { cursor });
-      seen.push(...idsOf(page.points));
-      cursor = page.next_cursor;
-    } while (cursor !== '');
-    expect(seen).toEqual(idsOf(batches.flat()).sort());
+    expect(await call('Count')).toEqual({ count: 100 });
+    const ids = idsOf(batches.flat()).sort();
+    const page = await call('Scroll');
+    expect(page.points.length).toBeLessThan(100);
+    const others = await call('Scroll', { cursor: page.next_cursor, with_payload: false });
+    expect(idsOf([...page.points, ...others.points])).toEqual(ids);
   });
 
   it('takes a request just under 64 MiB, states the limits past them, and works on', async () => {
