@@ -3,6 +3,7 @@ import { Engine } from '@nearcast/engine';
 import { NodeStorage, type Runtime } from '@nearcast/platform';
 import { type DynamicModule, Inject, Module } from '@nestjs/common';
 import { Heartbeat } from './node/heartbeat';
+import { report } from './node/index-events';
 import { OPTIONS, RUNTIME, type ShardNodeOptions } from './node/options';
 import { ReplicaSet } from './node/replica-set';
 import { ShardMetrics } from './node/shard-metrics';
@@ -36,7 +37,7 @@ export class ShardModule {
         table: storage.state,
         backend: options.backend,
         threads: options.threads,
-        onEvent: (event) => runtime.logger.debug(event, 'index'),
+        onEvent: (event) => report(event, runtime.logger),
       });
     return {
       module: ShardModule,

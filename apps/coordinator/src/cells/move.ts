@@ -17,6 +17,7 @@ export async function finishMove(term: Term, catalogSync: CatalogSync, collectio
       case: 'advanceMove',
       value: { collection, epoch: newestEpoch(record), finished: step },
     });
+    if (step === 'retiring') term.logger.info({ collection: spec.name }, 'cells have moved');
   }
 }
 

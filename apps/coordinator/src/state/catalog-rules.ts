@@ -74,7 +74,16 @@ function create(editor: Editor, { name, settings }: CreateCollectionRequest): Ve
     return { refusal: { code: Status.RESOURCE_EXHAUSTED, message } };
   }
   const { revision } = editor;
-  const spec = { id: revision, name, revision, settings, activeEpoch: 0, readEpochs: [0], writeEpochs: [0] };
+  const spec = {
+    id: revision,
+    name,
+    revision,
+    settings,
+    activeEpoch: 0,
+    readEpochs: [0],
+    writeEpochs: [0],
+    moving: false,
+  };
   return { collection: editor.putCollection({ spec, trainedPoints: 0, trainedChanges: 0 }).spec };
 }
 

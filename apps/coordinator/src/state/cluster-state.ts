@@ -58,7 +58,10 @@ export class Editor {
   }
 
   putCollection(changed: CollectionRecord): CollectionRecord {
-    const record = { ...changed, spec: { ...changed.spec, revision: this.revision } };
+    const record = {
+      ...changed,
+      spec: { ...changed.spec, revision: this.revision, moving: changed.step !== undefined },
+    };
     this.transaction.put(this.rows.key('collection', record.spec.id), CollectionRecord.encode(record));
     this.setCollections(new Map(this.state.collections).set(record.spec.id, record));
     return record;
