@@ -44,6 +44,7 @@
         "bindings/runtime_binding.cc",
         "index/graph.cc",
         "index/quantizer.cc",
+        "index/repair.cc",
         "index/search.cc",
         "index/vector_table.cc",
         "runtime/arena.cc",

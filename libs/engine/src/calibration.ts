@@ -49,14 +49,15 @@ function interpolate({ efs, recalls }: Calibration, target: number): number {
   return efs[step - 1]! * (efs[step]! / efs[step - 1]!) ** share;
 }
 
-/** Node numbers below `end` by the golden ratio, which spreads them evenly and matches no period of the data. */
+/** A number below `end`. The golden ratio spreads successive draws evenly, and matches no period of the data. */
+export function goldenChoice(draw: number, end: number): number {
+  return Math.floor(((draw * 0.6180339887498949) % 1) * end);
+}
+
+/** Up to `count` nodes below `end`. Node 0 is left out: it is the entry point, which no walk can avoid. */
 export function spreadNodes(end: number, count: number): Uint32Array {
-  // Node 0 is left out: it is the entry point, which no walk can avoid.
   const length = Math.max(0, Math.min(count, end - 1));
-  return Uint32Array.from(
-    { length },
-    (_, i) => 1 + Math.floor((((i + 1) * 0.6180339887498949) % 1) * (end - 1)),
-  );
+  return Uint32Array.from({ length }, (_, i) => 1 + goldenChoice(i + 1, end - 1));
 }
 
 /** The keys that `probe` finds for each node. Short jobs leave the threads to other partitions in between. */

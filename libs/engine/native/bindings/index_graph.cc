@@ -3,6 +3,7 @@
 #include "bindings/arguments.h"
 #include "bindings/background.h"
 #include "bindings/index_binding.h"
+#include "index/repair.h"
 
 namespace nearcast {
 namespace {
@@ -56,7 +57,7 @@ Napi::Value IndexBinding::Link(const Napi::CallbackInfo& info) {
 Napi::Value IndexBinding::Repair(const Napi::CallbackInfo& info) {
   Require(index()->linked > 0, "the graph is empty");
   return RunInBackground(info.Env(), runtime_->pool, 1, [index = index_, end = index_->linked] {
-    index->graph->Repair(end, index->interrupted);
+    RepairGraph(*index->table, *index->graph, end, index->interrupted);
   });
 }
 

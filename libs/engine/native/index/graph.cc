@@ -4,8 +4,7 @@
 #define NO_MANUAL_VECTORIZATION
 #include <hnswlib/hnswlib.h>
 
-#include "index/spaces.h"
-#include "index/walk.h"
+#include "index/neighbours.h"
 
 namespace nearcast {
 namespace {
@@ -14,34 +13,11 @@ using Hnsw = hnswlib::HierarchicalNSW<float>;
 using Candidate = std::pair<float, hnswlib::tableint>;
 using Candidates = std::priority_queue<Candidate, std::vector<Candidate>, Hnsw::CompareByFirst>;
 
-constexpr uint32_t kRepairEf = 64;
-constexpr auto kEveryNode = [](uint32_t) { return true; };
-
 // The finalizer of SplitMix64. Checkpoints depend on it, as they hold no levels.
 uint64_t Mix(uint64_t value) {
   value = (value ^ (value >> 30)) * 0xbf58476d1ce4e5b9;
   value = (value ^ (value >> 27)) * 0x94d049bb133111eb;
   return value ^ (value >> 31);
-}
-
-// Walks from the top to the bottom level, and reports the nearest nodes of each level up to `widest_level`.
-template <typename Report>
-void FindNeighbours(const VectorTable& table, const Graph& graph, uint32_t node, int widest_level,
-                    uint32_t ef, Report report) {
-  thread_local Walk thread_walk;
-  Walk& walk = thread_walk;
-  const Links& links = graph.links();
-  WithSpaceOf(table, node, [&](const auto& space) {
-    walk.Start(links, space, kEveryNode, ef, node);
-    for (int level = graph.top_level(); level > widest_level; level--)
-      walk.Descend(links, space, kEveryNode, level);
-    for (int level = widest_level; level >= 0; level--) {
-      int64_t unlimited = INT64_MAX;
-      walk.Explore(links, space, kEveryNode, level, unlimited);
-      report(level, walk);
-      walk.Reopen();
-    }
-  });
 }
 
 }  // namespace
@@ -135,7 +111,7 @@ void Graph::Insert(uint32_t node) {
   AllocateLevels(node);
   const int node_level = LevelOf(node);
   std::vector<std::vector<Candidate>> nearest(node_level + 1);
-  FindNeighbours(*table_, *this, node, node_level, ef_construction_, [&](int level, const Walk& walk) {
+  FindNeighbours(*table_, *this, node, node_level, ef_construction_, node, [&](int level, const Walk& walk) {
     // Farthest first is already a heap.
     nearest[level].reserve(walk.end() - walk.begin());
     for (auto entry = walk.end(); entry-- != walk.begin();)
@@ -145,48 +121,6 @@ void Graph::Insert(uint32_t node) {
   for (int level = 0; level <= node_level; level++) {
     Candidates candidates(Hnsw::CompareByFirst(), std::move(nearest[level]));
     hnsw.mutuallyConnectNewElement(hnsw.getDataByInternalId(node), node, candidates, level, false);
-  }
-}
-
-void Graph::MarkReachable(uint32_t start, std::vector<bool>& reachable) const {
-  reachable[start] = true;
-  for (std::vector<uint32_t> open{start}; !open.empty();) {
-    const uint32_t* list = links_.List(open.back(), 0);
-    open.pop_back();
-    for (uint32_t i = 1; i <= list[0]; i++) {
-      if (reachable[list[i]]) continue;
-      reachable[list[i]] = true;
-      open.push_back(list[i]);
-    }
-  }
-}
-
-bool Graph::TryAppend(uint32_t from, uint32_t to) {
-  uint32_t* list = links_.List(from, 0);
-  if (list[0] == links_.MaxCount(0)) return false;
-  __atomic_store_n(list + list[0] + 1, to, __ATOMIC_RELAXED);
-  __atomic_store_n(list, list[0] + 1, __ATOMIC_RELEASE);
-  return true;
-}
-
-void Graph::Repair(uint32_t end, const std::atomic<bool>& cancelled) {
-  std::vector<bool> reachable(end);
-  MarkReachable(0, reachable);
-  uint32_t spare = 0;
-  for (uint32_t node = 1; node < end && !cancelled; node++) {
-    if (reachable[node]) continue;
-    bool linked = false;
-    const auto link_from = [&](uint32_t other) {
-      return linked = reachable[other] && TryAppend(other, node);
-    };
-    FindNeighbours(*table_, *this, node, 0, kRepairEf, [&](int, const Walk& walk) {
-      for (Walk::Entry entry : walk) {
-        if (link_from(entry.node())) return;
-      }
-    });
-    // When every near list is full, any list with room will do.
-    while (!linked && spare < end && !link_from(spare)) spare++;
-    if (linked) MarkReachable(node, reachable);
   }
 }
 

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <atomic>
 #include <memory>
 #include <vector>
 
@@ -44,9 +43,6 @@ class Graph {
   // Threads may insert different nodes at once.
   void Insert(uint32_t node);
 
-  // Pruning can leave a node with no path to it. This gives one to each such node below `end`.
-  void Repair(uint32_t end, const std::atomic<bool>& cancelled);
-
   // The lists of nodes [from, end), level by level.
   std::vector<uint32_t> Save(uint32_t from, uint32_t end) const;
   // Reads what Save gave, for a graph of `total` nodes. Returns the node after the last one read.
@@ -59,8 +55,6 @@ class Graph {
 
   int LevelOf(uint32_t node) const;
   void AllocateLevels(uint32_t node);
-  void MarkReachable(uint32_t start, std::vector<bool>& reachable) const;
-  bool TryAppend(uint32_t from, uint32_t to);
 
   const std::shared_ptr<const VectorTable> table_;
   const uint32_t ef_construction_;

@@ -1,8 +1,9 @@
-import { randomInt, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { HierarchicalNSW } from 'hnswlib-node';
+import { goldenChoice } from '../calibration';
 import type { NativeIndex } from '../native';
 import { asBytes, asUint32s, type FrameReader } from '../packs/frames';
 import { timeSlice } from '../time-slice';
@@ -44,7 +45,7 @@ export class ReferenceGraph implements Graph {
     for (const last = Math.min(end, this.linked + NODES_PER_TURN); this.linked < last; this.linked++) {
       await timeSlice.pace();
       const node = this.linked;
-      const place = node < HELD_OUT_NODES ? node : randomInt(node + 1);
+      const place = node < HELD_OUT_NODES ? node : goldenChoice(node, node + 1);
       const inserted = place < HELD_OUT_NODES ? this.heldOut[place] : node;
       if (inserted !== undefined) this.insert(inserted);
       if (place < HELD_OUT_NODES) this.heldOut[place] = node;

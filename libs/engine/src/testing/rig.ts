@@ -1,0 +1,158 @@
+import { mkdtemp, readdir, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { Store } from '@nearcast/store';
+import { Engine, type EngineOptions } from '../engine';
+import type { Change, Effort, EngineEvent, Hit, IndexSettings, PartitionKey, Query } from '../types';
+import { MemorySource } from './memory-source';
+
+export const EXACT: Effort = { kind: 'exact' };
+export const BALANCED: Effort = { kind: 'recall', target: 0.97 };
+
+type Options = Pick<EngineOptions, 'backend' | 'kernel'>;
+
+export async function until(condition: () => boolean): Promise<void> {
+  while (!condition()) await setTimeout(5);
+}
+
+export function queryOf(vector: Float32Array, k: number, effort: Effort): Query {
+  return { vector, k, effort, withPayload: false, withVector: false };
+}
+
+export function idsOf(hits: Hit[]): string[] {
+  return hits.map((hit) => hit.id);
+}
+
+/** A real engine and store in a temporary folder. */
+export class Rig {
+  private static readonly opened: Rig[] = [];
+  events: EngineEvent[] = [];
+  engine!: Engine;
+  private collections = 0;
+
+  private constructor(
+    private readonly root: string,
+    readonly table: Store,
+    private options: Options,
+  ) {}
+
+  static async open(options: Options = {}): Promise<Rig> {
+    const root = await mkdtemp(join(tmpdir(), 'nearcast-engine-'));
+    const table = await Store.open(join(root, 'state'), { format: { name: 'test', version: 1 } });
+    const rig = new Rig(root, table, options);
+    await rig.start();
+    Rig.opened.push(rig);
+    return rig;
+  }
+
+  /** For afterEach. */
+  static closeAll = async (): Promise<void> => {
+    for (const rig of Rig.opened.splice(0)) {
+      await rig.engine.close();
+      await rig.table.close();
+      await rm(rig.root, { recursive: true });
+    }
+  };
+
+  get folder(): string {
+    return join(this.root, 'index');
+  }
+
+  async start(options = this.options): Promise<void> {
+    this.options = options;
+    this.events = [];
+    const { folder, table } = this;
+    this.engine = await Engine.open({
+      ...options,
+      folder,
+      table,
+      threads: 2,
+      onEvent: (event) => this.events.push(event),
+    });
+  }
+
+  async restart(options?: Options): Promise<void> {
+    await this.engine.close();
+    await this.start(options);
+  }
+
+  async packFiles(): Promise<string[]> {
+    return (await readdir(this.folder))
+      .filter((name) => name.endsWith('.pack'))
+      .map((name) => join(this.folder, name));
+  }
+
+  eventsOf<Type extends EngineEvent['type']>(type: Type) {
+    return this.events.filter((event): event is Extract<EngineEvent, { type: Type }> => event.type === type);
+  }
+
+  subject(settings: Partial<IndexSettings> = {}, key: Partial<PartitionKey> = {}): Subject {
+    return new Subject(
+      this,
+      { shard: 0, collection: ++this.collections, tenant: '', ...key },
+      {
+        dimension: 16,
+        metric: 'euclidean',
+        type: 'hnsw',
+        m: 12,
+        efConstruction: 48,
+        quantization: 'int8',
+        ...settings,
+      },
+    );
+  }
+}
+
+/** One partition and its source, across restarts of the engine. */
+export class Subject {
+  source = new MemorySource();
+
+  constructor(
+    private readonly rig: Rig,
+    readonly key: PartitionKey,
+    public settings: IndexSettings,
+  ) {}
+
+  get partition() {
+    return this.rig.engine.partition(this.key, this.settings, this.source);
+  }
+
+  write(changes: readonly Change[]): Promise<void> {
+    return this.partition.apply(changes, this.source.record(changes));
+  }
+
+  async index(changes: readonly Change[]): Promise<void> {
+    await this.write(changes);
+    await this.partition.optimize();
+  }
+
+  async search(vector: Float32Array, k: number, effort = BALANCED): Promise<Hit[]> {
+    return (await this.partition.search([{ vector, k, effort, withPayload: true, withVector: true }]))[0]!;
+  }
+
+  /** Against exact search, with the number of distances that a query took. Every query must get k hits. */
+  async measure(vectors: Float32Array[], effort = BALANCED, k = 10) {
+    const exact = await this.partition.search(vectors.map((vector) => queryOf(vector, k, EXACT)));
+    const before = this.rig.engine.stats();
+    const found = await this.partition.search(vectors.map((vector) => queryOf(vector, k, effort)));
+    const after = this.rig.engine.stats();
+    expect(found.filter((hits) => new Set(idsOf(hits)).size !== k)).toEqual([]);
+    const right = found.flatMap((hits, i) =>
+      hits.filter((hit) => hit.distance <= exact[i]!.at(-1)!.distance),
+    );
+    return {
+      recall: right.length / k / vectors.length,
+      codeDistances: (after.codeDistances - before.codeDistances) / vectors.length,
+      floatDistances: (after.floatDistances - before.floatDistances) / vectors.length,
+    };
+  }
+
+  /** The partition holds exactly the source's points. */
+  async expectInSync(): Promise<void> {
+    const hits = await this.search(new Float32Array(this.settings.dimension).fill(1), 100_000);
+    const describe = ({ id, version, vector, payload }: Omit<Hit, 'score' | 'distance'>) =>
+      `${id} ${version} ${vector!.join()} ${Buffer.from(payload!).toString('hex')}`;
+    expect(hits.map(describe).sort()).toEqual(Array.from(this.source.points.values(), describe).sort());
+  }
+}
