@@ -104,6 +104,7 @@ describe('grpcurl', () => {
       ['Count', { collection }, { count: '1' }],
       ['Scroll', { collection }, { points: [{ id: 'a', payload: PAYLOAD }] }],
       ['GetCluster', {}, { shards: [{ id: 0 }, { id: 1 }] }],
+      ['VerifyCluster', { deep: true }, { consistent: true, mismatches: [] }],
       ['DeleteCollection', { collection }, {}],
     ];
     expect(script.map(([name]) => name).sort()).toEqual([...METHODS.keys()].sort());

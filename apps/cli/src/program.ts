@@ -1,4 +1,5 @@
 import { Command, Option } from 'commander';
+import type { VerifyFlags } from './commands/verify';
 import { type Flags, resolveSettings } from './config/resolve';
 import {
   type CommandName,
@@ -84,5 +85,18 @@ export function createProgram(version: string): Command {
       '--data /var/lib/nearcast --host 0.0.0.0 --advertise c0 --join c0:7440,c1:7440,c2:7440 --nodes 3',
     load: () => import('./commands/coordinator'),
   });
+  program
+    .command('verify')
+    .description('Check that the replicas of every shard agree; exit with 1 if they do not')
+    .addOption(
+      new Option('--url <url>', "A router's HTTP address")
+        .default('http://127.0.0.1:7421')
+        .env('NEARCAST_URL'),
+    )
+    .option('--deep', 'Also read every row, and check copies against records')
+    .option('--repair', 'Rebuild the replicas that are found bad')
+    .option('--json', 'Print the answer as JSON')
+    .addHelpText('after', '\nExample:\n  nearcast verify --deep --url http://127.0.0.1:7421')
+    .action(async (flags: VerifyFlags) => (await import('./commands/verify')).run(flags));
   return program;
 }

@@ -48,7 +48,7 @@ export class CoordinatorController {
     });
   }
 
-  private status({ roster, cells, refiller }: Leader): GetStatusResponse {
+  private status({ term, roster, cells, refiller }: Leader): GetStatusResponse {
     const { clusterId, nodeId } = this.storage.identity;
     return {
       clusterId,
@@ -57,6 +57,7 @@ export class CoordinatorController {
       jobs: [...cells.jobs(), ...refiller.jobs()],
       coordinators: this.discovery.statuses(),
       coordinatorLeader: nodeId,
+      coordinatorTerm: term.consensus.group.status().term,
     };
   }
 }

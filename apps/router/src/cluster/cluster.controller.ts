@@ -1,6 +1,13 @@
 import { type Call, CoordinatorLink } from '@nearcast/platform';
-import type { GetClusterRequest, GetClusterResponse, Node, Replica } from '@nearcast/proto';
-import type { GetStatusResponse, NodeStatus, ReplicaStatus } from '@nearcast/proto/internal';
+import type {
+  GetClusterRequest,
+  GetClusterResponse,
+  Node,
+  Replica,
+  VerifyClusterRequest,
+  VerifyClusterResponse,
+} from '@nearcast/proto';
+import type { GetStatusResponse, NodeStatus, ReplicaStatus, VerifyResponse } from '@nearcast/proto/internal';
 import { Controller, Inject } from '@nestjs/common';
 import { GrpcMethod } from '@nestjs/microservices';
 
@@ -12,6 +19,18 @@ export class ClusterController {
   async getCluster(_request: GetClusterRequest, call: Call): Promise<GetClusterResponse> {
     return toCluster(await this.coordinator.call(call, (api) => api.getStatus({}, call)));
   }
+
+  @GrpcMethod('ClusterService')
+  async verifyCluster(request: VerifyClusterRequest, call: Call): Promise<VerifyClusterResponse> {
+    return toVerdict(await this.coordinator.call(call, (api) => api.verify(request, call)));
+  }
+}
+
+function toVerdict({ mismatches }: VerifyResponse): VerifyClusterResponse {
+  return {
+    consistent: mismatches.length === 0,
+    mismatches: mismatches.map(({ nodeId, ...mismatch }) => ({ ...mismatch, node: nodeId })),
+  };
 }
 
 function toCluster(status: GetStatusResponse): GetClusterResponse {
@@ -26,6 +45,7 @@ function toCluster(status: GetStatusResponse): GetClusterResponse {
     jobs: status.jobs,
     coordinators: status.coordinators.map(toNode),
     coordinatorLeader: status.coordinatorLeader,
+    coordinatorTerm: status.coordinatorTerm,
   };
 }
 
