@@ -24,8 +24,8 @@ describe('the benchmark', () => {
     const brief = ['--rounds', '1', '--seconds', '0.01', '--shards', '2'];
     const { stdout } = await bench('--dataset', dataset, '--cache', cache, '--json', json, ...brief);
 
-    expect(stdout).toMatch(/2,500 x 6, euclidean, 100 queries[^]*Engine:[^]*Server:[^]*Cluster:/);
-    const { engine, serve, cluster } = JSON.parse(readFileSync(json, 'utf8'));
+    expect(stdout).toMatch(/2,500 x 6, euclidean, 100 queries[^]*Engine:[^]*Server:[^]*Cluster:[^]*Failover:/);
+    const { engine, serve, cluster, failover } = JSON.parse(readFileSync(json, 'utf8'));
     for (const side of [engine.nearcast, engine.hnswlibNode, serve.nearcast, serve.nearcast.restart]) {
       expect(side.recall).toBeGreaterThanOrEqual(0.99);
     }
@@ -33,6 +33,7 @@ describe('the benchmark', () => {
     expect(cluster.copies).toEqual([cluster.copies[0], 2500 - cluster.copies[0]]);
     expect(cluster.byDefault.recall).toBeGreaterThan(0.95);
     expect(cluster.byDefault.meanShards).toBeLessThan(2);
+    expect(failover.pauses).toHaveLength(1);
     expect(readdirSync(cache).filter((name) => name.startsWith('run-'))).toEqual([]);
   });
 

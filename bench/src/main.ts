@@ -10,12 +10,14 @@ import { describeMachine, fixed, formatMachine, formatReport, type Report } from
 import { Run } from './run';
 import { clusterSuite } from './suites/cluster';
 import { engineSuite } from './suites/engine';
+import { failoverSuite } from './suites/failover';
 import { serveSuite } from './suites/serve';
 
 const SUITES: Record<SuiteName, (run: Run) => Promise<Report>> = {
   engine: engineSuite,
   serve: serveSuite,
   cluster: clusterSuite,
+  failover: failoverSuite,
 };
 
 /** Before the run, so that minutes of figures are not lost to a typing error. */

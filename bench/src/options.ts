@@ -4,7 +4,7 @@ import type { Kernel } from '@nearcast/engine';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { DataOptions } from './data/load';
 
-const SUITE_NAMES = ['engine', 'serve', 'cluster'] as const;
+const SUITE_NAMES = ['engine', 'serve', 'cluster', 'failover'] as const;
 export type SuiteName = (typeof SUITE_NAMES)[number];
 
 export interface Options extends DataOptions {

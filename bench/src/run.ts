@@ -79,14 +79,15 @@ export class Run {
     };
   }
 
-  /** Starts a server, and stops it after `use`. Calls with one command share a data folder. */
+  /** Starts a server, and stops it after `use`. Calls with one `folder` share their data. */
   async withServer<Result>(
     [command, ...flags]: readonly ['serve' | 'cluster', ...string[]],
     use: (client: CollectionClient, server: ServerProcess) => Promise<Result>,
+    folder: string = command,
   ): Promise<Result> {
     const server = new ServerProcess(
       [command, ...flags, '--kernel', this.options.kernel],
-      join(this.folder, command),
+      join(this.folder, folder),
     );
     this.processes.push(server);
     let client: CollectionClient | undefined;

@@ -1,9 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Client, credentials, type ServiceError, status } from '@grpc/grpc-js';
 import {
+  ClusterService,
   type Collection,
   CollectionService,
+  type GetClusterResponse,
   type MethodDefinition,
+  type PointInput,
   PointService,
   type SearchRequest,
   type SearchResponse,
@@ -84,6 +87,16 @@ export class CollectionClient {
     return this.call(CollectionService, CollectionService.methods.getCollection, { collection });
   }
 
+  cluster(): Promise<GetClusterResponse> {
+    return this.call(ClusterService, ClusterService.methods.getCluster, {});
+  }
+
+  /** Writes the first points again, in one call that is not retried. */
+  async rewrite(count: number): Promise<void> {
+    const request = { collection, tenant: '', points: this.points(0, count), requestId: '' };
+    await this.call(PointService, PointService.methods.upsert, request);
+  }
+
   search(query: number, settings: SearchSettings): Promise<SearchResponse> {
     return this.call(PointService, PointService.methods.search, this.request(query, settings));
   }
@@ -121,13 +134,21 @@ export class CollectionClient {
     };
   }
 
-  /** A server under load may ask a writer to come back. The wait counts as load time. */
-  private async upsert(first: number, length: number): Promise<void> {
-    const points = Array.from({ length }, (_, at) => ({
+  private points(first: number, length: number): PointInput[] {
+    return Array.from({ length }, (_, at) => ({
       id: String(first + at),
       vector: vectorAt(this.data.base, first + at),
     }));
-    const request = { collection, tenant: '', points, requestId: `load-${first}` };
+  }
+
+  /** A server under load may ask a writer to come back. The wait counts as load time. */
+  private async upsert(first: number, length: number): Promise<void> {
+    const request = {
+      collection,
+      tenant: '',
+      points: this.points(first, length),
+      requestId: `load-${first}`,
+    };
     for (let attempt = 1; ; attempt++) {
       try {
         await this.call(PointService, PointService.methods.upsert, request);

@@ -20,7 +20,10 @@ export class ServerProcess {
   private readonly exit: Promise<string>;
   private readonly logFile: string;
 
-  constructor(args: readonly string[], dataFolder: string) {
+  constructor(
+    args: readonly string[],
+    readonly dataFolder: string,
+  ) {
     this.logFile = `${dataFolder}.log`;
     const flags = ['--data', dataFolder, '--grpc-port', '0', '--http-port', '0', '--log-format', 'json'];
     // The user's own settings would change what is measured.
