@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Call, Status } from '@nearcast/platform';
 import { type Codec, UpsertStreamResponse } from '@nearcast/proto';
 import type { Item } from '../calls/handlers';
-import { type ItemDuplex, type ItemResponse, ItemStream } from './item-stream';
+import { type ItemResponse, ItemStream } from './item-stream';
 
 const RESULT = { upserted: 0, versions: [] };
 
@@ -26,7 +26,7 @@ function setUp(count: number, bytes = 10) {
   duplex.push(null);
   const call = new Call();
   const stream = new ItemStream({
-    duplex: duplex as ItemDuplex,
+    duplex,
     call,
     handler: { replyBytes: () => 0, accept: (items) => accepted.push(...items) },
     response: UpsertStreamResponse as Codec<ItemResponse>,

@@ -1,4 +1,4 @@
-import type { ServerDuplexStream } from '@grpc/grpc-js';
+import type { Duplex } from 'node:stream';
 import { type Call, Status, StatusError, toStatusError } from '@nearcast/platform';
 import type { Codec, ItemError } from '@nearcast/proto';
 import type { Item, ItemHandler } from '../calls/handlers';
@@ -21,10 +21,9 @@ export interface ItemResponse {
   outcome: { case: 'result'; value: unknown } | { case: 'error'; value: ItemError };
 }
 
-export type ItemDuplex = Pick<ServerDuplexStream<Received, Buffer>, 'on' | 'pause' | 'resume' | 'write'>;
-
 export interface ItemStreamParts {
-  duplex: ItemDuplex;
+  /** Reads `Received` and writes encoded answers. */
+  duplex: Duplex;
   call: Call;
   handler: ItemHandler<unknown, unknown>;
   response: Codec<ItemResponse>;
