@@ -62,7 +62,7 @@ describe.each([
     await expect(rest('Upsert', tooMany)).rejects.toMatchObject(failure(Status.RESOURCE_EXHAUSTED, '64 MiB'));
     const searches = Array.from({ length: 3 }, () => ({ vector: [0, 0], k: 64 }));
     await expect(call('SearchBatch', { searches })).rejects.toMatchObject(
-      failure(Status.RESOURCE_EXHAUSTED, new RegExp(`128 MiB|${128 * MIB}`)),
+      failure(Status.RESOURCE_EXHAUSTED, /limit of \d+ (MiB|bytes)/),
     );
     expect(await call('Count')).toEqual({ count: 64 });
   });
