@@ -7,6 +7,12 @@ import { rest, type RestReply } from './rest';
 /** Flags without their dashes, in either spelling: `{ shards: 4, trainingThreshold: 50 }`. */
 export type Flags = Record<string, string | number>;
 
+export function toArguments(flags: Flags): string[] {
+  return Object.entries(flags).map(
+    ([name, value]) => `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}=${value}`,
+  );
+}
+
 interface Addresses {
   grpc: string;
   http: string;
@@ -69,10 +75,7 @@ export class TestServer {
   async start(changes: Flags = {}): Promise<this> {
     this.flags = { ...this.flags, ...changes };
     const flags = { data: this.data, grpcPort: 0, httpPort: 0, logFormat: 'json', ...this.flags };
-    const args = Object.entries(flags).map(
-      ([name, value]) => `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}=${value}`,
-    );
-    this.runs.push(launch([this.command, ...args], { env: this.env, scope: this.scope }));
+    this.runs.push(launch([this.command, ...toArguments(flags)], { env: this.env, scope: this.scope }));
     this.addresses = (await this.process.ready()).routers;
     return this;
   }
