@@ -46,6 +46,11 @@ export class Leader {
     return this.peers.size > 0 ? this.log.lastIndex : this.sharedIndex;
   }
 
+  /** Whether so many voters report a disk that refuses writes that the rest are no majority. */
+  get lacksDisks(): boolean {
+    return !hasMajority(this.log.membership, (id) => this.peers.get(id)?.diskFailing !== true);
+  }
+
   append(kind: Entry['kind'], data: Uint8Array): number {
     const index = this.log.lastIndex + 1;
     this.log.append({ index, term: this.term, kind, data });

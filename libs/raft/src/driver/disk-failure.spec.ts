@@ -63,3 +63,15 @@ it('serves reads on a sole voter that restarts on a full disk', async () => {
   await world.runUntil('a leader', () => on('a').group.status().role === 'leader', 2000);
   expect(await write('after')).toBe(2);
 });
+
+it('fails proposals while the log disks of most followers are full, and resumes unaided', async () => {
+  const { world, write, read } = await startCluster();
+  for (const nodeId of ['b', 'c']) world.node(nodeId).logDisk.refusing = true;
+  await expect(write('in doubt')).rejects.toThrow(StoreWriteError);
+  await expect(write('refused')).rejects.toThrow('too few replicas have a disk that takes writes');
+  expect(await read('a')).toEqual([]);
+  world.heal();
+  await world.run(1000);
+  await write('after');
+  expect(await read('c')).toEqual(['in doubt', 'after']);
+});

@@ -70,7 +70,7 @@ export class Replica<Result> implements RaftGroup<Result> {
     if (data.length > maxEntryBytes) {
       throw new RangeError(`an entry of ${data.length} bytes is larger than the limit of ${maxEntryBytes}`);
     }
-    this.writableLeader();
+    if (this.writableLeader().lacksDisks) throw lackOfDisks();
     const entries = log.lastIndex - appliedIndex;
     const bytes = log.bytesAfter(appliedIndex);
     if (entries >= backlogEntries || (bytes > 0 && bytes + data.length > backlogBytes)) {
@@ -137,6 +137,8 @@ export class Replica<Result> implements RaftGroup<Result> {
   tick(heartbeat: boolean): void {
     this.step(() => {
       this.core.tick(heartbeat);
+      // Such followers still answer heartbeats, so nothing else would end the wait.
+      if (this.core.leader?.lacksDisks) this.proposals.reject(lackOfDisks(), this.core.log.commitIndex);
       this.reads.tick(heartbeat);
       this.writer.tick();
       this.applier.tick();
@@ -318,4 +320,8 @@ export class Replica<Result> implements RaftGroup<Result> {
     const cause = this.fatalError ? `: ${this.fatalError.message}` : '';
     return new NotLeaderError(undefined, `this replica has stopped${cause}`);
   }
+}
+
+function lackOfDisks(): StoreWriteError {
+  return new StoreWriteError('too few replicas have a disk that takes writes');
 }

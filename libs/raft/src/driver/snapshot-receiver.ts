@@ -81,7 +81,9 @@ export class SnapshotReceiver {
     } catch (error) {
       transfer.outcome = refusal((error as Error).message);
       host.emit({ type: 'snapshotFailed', groupId, peerId, error: error as Error });
-      if (!(transfer.broken || error instanceof StoreWriteError || isStopped())) throw error;
+      // A machine that took the snapshot's index and then failed is neither in its old state nor in the new.
+      const isRefusal = error instanceof StoreWriteError && this.applier.machine.appliedIndex < prefix.index;
+      if (!(transfer.broken || isRefusal || isStopped())) throw error;
     } finally {
       transfer.offered = undefined;
       transfer.reply?.resolve(transfer.outcome!);

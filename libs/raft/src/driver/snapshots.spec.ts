@@ -1,3 +1,4 @@
+import { StoreWriteError } from '@nearcast/store';
 import { startCluster } from '../testing/cluster';
 
 const settings = { cutEntries: 1, tailEntries: 5, snapshotPieceBytes: 50 };
@@ -138,4 +139,18 @@ describe('a crash during a snapshot install', () => {
     expect(await read('c')).toHaveLength(62);
     expect(trace.filter((line) => line.includes('installed'))).toHaveLength(1);
   });
+});
+
+it('stops a replica whose machine fails after it has switched to a snapshot', async () => {
+  const { world, on } = await withFollowerBehindTheLog();
+  world.node('c').start();
+  await world.runUntil('the replica to open', () => world.node('c').replicas.has(1), 1000);
+  const { machine, group } = on('c');
+  const install = machine.installSnapshot.bind(machine);
+  machine.installSnapshot = async (index, chunks) => {
+    await install(index, chunks);
+    throw new StoreWriteError('the new state cannot be loaded');
+  };
+  await expect(world.run(5000)).rejects.toThrow('the new state cannot be loaded');
+  expect(group.status().role).toBe('stopped');
 });
