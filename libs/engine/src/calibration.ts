@@ -37,7 +37,7 @@ export function efForRecall(
     ? interpolate(calibration, target) * Math.sqrt(nodes / calibration.nodes)
     : Math.max(25, 0.2 * Math.sqrt(nodes)) / Math.sqrt(1 - target);
   // The nearest few are missed together when a walk ends in the wrong place, so a small k needs no less.
-  return Math.ceil(k <= K ? ef : k + (ef - K) * (k / K) ** 0.7);
+  return Math.ceil(k <= K ? ef : k + (ef - K) * (k / K) ** 0.55);
 }
 
 /** Between two steps, the share of misses falls about as a power of ef. */

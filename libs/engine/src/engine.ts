@@ -5,7 +5,7 @@ import type { Store } from '@nearcast/store';
 import { activeKernel, useKernel } from './addon-loader';
 import type { PartitionContext } from './context';
 import { PartitionDroppedError } from './errors';
-import { engineAddon } from './native';
+import { engineAddon, type NativeRuntime } from './native';
 import { PackStore } from './packs/pack-store';
 import { LazyPartition } from './partition';
 import type {
@@ -40,6 +40,8 @@ export class Engine {
   /** Dropped partitions that are still being freed. */
   private readonly endings = new Set<Promise<void>>();
   private closing: Promise<void> | undefined;
+  /** Metrics may still be read after the close. */
+  private finalCounts: ReturnType<NativeRuntime['stats']> | undefined;
 
   private constructor(private readonly context: PartitionContext) {}
 
@@ -105,7 +107,7 @@ export class Engine {
   }
 
   stats(): EngineStats {
-    const { heapBytes, ...counts } = this.context.runtime.stats();
+    const { heapBytes, ...counts } = this.finalCounts ?? this.context.runtime.stats();
     let loadedPartitions = 0;
     let memoryBytes = heapBytes;
     for (const partition of this.partitions.values()) {
@@ -131,6 +133,7 @@ export class Engine {
     this.partitions.clear();
     await Promise.all([...endings, ...this.endings]);
     await this.context.packs.close();
+    this.finalCounts = this.context.runtime.stats();
     this.context.runtime.close();
   }
 }

@@ -8,7 +8,8 @@
 namespace nearcast {
 namespace {
 
-// After this long, other partitions get the threads, and searches stop scanning the nodes that were linked.
+// No batch starts after this long. Then other partitions get the threads, and searches stop scanning the
+// nodes that were linked.
 constexpr std::chrono::milliseconds kLinkTurn{50};
 constexpr uint32_t kMinNodesPerThread = 32;
 
@@ -38,13 +39,14 @@ Napi::Value IndexBinding::Link(const Napi::CallbackInfo& info) {
           "these nodes cannot be linked");
   const auto next = std::make_shared<std::atomic<uint32_t>>(index_->linked);
   const size_t threads = std::clamp<size_t>((end - *next) / kMinNodesPerThread, 1, runtime_->pool.size());
+  const uint32_t batch = std::min<uint32_t>(graph().BatchSize(*next), (end - *next) / threads + 1);
   // Every node that a thread takes gets linked, so the linked nodes are always a prefix.
-  const auto work = [index = index_, next, end] {
+  const auto work = [index = index_, next, end, batch] {
     const auto deadline = std::chrono::steady_clock::now() + kLinkTurn;
     do {
-      const uint32_t node = (*next)++;
-      if (node >= end) return;
-      index->graph->Insert(node);
+      const uint32_t from = next->fetch_add(batch);
+      if (from >= end) return;
+      index->graph->Insert(from, std::min(from + batch, end));
     } while (std::chrono::steady_clock::now() < deadline);
   };
   return RunInBackground(info.Env(), runtime_->pool, threads, work,

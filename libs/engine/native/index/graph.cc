@@ -4,6 +4,8 @@
 #define NO_MANUAL_VECTORIZATION
 #include <hnswlib/hnswlib.h>
 
+#include <array>
+
 #include "index/neighbours.h"
 
 namespace nearcast {
@@ -12,6 +14,10 @@ namespace {
 using Hnsw = hnswlib::HierarchicalNSW<float>;
 using Candidate = std::pair<float, hnswlib::tableint>;
 using Candidates = std::priority_queue<Candidate, std::vector<Candidate>, Hnsw::CompareByFirst>;
+
+// 2,048 nodes of 784 dimensions at an efConstruction of 200.
+constexpr size_t kBatchWork = 750'000'000;
+constexpr uint32_t kMinSortedBatch = 128;
 
 // The finalizer of SplitMix64. Checkpoints depend on it, as they hold no levels.
 uint64_t Mix(uint64_t value) {
@@ -106,7 +112,34 @@ void Graph::AllocateLevels(uint32_t node) {
   std::atomic_thread_fence(std::memory_order_release);
 }
 
-void Graph::Insert(uint32_t node) {
+uint32_t Graph::BatchSize(uint32_t linked) const {
+  const size_t row_bytes = WithSpaceOf(*table_, 0, [](const auto& space) { return space.row_bytes(); });
+  const size_t affordable = kBatchWork / ((row_bytes + kRandomAccessBytes) * ef_construction_);
+  return std::max<size_t>(1, std::min<size_t>(affordable, linked / 8));
+}
+
+// Linking waits mostly for memory. Nodes that descend by the same way visit the same rows, so taking them one
+// after the other finds those rows in the cache.
+void Graph::Insert(uint32_t from, uint32_t end) {
+  // Where the descent stands on levels 3, 2 and 1, and then the node.
+  std::vector<std::array<uint32_t, 4>> ways;
+  Walk walk;
+  for (uint32_t node = from; node < end; node++) {
+    auto& way = ways.emplace_back(std::array<uint32_t, 4>{0, 0, 0, node});
+    if (end - from < kMinSortedBatch) continue;
+    WithSpaceOf(*table_, node, [&](const auto& space) {
+      walk.Start(links_, space, kEveryNode, 1);
+      for (int level = top_level_; level > 0; level--) {
+        walk.Descend(links_, space, kEveryNode, level);
+        if (level <= 3) way[3 - level] = walk.begin()->node();
+      }
+    });
+  }
+  std::sort(ways.begin(), ways.end());
+  for (const auto& way : ways) Link(way.back());
+}
+
+void Graph::Link(uint32_t node) {
   if (node == 0) return;
   AllocateLevels(node);
   const int node_level = LevelOf(node);

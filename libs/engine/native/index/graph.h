@@ -40,8 +40,10 @@ class Graph {
   void PrepareGrowth(uint32_t capacity);
   void CommitGrowth();
 
-  // Threads may insert different nodes at once.
-  void Insert(uint32_t node);
+  // Links nodes [from, end). Threads may insert different nodes at once.
+  void Insert(uint32_t from, uint32_t end);
+  // How many nodes to insert in one call, given how many are linked: a fraction of a second's work.
+  uint32_t BatchSize(uint32_t linked) const;
 
   // The lists of nodes [from, end), level by level.
   std::vector<uint32_t> Save(uint32_t from, uint32_t end) const;
@@ -55,6 +57,7 @@ class Graph {
 
   int LevelOf(uint32_t node) const;
   void AllocateLevels(uint32_t node);
+  void Link(uint32_t node);
 
   const std::shared_ptr<const VectorTable> table_;
   const uint32_t ef_construction_;

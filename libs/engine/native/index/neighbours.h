@@ -5,6 +5,8 @@
 
 namespace nearcast {
 
+inline constexpr auto kEveryNode = [](uint32_t) { return true; };
+
 // Walks the graph towards one of the table's own nodes, dead nodes included, and reports the walk at the end
 // of each level from `widest_level` down.
 template <typename Report>
@@ -13,14 +15,13 @@ void FindNeighbours(const VectorTable& table, const Graph& graph, uint32_t node,
   thread_local Walk thread_walk;
   Walk& walk = thread_walk;
   const Links& links = graph.links();
-  const auto every_node = [](uint32_t) { return true; };
   WithSpaceOf(table, node, [&](const auto& space) {
-    walk.Start(links, space, every_node, ef, skip);
+    walk.Start(links, space, kEveryNode, ef, skip);
     for (int level = graph.top_level(); level > widest_level; level--)
-      walk.Descend(links, space, every_node, level);
+      walk.Descend(links, space, kEveryNode, level);
     for (int level = widest_level; level >= 0; level--) {
       int64_t unlimited = INT64_MAX;
-      walk.Explore(links, space, every_node, level, unlimited);
+      walk.Explore(links, space, kEveryNode, level, unlimited);
       report(level, walk);
       walk.Reopen();
     }

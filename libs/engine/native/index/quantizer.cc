@@ -87,7 +87,7 @@ Quantizer::Quantizer(Metric metric, size_t dimension, const std::vector<float>& 
       throw std::invalid_argument("the quantizer's model is damaged");
     outlying_.push_back(model[i]);
   }
-  code_bytes_ = RoundUp(sizeof(Header) + padded_dimension_ + outlying_.size() * sizeof(float), 32);
+  code_bytes_ = RoundUp(sizeof(Summary) + padded_dimension_ + outlying_.size() * sizeof(float), 32);
 }
 
 double Quantizer::Multiplier(Vector vector) const {
@@ -116,8 +116,8 @@ float Quantizer::Encode(Vector vector, double multiplier, uint8_t* code) const {
     }
   }
 
-  std::memset(code + sizeof(Header) + dimension, 0, code_bytes_ - sizeof(Header) - dimension);
-  float* outlying = reinterpret_cast<float*>(code + sizeof(Header) + padded_dimension_);
+  std::memset(code + dimension, 0, code_bytes_ - dimension);
+  float* outlying = reinterpret_cast<float*>(code + sizeof(Summary) + padded_dimension_);
   for (uint32_t i : outlying_) {
     *outlying++ = values[i];
     values[i] = 0;
@@ -140,7 +140,7 @@ float Quantizer::Round(const float* __restrict values, uint8_t* code) const {
   const float step = std::max((high - low) / kMaxCode, 1e-18f);
   const float inverse_step = 1 / step;
 
-  uint8_t* __restrict bytes = code + sizeof(Header);
+  uint8_t* __restrict bytes = code;
   int32_t sum = 0;
   float residue = 0;
 #pragma omp simd reduction(+ : sum, residue)
@@ -155,9 +155,9 @@ float Quantizer::Round(const float* __restrict values, uint8_t* code) const {
   const double squares = ActiveKernels().code_dot(bytes, bytes, padded_dimension_);
   const double scatter = std::max(0.0, squares - sum * inverse_dimension_ * sum) * step * step;
   const double mean = low + step * inverse_dimension_ * sum;
-  *reinterpret_cast<Header*>(code) = {static_cast<float>(mean), step, static_cast<float>(sum),
-                                      static_cast<float>(scatter / 2)};
-  // Beyond the residue, the bound covers the rounding of the header's fields to float32.
+  *reinterpret_cast<Summary*>(bytes + padded_dimension_) = {
+      static_cast<float>(mean), step, static_cast<float>(sum), static_cast<float>(scatter / 2)};
+  // Beyond the residue, the bound covers the rounding of the summary's fields to float32.
   return 1.001 * step * std::sqrt(residue) + 5e-4 * std::sqrt(scatter) +
          4e-7 * std::abs(mean) * std::sqrt(dimension) + 1e-15;
 }

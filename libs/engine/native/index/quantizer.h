@@ -13,7 +13,8 @@ namespace nearcast {
 // offset and a step of its own. So nothing is clipped when later data has another range. The few dimensions
 // that dwarf the others would make every step coarse, and stay float32.
 //
-// A code is a Header, the bytes padded with zeros to a whole block, and the outlying values.
+// A code is the bytes padded with zeros to a whole block, a Summary, and the outlying values. The bytes come
+// first so that the kernels load them aligned.
 class Quantizer {
  public:
   // The model is [scale, centre of each dimension..., outlying dimensions...].
@@ -30,12 +31,12 @@ class Quantizer {
 
   // Half the squared Euclidean distance between two codes, or their negated dot product.
   float Distance(const Kernels& kernels, const uint8_t* a, const uint8_t* b) const {
-    const Header& x = *reinterpret_cast<const Header*>(a);
-    const Header& y = *reinterpret_cast<const Header*>(b);
-    const double products = kernels.code_dot(a + sizeof(Header), b + sizeof(Header), padded_dimension_);
+    const Summary& x = *reinterpret_cast<const Summary*>(a + padded_dimension_);
+    const Summary& y = *reinterpret_cast<const Summary*>(b + padded_dimension_);
+    const double products = kernels.code_dot(a, b, padded_dimension_);
     const double covariance = (products - x.sum * inverse_dimension_ * y.sum) * (double{x.step} * y.step);
-    const float* outlying_a = reinterpret_cast<const float*>(a + sizeof(Header) + padded_dimension_);
-    const float* outlying_b = reinterpret_cast<const float*>(b + sizeof(Header) + padded_dimension_);
+    const float* outlying_a = reinterpret_cast<const float*>(a + sizeof(Summary) + padded_dimension_);
+    const float* outlying_b = reinterpret_cast<const float*>(b + sizeof(Summary) + padded_dimension_);
     if (metric_ == Metric::kDot) {
       const float outlying = outlying_.empty() ? 0 : kernels.dot(outlying_a, outlying_b, outlying_.size());
       return -(covariance + 2 * half_dimension_ * x.mean * y.mean + outlying);
@@ -59,7 +60,7 @@ class Quantizer {
  private:
   // Value i is mean + step * (byte i - sum / dimension). Keeping the mean apart from the scatter around it
   // avoids cancellation when all values share a large offset.
-  struct Header {
+  struct Summary {
     float mean;
     float step;
     float sum;

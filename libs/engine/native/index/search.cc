@@ -29,8 +29,8 @@ void Search::Start(const VectorTable& table, const Graph* graph, const float* qu
   query_ = Measure(values_.data(), values_.size());
   if (!std::isfinite(query_.norm)) throw std::invalid_argument("the query vector holds NaN or an infinity");
   if (const Quantizer* quantizer = table.quantizer()) {
-    code_.resize(quantizer->code_bytes());
-    code_error_ = quantizer->EncodeQuery(query_, code_.data());
+    code_.resize(quantizer->code_bytes() / kCacheLineBytes + 1);
+    code_error_ = quantizer->EncodeQuery(query_, code());
   }
   phase_ = request.ef > 0 ? Phase::kDescend : Phase::kScan;
   scan_cursor_ = request.scan_from;
@@ -46,8 +46,8 @@ void Search::AddCandidate(uint32_t node) {
 bool Search::Run(int64_t budget_bytes) {
   budget_bytes_ = budget_bytes;
   if (phase_ < Phase::kScan) {
-    const bool walked = table_->quantizer() ? RunWalk(CodeSpace(*table_, code_.data()))
-                                            : RunWalk(FloatSpace(*table_, query_));
+    const bool walked =
+        table_->quantizer() ? RunWalk(CodeSpace(*table_, code())) : RunWalk(FloatSpace(*table_, query_));
     if (!walked) return false;
     NominateFromWalk();
     phase_ = Phase::kScan;
@@ -117,7 +117,7 @@ void Search::ScanBlock() {
   (quantizer ? code_distances_ : float_distances_) += end - from;
 
   if (quantizer) {
-    const CodeSpace space(*table_, code_.data());
+    const CodeSpace space(*table_, code());
     const float slack = request_.trust_codes ? 1e-9f : 1;
     for (uint32_t node = from; node < end; node++) {
       if (IsWanted(node)) Nominate(node, space.Distance(node), slack);

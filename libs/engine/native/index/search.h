@@ -57,6 +57,7 @@ class Search {
   bool IsWanted(uint32_t node) const {
     return node != request_.skip && (!request_.live_only || table_->IsLive(node));
   }
+  uint8_t* code() { return reinterpret_cast<uint8_t*>(code_.data()); }
   template <typename Space>
   bool RunWalk(const Space& space);
   void NominateFromWalk();
@@ -71,7 +72,10 @@ class Search {
   Request request_;
   std::vector<float> values_;
   Vector query_{};
-  std::vector<uint8_t> code_;
+  struct alignas(kCacheLineBytes) Line {
+    uint8_t bytes[kCacheLineBytes];
+  };
+  std::vector<Line> code_;
   float code_error_ = 0;
 
   enum class Phase { kDescend, kExplore, kScan, kDone } phase_ = Phase::kDone;
