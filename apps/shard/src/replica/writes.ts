@@ -15,13 +15,15 @@ import type { FullPoint } from '../state/point-table';
 import type { CellAssigner } from './cell-assigner';
 import { behindCatalog, type Replica } from './replica';
 
+export type Cells = Pick<CellAssigner, 'assign'>;
+
 const MAX_OUTBOX_ROWS = 200_000;
 const PLACE_PAGE = { rows: 1024, bytes: 4 * 1024 * 1024 };
 
 /** Logs a client's write, and answers once every copy of its points is in place, even if it is a repeat. */
 export async function write(
   replica: Replica,
-  cells: CellAssigner,
+  cells: Cells,
   request: WriteRequest,
   call: Call,
 ): Promise<WriteResponse> {
@@ -76,7 +78,7 @@ export async function configure(
 /** One page of the pass that copies records to their new owners, or retires their old copies. */
 export async function place(
   replica: Replica,
-  cells: CellAssigner,
+  cells: Cells,
   { target, after }: PlaceRequest,
   call: Call,
 ): Promise<PlaceResponse> {

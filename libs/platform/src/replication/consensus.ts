@@ -23,13 +23,13 @@ export class Consensus<Result> {
   }
 
   async propose(command: Uint8Array, call: Call): Promise<Result> {
-    const giveUpAt = Date.now() + BACKLOG_PATIENCE_MS;
-    for (;;) {
+    for (let waitedMs = 0; ; waitedMs += BACKLOG_PAUSE_MS) {
       call.throwIfDone();
       try {
         return await call.race(this.group.propose(command));
       } catch (error) {
-        if (!(error instanceof BacklogFullError) || Date.now() > giveUpAt) throw this.translate(error);
+        if (!(error instanceof BacklogFullError) || waitedMs >= BACKLOG_PATIENCE_MS)
+          throw this.translate(error);
       }
       await call.sleep(BACKLOG_PAUSE_MS);
     }

@@ -1,4 +1,6 @@
-import { PLANTED_BUGS, simulatorWith } from '../testing/planted-bugs';
+import { join } from 'node:path';
+import { PLANTED_BUGS } from '../testing/planted-bugs';
+import { simulatorWith } from './planting';
 import { simulate } from './scenario';
 import { runSeeds } from './seeds';
 
@@ -30,7 +32,7 @@ describe('the simulator', () => {
 
   it.each(PLANTED_BUGS)('catches $name, and prints the seed', async (bug) => {
     const { code, output } = await command(
-      await simulatorWith(bug),
+      await simulatorWith(join(__dirname, '..'), bug),
       '--seeds',
       '500',
       '--from',

@@ -1,20 +1,4 @@
-import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { join } from 'node:path';
-import { compileFunction } from 'node:vm';
-import { build, type Plugin } from 'esbuild';
-import type { simulate } from '../simulation/scenario';
-
-export interface PlantedBug {
-  name: string;
-  file: string;
-  right: string;
-  wrong: string;
-  /** What the simulator must report. */
-  symptom: RegExp;
-  /** Where the search starts. It only saves time: the search goes on if this seed no longer finds the bug. */
-  seed: number;
-}
+import type { PlantedBug } from '../simulation/planting';
 
 export const PLANTED_BUGS: PlantedBug[] = [
   {
@@ -98,32 +82,3 @@ export const PLANTED_BUGS: PlantedBug[] = [
     seed: 5,
   },
 ];
-
-const SOURCE_FOLDER = join(__dirname, '..');
-
-/** Builds the simulator over a copy of the production code that has the bug. */
-export async function simulatorWith({ file, right, wrong }: PlantedBug): Promise<typeof simulate> {
-  const path = join(SOURCE_FOLDER, file);
-  const parts = readFileSync(path, 'utf8').split(right);
-  if (parts.length !== 2) throw new Error(`${file} must contain "${right}" exactly once`);
-  const plant: Plugin = {
-    name: 'plant',
-    setup(bundler) {
-      bundler.onLoad({ filter: /\.ts$/ }, (loaded) =>
-        loaded.path === path ? { contents: parts.join(wrong), loader: 'ts' } : undefined,
-      );
-    },
-  };
-  const { outputFiles } = await build({
-    entryPoints: [join(SOURCE_FOLDER, 'simulation/scenario.ts')],
-    bundle: true,
-    platform: 'node',
-    external: ['level', '@node-rs/crc32'],
-    plugins: [plant],
-    write: false,
-    logLevel: 'error',
-  });
-  const bundle = { exports: {} as { simulate: typeof simulate } };
-  compileFunction(outputFiles[0]!.text, ['module', 'require'])(bundle, createRequire(__filename));
-  return bundle.exports.simulate;
-}

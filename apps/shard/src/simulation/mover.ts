@@ -1,0 +1,73 @@
+import { configure, place } from '../replica/writes';
+import { HOME_EPOCH } from '../rules/placements';
+import type { Cluster } from './cluster';
+import { type Epochs, SCOPE, specAt, targetOf } from './collection';
+
+/** Plays the coordinator: creates the collection, and moves it from one cell map to the next. */
+export class Mover {
+  moves = 0;
+  /** The epochs by which a copy may exist. */
+  liveEpochs = [HOME_EPOCH];
+  private revision = 0;
+
+  constructor(private readonly cluster: Cluster) {}
+
+  /** A move that has begun is finished. */
+  async run(isActive: () => boolean): Promise<void> {
+    const { random, timeline, electionMs } = this.cluster.world;
+    await this.publish({ activeEpoch: HOME_EPOCH, readEpochs: [HOME_EPOCH], writeEpochs: [HOME_EPOCH] });
+    do {
+      await timeline.sleep(random.between(0, electionMs));
+      await this.move(this.liveEpochs[0]!, this.revision + 1);
+    } while (isActive());
+  }
+
+  /** The table of steps in docs/architecture.md. */
+  private async move(from: number, to: number): Promise<void> {
+    const both = [from, to];
+    this.liveEpochs = both;
+    await this.publish({ activeEpoch: from, readEpochs: [from], writeEpochs: both });
+    await this.placeAll();
+    await this.publish({ activeEpoch: from, readEpochs: both, writeEpochs: both });
+    await this.publish({ activeEpoch: to, readEpochs: both, writeEpochs: both });
+    await this.publish({ activeEpoch: to, readEpochs: [to], writeEpochs: both });
+    await this.publish({ activeEpoch: to, readEpochs: [to], writeEpochs: [to] });
+    await this.placeAll();
+    this.liveEpochs = [to];
+    this.moves++;
+  }
+
+  private async publish(epochs: Epochs): Promise<void> {
+    const { cluster } = this;
+    const revision = ++this.revision;
+    cluster.world.note(`the catalogue becomes ${JSON.stringify(epochs)}`);
+    const update = {
+      baseRevision: 0,
+      revision,
+      changed: [specAt(revision, epochs)],
+      liveIds: [SCOPE.collection],
+    };
+    await Promise.all(
+      cluster.shards.map((shard) =>
+        cluster.insist(shard, (replica, call) =>
+          configure(replica, { address: targetOf(shard).address, update, maps: [] }, call),
+        ),
+      ),
+    );
+  }
+
+  private async placeAll(): Promise<void> {
+    const { cluster } = this;
+    await Promise.all(
+      cluster.shards.map(async (shard) => {
+        let next = '';
+        do {
+          const request = { target: targetOf(shard, this.revision), after: next };
+          ({ next } = await cluster.insist(shard, (replica, call) =>
+            place(replica, cluster.cells, request, call),
+          ));
+        } while (next !== '');
+      }),
+    );
+  }
+}
