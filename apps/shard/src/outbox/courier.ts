@@ -31,6 +31,8 @@ export class Courier {
     private readonly home: {
       outbox: Outbox;
       records(scope: Scope): PointTable;
+      /** Rejects if a snapshot replaces the rows while `read` runs. */
+      consistently<T>(read: () => Promise<T>): Promise<T>;
       /** Told of each delivery, so that the rows can be removed from the disk later. */
       onDelivered(mark: OutboxMark): void;
     },
@@ -68,7 +70,7 @@ export class Courier {
     const { outbox } = this.home;
     for (const target of outbox.targets()) {
       if (this.busy.has(target) || this.term.done) continue;
-      const rows = outbox.sendable(target, ROWS_A_DELIVERY);
+      const rows = outbox.sendable(target, ROWS_A_DELIVERY, (shard) => this.failures.has(shard));
       if (rows.length === 0) continue;
       this.busy.add(target);
       void this.carry(target, rows).then(() => {
@@ -80,8 +82,7 @@ export class Courier {
 
   private async carry(shard: number, queued: QueuedRow[]): Promise<void> {
     try {
-      const rows = await this.fill(shard, queued);
-      // Once deposed, this replica's rows may be replaced by a snapshot while they are read.
+      const rows = await this.home.consistently(() => this.fill(shard, queued));
       this.term.throwIfDone();
       await this.post.deliver(shard, rows, this.term);
       const mark = { shard, sequence: rows.at(-1)!.sequence };

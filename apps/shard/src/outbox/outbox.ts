@@ -13,8 +13,8 @@ export interface QueuedRow extends OutboxMark {
  */
 export class Outbox {
   readonly changes = new Changes();
-  private readonly queues = new Map<number, QueuedRow[]>();
-  private readonly byPoint = new Map<string, QueuedRow[]>();
+  private queues = new Map<number, QueuedRow[]>();
+  private byPoint = new Map<string, QueuedRow[]>();
   private rowCount = 0;
 
   static async load(reader: Reader, keys: Keyspace): Promise<Outbox> {
@@ -32,6 +32,14 @@ export class Outbox {
 
   get size(): number {
     return this.rowCount;
+  }
+
+  /** Takes over another's rows. Whoever holds this outbox, or listens to it, goes on with those. */
+  replaceWith(other: Outbox): void {
+    this.queues = other.queues;
+    this.byPoint = other.byPoint;
+    this.rowCount = other.rowCount;
+    this.changes.announce();
   }
 
   add(rows: readonly QueuedRow[]): void {
@@ -69,10 +77,12 @@ export class Outbox {
   }
 
   /** The front of a target's queue, up to the first row that must wait for another target. */
-  sendable(shard: number, limit: number): QueuedRow[] {
+  sendable(shard: number, limit: number, isDown: (shard: number) => boolean): QueuedRow[] {
+    // Waiting for a target that is down would hold up every later row, of points that have no need of it.
+    const isAwaited = (mark: OutboxMark): boolean => !this.isDelivered(mark) && !isDown(mark.shard);
     const rows: QueuedRow[] = [];
     for (const queued of this.queues.get(shard) ?? []) {
-      if (rows.length === limit || !queued.row.after.every((mark) => this.isDelivered(mark))) break;
+      if (rows.length === limit || queued.row.after.some(isAwaited)) break;
       rows.push(queued);
     }
     return rows;

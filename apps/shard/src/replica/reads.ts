@@ -1,5 +1,5 @@
-import type { Query as IndexQuery } from '@nearcast/engine';
-import { type Call, LIMITS, Status, StatusError } from '@nearcast/platform';
+import type { Hit as IndexHit, Query as IndexQuery } from '@nearcast/engine';
+import { type Call, checkReplyBytes, pointBytes } from '@nearcast/platform';
 import { NO_FLOATS } from '@nearcast/proto';
 import type {
   CountRequest,
@@ -10,6 +10,7 @@ import type {
   GetCellMapResponse,
   GetRequest,
   GetResponse,
+  Hit,
   OptimizeRequest,
   OptimizeResponse,
   Point,
@@ -35,10 +36,6 @@ function toPoint({ id, stored, vector }: FullPoint, withPayload: boolean): Point
   return { id, version: stored.version, payload: withPayload ? stored.payload : undefined, vector };
 }
 
-function sizeOf({ id, payload, vector }: Point): number {
-  return id.length + (payload?.length ?? 0) + vector.byteLength;
-}
-
 export function get(replica: Replica, request: GetRequest, call: Call): Promise<GetResponse> {
   return replica.read(request, async () => {
     const points: Point[] = [];
@@ -49,12 +46,9 @@ export function get(replica: Replica, request: GetRequest, call: Call): Promise<
       call.throwIfDone();
       for (const point of piece.map((record) => toPoint(record, request.withPayload))) {
         points.push(point);
-        bytes += sizeOf(point);
+        bytes += pointBytes(point);
       }
-      if (bytes > LIMITS.replyBytes) {
-        const problem = `the reply would exceed the limit of ${LIMITS.replyBytes} bytes; ask for fewer points`;
-        throw new StatusError(Status.RESOURCE_EXHAUSTED, problem);
-      }
+      checkReplyBytes(bytes);
     }
     return { points };
   });
@@ -85,7 +79,7 @@ export function scroll(replica: Replica, request: ScrollRequest, call: Call): Pr
           if (points.length >= request.limit || bytes >= PAGE_BYTES) return { points, more: true };
           const point = toPoint(record, request.withPayload);
           points.push(point);
-          bytes += sizeOf(point);
+          bytes += pointBytes(point);
         }
       }
     }
@@ -109,18 +103,15 @@ export function search(replica: Replica, request: SearchRequest, call: Call): Pr
         call.throwIfDone();
         throw error;
       });
-    return {
-      results: results.map((hits) => ({
-        hits: hits.map(({ id, version, score, distance, payload, vector }) => ({
-          id,
-          version,
-          score,
-          distance,
-          payload,
-          vector: vector ?? NO_FLOATS,
-        })),
-      })),
+    let bytes = 0;
+    const toHit = ({ id, version, score, distance, payload, vector = NO_FLOATS }: IndexHit): Hit => {
+      const hit = { id, version, score, distance, payload, vector };
+      bytes += pointBytes(hit);
+      return hit;
     };
+    const response = { results: results.map((hits) => ({ hits: hits.map(toHit) })) };
+    checkReplyBytes(bytes);
+    return response;
   });
 }
 

@@ -33,6 +33,7 @@ export class Replica {
       const home = {
         outbox: machine.outbox,
         records: machine.records.bind(machine),
+        consistently: machine.consistently.bind(machine),
         onDelivered: (mark: OutboxMark) => this.untidied.set(mark.shard, mark),
       };
       this.courier = new Courier(home, post, term);

@@ -25,9 +25,10 @@ export class ShardMachine implements StateMachine<Outcome> {
     readonly shard: number,
     readonly state: ReplicaState,
     private readonly indexes: Indexes,
-    /** Both are replaced by a snapshot install, and only then. */
+    /** Replaced by a snapshot install, and only then. */
     public view: View,
-    public outbox: Outbox,
+    /** Never replaced: a replica can be elected, and start its courier, while an install is ending. */
+    readonly outbox: Outbox,
   ) {}
 
   static async open(shard: number, state: ReplicaState, indexes: Indexes): Promise<ShardMachine> {
@@ -66,8 +67,9 @@ export class ShardMachine implements StateMachine<Outcome> {
       await this.indexes.drop({ shard: this.shard });
       await this.state.installSnapshot(index, chunks);
       const view = await loadView(this.state);
-      this.outbox = await Outbox.load(this.state.store, view.layout.outbox);
+      const outbox = await Outbox.load(this.state.store, view.layout.outbox);
       this.view = view;
+      this.outbox.replaceWith(outbox);
       this.hasGarbage = true;
     } finally {
       this.installing = false;
@@ -79,6 +81,13 @@ export class ShardMachine implements StateMachine<Outcome> {
     if (this.installing || view !== this.view) {
       throw new StatusError(Status.UNAVAILABLE, 'a replica is being refilled from its leader');
     }
+  }
+
+  async consistently<T>(read: () => Promise<T>): Promise<T> {
+    const { view } = this;
+    const result = await read();
+    this.expectView(view);
+    return result;
   }
 
   records(scope: Scope): PointTable {

@@ -15,8 +15,7 @@ export async function applyTidy(batch: Batch, { delivered }: TidyCommand): Promi
   const { head, layout, transaction } = batch;
   let unfinished = false;
 
-  for (const mark of delivered) {
-    const { shard, sequence } = mark;
+  for (const { shard, sequence } of delivered) {
     const tidied = sequenceOf(head.tidied, shard);
     if (sequence <= tidied) continue;
     // Starting after what is gone spares LevelDB a walk over its tombstones.
@@ -26,7 +25,8 @@ export async function applyTidy(batch: Batch, { delivered }: TidyCommand): Promi
     const reached = rows.length < ROWS_A_STEP ? sequence : (decodeKey(rows.at(-1)!.key).at(-1) as number);
     head.tidied = withMark(head.tidied, { shard, sequence: reached });
     unfinished ||= reached < sequence;
-    batch.delivered.push(mark);
+    // Only what has left the disk leaves memory, so that the next leader finishes a removal that is cut short.
+    batch.delivered.push({ shard, sequence: reached });
   }
 
   const expired = await transaction.scan(expiredRequests(layout, head.timeMs), { rows: ROWS_A_STEP });
