@@ -62,7 +62,7 @@ describe.each([
     await expect(rest('Upsert', tooMany)).rejects.toMatchObject(failure(Status.RESOURCE_EXHAUSTED, '64 MiB'));
     const searches = Array.from({ length: 3 }, () => ({ vector: [0, 0], k: 64 }));
     await expect(call('SearchBatch', { searches })).rejects.toMatchObject(
-      failure(Status.RESOURCE_EXHAUSTED, /limit of \d+ (MiB|bytes)/),
+      failure(Status.RESOURCE_EXHAUSTED, '128 MiB'),
     );
     expect(await call('Count')).toEqual({ count: 64 });
   });

@@ -23,3 +23,4 @@ export { Keyspace } from './replication/keyspace';
 export { ReplicaState, type StateStore } from './replication/replica-state';
 export { REQUEST_LIFETIME_MS, refusalError } from './replication/requests';
 export type { Transaction } from './replication/transaction';
+export { checkReplyBytes, expectedBytes, inMiB, pointBytes } from './sizes';

@@ -1,6 +1,6 @@
+import { pointBytes } from '@nearcast/platform';
 import { compareIds } from '@nearcast/engine';
 import type { Point, ScrollResponse } from '@nearcast/proto/internal';
-import { pointBytes } from '../calls/sizes';
 
 /**
  * Merges one page of each shard. A shard with `more` may hold any id after its last, so the merged page ends

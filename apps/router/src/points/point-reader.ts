@@ -1,4 +1,12 @@
-import { type Api, type Call, LIMITS, ShardLinks } from '@nearcast/platform';
+import {
+  type Api,
+  type Call,
+  checkReplyBytes,
+  expectedBytes,
+  LIMITS,
+  pointBytes,
+  ShardLinks,
+} from '@nearcast/platform';
 import type {
   CountRequest,
   CountResponse,
@@ -9,7 +17,7 @@ import type {
 } from '@nearcast/proto';
 import { type Point, ShardService } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
-import { checkReplyBytes, expectedBytes, laneFor, pointBytes } from '../calls/sizes';
+import { laneFor } from '../calls/lanes';
 import type { CollectionView } from '../directory/collection-view';
 import { Directory } from '../directory/directory';
 import { checkIds, checkNoTenant, checkRange, eventualOf } from '../validation/fields';

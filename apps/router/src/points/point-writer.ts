@@ -1,4 +1,4 @@
-import { type Call, ShardLinks } from '@nearcast/platform';
+import { type Call, pointBytes, ShardLinks } from '@nearcast/platform';
 import {
   type DeleteRequest,
   type DeleteResponse,
@@ -11,7 +11,7 @@ import {
 import { ShardService, type WriteRequest, type WriteResponse } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import { Pacer } from '../calls/pacer';
-import { laneFor, pointBytes } from '../calls/sizes';
+import { laneFor } from '../calls/lanes';
 import type { CollectionView } from '../directory/collection-view';
 import { Directory, isStale } from '../directory/directory';
 import { checkNoTenant, requestIdOf } from '../validation/fields';

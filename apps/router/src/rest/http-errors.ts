@@ -1,7 +1,6 @@
-import { LIMITS, messageOf, Status, StatusError, toStatusError } from '@nearcast/platform';
+import { inMiB, LIMITS, messageOf, Status, StatusError, toStatusError } from '@nearcast/platform';
 import { HttpException } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
-import { inMiB } from '../calls/sizes';
 import { quote, Refusal } from '../validation/refusal';
 
 export const HTTP_STATUS: Record<Status, number> = {

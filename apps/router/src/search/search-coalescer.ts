@@ -1,7 +1,6 @@
-import { type Call, LIMITS, toStatusError } from '@nearcast/platform';
+import { type Call, expectedBytes, LIMITS, toStatusError } from '@nearcast/platform';
 import type { SearchRequest, SearchResponse } from '@nearcast/proto';
 import { type Item, type ItemHandler, underTimeout } from '../calls/handlers';
-import { expectedBytes } from '../calls/sizes';
 import { DEFAULT_K } from './parse-search';
 import type { Searcher } from './searcher';
 

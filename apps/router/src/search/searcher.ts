@@ -1,8 +1,15 @@
-import { type Call, Status, type StatusError, toStatusError } from '@nearcast/platform';
+import {
+  type Call,
+  checkReplyBytes,
+  expectedBytes,
+  pointBytes,
+  Status,
+  type StatusError,
+  toStatusError,
+} from '@nearcast/platform';
 import type { SearchBatchRequest, SearchBatchResponse, SearchRequest, SearchResponse } from '@nearcast/proto';
 import { Inject, Injectable } from '@nestjs/common';
 import { Pacer } from '../calls/pacer';
-import { checkReplyBytes, expectedBytes, pointBytes } from '../calls/sizes';
 import type { CollectionView } from '../directory/collection-view';
 import { blamesCatalog, Directory } from '../directory/directory';
 import { checkCount } from '../validation/fields';

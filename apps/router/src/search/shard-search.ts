@@ -1,5 +1,6 @@
 import {
   type Call,
+  expectedBytes,
   type Runtime,
   ShardLinks,
   Status,
@@ -11,7 +12,7 @@ import { type Hits, ShardService } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import { Counter } from 'prom-client';
 import { Pacer } from '../calls/pacer';
-import { expectedBytes, laneFor } from '../calls/sizes';
+import { laneFor } from '../calls/lanes';
 import type { CollectionView } from '../directory/collection-view';
 import { RUNTIME } from '../tokens';
 import type { Search } from './parse-search';

@@ -1,9 +1,8 @@
 /** The checks that several requests share. Each throws a Refusal. */
 import { randomUUID } from 'node:crypto';
-import { LIMITS } from '@nearcast/platform';
+import { inMiB, LIMITS } from '@nearcast/platform';
 import { checkStruct, type Consistency } from '@nearcast/proto';
 import type { CollectionSpec, Eventual } from '@nearcast/proto/internal';
-import { inMiB } from '../calls/sizes';
 import { placed, quote, Refusal } from './refusal';
 
 /** Safe in a URL path and a file name, and never mistaken for a flag. */

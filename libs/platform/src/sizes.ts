@@ -1,13 +1,8 @@
-import { type Lane, LIMITS, Status, StatusError } from '@nearcast/platform';
+import { LIMITS } from './limits';
+import { Status, StatusError } from './status';
 
-/** Above this, a request or its expected reply would delay the searches that share the query lane. */
-const BULK_BYTES = 256 << 10;
 /** The tags, lengths and numbers around one point or hit. */
 const FRAMING_BYTES = 48;
-
-export function laneFor(bytes: number): Lane {
-  return bytes > BULK_BYTES ? 'bulk' : 'query';
-}
 
 /** About what a point or a hit takes on the wire. */
 export function pointBytes(point: {
