@@ -64,8 +64,14 @@ export class CoordinatorGroup {
     await this.host.close();
   }
 
+  /** One that replaces a lost disk waits for its vote and its predecessor's removal: until then no other may stop. */
   get ready(): boolean {
-    return this.consensus?.group.status().caughtUp ?? false;
+    if (this.consensus === undefined) return false;
+    const { caughtUp, membership } = this.consensus.group.status();
+    const { voters } = membership;
+    return (
+      caughtUp && voters.includes(this.storage.identity.nodeId) && voters.length <= this.options.join.length
+    );
   }
 
   /** Throws UNAVAILABLE on any coordinator but the leader. */
