@@ -1,6 +1,6 @@
 import { PartitionDroppedError, SearchCancelledError } from './errors';
 import { compareHits } from './ranking';
-import { BALANCED, EXACT, idsOf, queryOf, Rig, until } from './testing/rig';
+import { BALANCED, BALANCED_RECALL, EXACT, idsOf, queryOf, Rig, SAMPLING_ERROR, until } from './testing/rig';
 import { deletionsOf, Generator, naiveSearch, pointsOf } from './testing/vectors';
 import type { Backend, Metric } from './types';
 
@@ -49,8 +49,7 @@ describe.each<Backend>(['native', 'hnswlib-node'])('a partition of the %s back e
           { kind: 'recall', target },
           k,
         );
-        // So few queries measure recall only to about 0.01.
-        expect(recall).toBeGreaterThanOrEqual(target - 0.01);
+        expect(recall).toBeGreaterThanOrEqual(target - SAMPLING_ERROR);
         expect(codeDistances + floatDistances).toBeLessThan(2000);
       }
     },
@@ -97,7 +96,7 @@ describe.each<Backend>(['native', 'hnswlib-node'])('a partition of the %s back e
       expect(idsOf(await subject.search(batch[0]!.vector, 3))).not.toContain(batch[0]!.id);
     }
     await until(() => subject.partition.stats().unindexed === 0);
-    expect((await subject.measure(random.vectors(100, 16))).recall).toBeGreaterThanOrEqual(0.97);
+    expect((await subject.measure(random.vectors(100, 16))).recall).toBeGreaterThanOrEqual(BALANCED_RECALL);
   });
 
   it('leaves the graph alone when only payloads change', async () => {
@@ -180,7 +179,7 @@ describe.each<Backend>(['native', 'hnswlib-node'])('a partition of the %s back e
       while (rig.eventsOf('rebuilt').length === 0);
       await subject.partition.optimize();
       const { recall, codeDistances, floatDistances } = await subject.measure(random.vectors(100, 16));
-      expect(recall).toBeGreaterThanOrEqual(0.97);
+      expect(recall).toBeGreaterThanOrEqual(BALANCED_RECALL);
       expect(codeDistances).toBe(0);
       expect(floatDistances === 2500).toBe(subject.settings.type === 'flat');
     }

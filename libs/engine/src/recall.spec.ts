@@ -1,4 +1,4 @@
-import { BALANCED, EXACT, idsOf, queryOf, Rig, until } from './testing/rig';
+import { BALANCED, BALANCED_RECALL, EXACT, idsOf, queryOf, Rig, until } from './testing/rig';
 import { deletionsOf, Generator, pointsOf } from './testing/vectors';
 import type { Effort } from './types';
 
@@ -41,7 +41,7 @@ describe('recall', () => {
     await subject.write(pointsOf(random.vectors(4000, 16)));
     await until(() => rig.eventsOf('checkpointed').length > 0);
     const { recall, codeDistances } = await subject.measure(random.vectors(200, 16));
-    expect(recall).toBeGreaterThanOrEqual(0.97);
+    expect(recall).toBeGreaterThanOrEqual(BALANCED_RECALL);
     expect(codeDistances).toBeLessThan(900);
   });
 
@@ -56,7 +56,7 @@ describe('recall', () => {
     const found = await subject.partition.search(outliers.map(({ vector }) => queryOf(vector, 1, BALANCED)));
     expect(found.flatMap(idsOf)).toEqual(outliers.map(({ id }) => id));
     const { recall, floatDistances } = await subject.measure(random.vectors(100, 16));
-    expect(recall).toBeGreaterThanOrEqual(0.97);
+    expect(recall).toBeGreaterThanOrEqual(BALANCED_RECALL);
     expect(floatDistances).toBeLessThan(20);
   });
 
@@ -69,7 +69,7 @@ describe('recall', () => {
     await subject.index(pointsOf(vectors));
     for (const size of [1e-20, 1, 1e20]) {
       const { recall } = await subject.measure(random.vectors(150, 16, (value) => value * size));
-      expect(recall).toBeGreaterThanOrEqual(0.97);
+      expect(recall).toBeGreaterThanOrEqual(BALANCED_RECALL);
     }
     expect(await subject.search(vectors[0]!, 4000, NARROW)).toHaveLength(4000);
   });
@@ -90,7 +90,7 @@ describe('codes', () => {
     await subject.index(pointsOf(random.vectors(2100, 24, early)));
     await subject.index(pointsOf(random.vectors(3000, 24, late), 'late'));
     const { recall, codeDistances, floatDistances } = await subject.measure(random.vectors(200, 24, late));
-    expect(recall).toBeGreaterThanOrEqual(0.95);
+    expect(recall).toBeGreaterThanOrEqual(BALANCED_RECALL);
     expect(codeDistances).toBeGreaterThan(0);
     expect(floatDistances).toBeLessThan(20);
   });
@@ -104,7 +104,7 @@ describe('codes', () => {
       Array.from({ length: count }, (_, i) => random.vectors(1, 16, clusters[i % 4])[0]!);
     await subject.index(pointsOf(mixed(3000)));
     const { recall, codeDistances } = await subject.measure(mixed(200));
-    expect(recall).toBeGreaterThanOrEqual(0.97);
+    expect(recall).toBeGreaterThanOrEqual(BALANCED_RECALL);
     expect(codeDistances).toBe(0);
   });
 

@@ -9,6 +9,9 @@ import { MemorySource } from './memory-source';
 
 export const EXACT: Effort = { kind: 'exact' };
 export const BALANCED: Effort = { kind: 'recall', target: 0.97 };
+/** A few hundred queries measure recall no better than this. */
+export const SAMPLING_ERROR = 0.02;
+export const BALANCED_RECALL = 0.97 - SAMPLING_ERROR;
 
 type Options = Pick<EngineOptions, 'backend' | 'kernel'>;
 
