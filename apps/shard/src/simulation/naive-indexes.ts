@@ -83,7 +83,7 @@ class NaivePartition implements Partition {
     const checkpoint = surroundings.checkpoints.at(surroundings.random.chance(0.2) ? -2 : -1);
     const changes = checkpoint && (await source.changesSince(checkpoint.logIndex));
     if (changes !== undefined) surroundings.onCatchUp();
-    const points = new Map(changes && checkpoint?.points);
+    const points = new Map(changes && checkpoint.points);
     for await (const page of changes ?? source.scan()) write(points, page);
     write(points, this.arrivals);
     this.points = points;

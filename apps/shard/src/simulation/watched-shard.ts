@@ -1,4 +1,5 @@
 import { fail } from 'node:assert';
+import type { Point } from '@nearcast/engine';
 import type { Command, StateMachine } from '@nearcast/raft';
 import type { SimulatedDisk } from '@nearcast/raft/simulation';
 import type { ShardMachine } from '../replica/shard-machine';
@@ -55,8 +56,9 @@ export class WatchedShard implements StateMachine<Outcome> {
     const indexed = this.indexes.current?.points;
     if (indexed === undefined) return;
     for (const id of new Set([...indexed.keys(), ...image.copies.keys()])) {
-      const point = indexed.get(id);
-      const [found, wanted] = [show(point && contentOf(point)), show(image.copies.get(id))];
+      const point: Point | undefined = indexed.get(id);
+      const found: string = show(point && contentOf(point));
+      const wanted: string = show(image.copies.get(id));
       if (found !== wanted)
         fail(`An index is wrong: ${place} has ${found} for ${id}, and its rows ${wanted}`);
     }

@@ -60,21 +60,28 @@ export function startRaftHost(
 function report(event: RaftEvent, logger: Logger): void {
   switch (event.type) {
     case 'changed':
-      return logger.debug(event, 'a replica has a new role, term or leader');
+      logger.debug(event, 'a replica has a new role, term or leader');
+      return;
     case 'snapshotSent':
-      return logger.info(event, 'sent a snapshot');
+      logger.info(event, 'sent a snapshot');
+      return;
     case 'snapshotInstalled':
-      return logger.info(event, 'installed a snapshot');
+      logger.info(event, 'installed a snapshot');
+      return;
     case 'snapshotFailed':
-      return logger.warn({ groupId: event.groupId }, `a snapshot failed: ${event.error.message}`);
+      logger.warn({ groupId: event.groupId }, `a snapshot failed: ${event.error.message}`);
+      return;
     case 'diskFailing':
-      return logger.error({ groupId: event.groupId }, `the disk refuses writes: ${event.error.message}`);
+      logger.error({ groupId: event.groupId }, `the disk refuses writes: ${event.error.message}`);
+      return;
     case 'diskRecovered':
-      return logger.info({ groupId: event.groupId }, 'the disk takes writes again');
+      logger.info({ groupId: event.groupId }, 'the disk takes writes again');
+      return;
     case 'stopped':
-      return logger.error({ groupId: event.groupId, err: event.error }, 'a replica has stopped');
+      logger.error({ groupId: event.groupId, err: event.error }, 'a replica has stopped');
+      return;
     case 'badPacket':
-      return logger.warn(`dropped a Raft packet: ${event.error.message}`);
+      logger.warn(`dropped a Raft packet: ${event.error.message}`);
   }
 }
 
