@@ -18,6 +18,9 @@ export interface ShardRoute<S extends ServiceDefinition> {
 
 /** How long reads pass over a replica that has just failed. */
 const SHUN_MS = 1000;
+/** One that is cut off from its peers takes seconds to refuse, and is shunned for this many times as long. */
+const SLOW_REFUSAL_FACTOR = 5;
+const LONGEST_SHUN_MS = 15_000;
 
 /** What a caller has learned of one shard. */
 interface Hints {
@@ -64,6 +67,7 @@ export class ShardLinks {
       const place = route.to === 'leader' ? likelyLeader(untried, hints) : nextReader(untried, hints);
       const nodeId = untried.splice(place, 1)[0]!;
       const { address } = topology.nodes.find((node) => node.id === nodeId)!;
+      const askedAt = Date.now();
       try {
         const result = await action(this.network.connect(route.service, address, route.lane));
         if (route.to === 'leader') hints.leaderId = nodeId;
@@ -74,7 +78,7 @@ export class ShardLinks {
         if (failure === undefined || error.leaderId === undefined) failure = error;
         if (route.to === 'leader') hints.leaderId = error.leaderId;
         if (route.to === 'any' || error.reason === undefined) {
-          hints.shunnedUntil.set(nodeId, Date.now() + SHUN_MS);
+          hints.shunnedUntil.set(nodeId, Date.now() + shunMs(error, Date.now() - askedAt));
         }
       }
     }
@@ -89,6 +93,12 @@ export class ShardLinks {
     }
     return hints;
   }
+}
+
+/** A peer that is down or silent fails later calls at once, so trying it again soon costs nothing. */
+function shunMs(error: StatusError, waitedMs: number): number {
+  if (error.reason !== 'not-leader') return SHUN_MS;
+  return Math.min(Math.max(SLOW_REFUSAL_FACTOR * waitedMs, SHUN_MS), LONGEST_SHUN_MS);
 }
 
 function isShunned(nodeId: string, hints: Hints): boolean {
