@@ -23,12 +23,6 @@ const identities = (status: any) => [
   ...[...cluster.coordinators, ...cluster.nodes].map((member) => idOf(status, member)),
 ];
 
-async function expectIntactOn(node: Member): Promise<void> {
-  await cluster.readOnlyFrom(node);
-  await ledger.expectIntact();
-  await cluster.heal();
-}
-
 describe('new addresses', () => {
   it('for every process at once leave the same cluster', async () => {
     await Promise.all(cluster.members.map((member) => member.kill()));
@@ -44,7 +38,7 @@ describe('new addresses', () => {
     await moved.vanish();
     expect(identities(await cluster.restore())).toEqual(identities(before));
     await stopWriting();
-    await expectIntactOn(moved);
+    await cluster.expectIntactOn(moved, ledger);
   });
 });
 
@@ -65,7 +59,7 @@ describe('an empty disk', () => {
     const after = await cluster.restore();
     expect(after.id).toBe(before.id);
     for (const member of [node, coordinator]) expect(identities(before)).not.toContain(idOf(after, member));
-    await expectIntactOn(node);
+    await cluster.expectIntactOn(node, ledger);
     await cluster.expectConsistent();
 
     // Each is needed for a majority now, so each must have become a voter.
@@ -95,7 +89,7 @@ describe('an empty disk', () => {
     expect(await ignorant.metric('nearcast_shard_leader')).toEqual([0, 0, 0]);
 
     await cluster.restore();
-    await expectIntactOn(emptied);
+    await cluster.expectIntactOn(emptied, ledger);
     await cluster.expectConsistent();
   });
 });

@@ -116,7 +116,9 @@ async function run(): Promise<void> {
     const now = await client.getCollection(collection);
     expect(now.routing.state).toBe('ROUTING_STATE_ROUTED');
     expect(now.routing.epoch).toBeGreaterThan(routing.epoch);
-    expect(now.shards.reduce((sum: number, shard: any) => sum + shard.copy_count, 0)).toBe(now.point_count);
+    expect(now.shards.reduce((sum: number, shard: any) => sum + Number(shard.copy_count), 0)).toBe(
+      now.point_count,
+    );
   });
   await cluster.expectConsistent();
   const errors = cluster.members.flatMap(

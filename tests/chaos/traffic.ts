@@ -25,7 +25,10 @@ export class Traffic {
   /** Repeats the step until `stop`, or until it throws. */
   keep(pauseMs: number, step: () => Promise<void>): void {
     const loop = async () => {
-      for (; this.running; await sleep(pauseMs)) await step();
+      while (this.running) {
+        await step();
+        await sleep(pauseMs);
+      }
     };
     this.clients.push(loop().catch((error: unknown) => void this.failures.push(error)));
   }

@@ -66,7 +66,9 @@ export class Member {
   /** Resolves once it is launched, which is before it is ready. */
   async start(nodeOptions: string[] = []): Promise<void> {
     const { role, name, around } = this;
-    const { service, http } = (this.ports = { service: randomPort(), http: randomPort() });
+    const service = randomPort();
+    const http = service + 1;
+    this.ports = { service, http };
     const own: Flags =
       role === 'router'
         ? { grpcPort: service }

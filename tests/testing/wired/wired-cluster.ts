@@ -1,5 +1,6 @@
 import { eventually } from '../eventually';
 import type { GrpcClient } from '../grpc-client';
+import type { Ledger } from '../ledger';
 import { releaseScope, temporaryFolder } from '../resources';
 import type { Flags } from '../server';
 import { Member, type Role } from './member';
@@ -107,6 +108,13 @@ export class WiredCluster {
   /** Each node's term in each shard, from the nodes themselves. */
   terms(nodes = this.nodes): Promise<number[][]> {
     return Promise.all(nodes.map((node) => node.metric('nearcast_shard_term')));
+  }
+
+  /** This node's replicas, alone, must hold exactly what the ledger has. */
+  async expectIntactOn(node: Member, ledger: Ledger): Promise<void> {
+    await this.readOnlyFrom(node);
+    await ledger.expectIntact();
+    await this.heal();
   }
 
   async expectConsistent(): Promise<void> {
