@@ -10,5 +10,7 @@ export const LIMITS = {
   requestPoints: 50_000,
   /** `k` + `offset` of a search, and the `limit` of a scroll. */
   results: 10_000,
+  /** The stored vectors and payloads that one update may rewrite on one shard. */
+  updatedBytes: 256 * MIB,
   replyBytes: 128 * MIB,
 } as const;

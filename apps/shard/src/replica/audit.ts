@@ -15,7 +15,7 @@ import { CorruptionError, type Reader } from '@nearcast/store';
 import { crc32 } from '@node-rs/crc32';
 import type { Layout } from '../state/layout';
 import { hasCopyOn } from '../state/point-table';
-import { emptyTally, toggleChecksum } from '../state/tally';
+import { digestOf, emptyTally, toggleChecksum } from '../state/tally';
 import type { Replica } from './replica';
 
 const PAGE = { rows: 512, bytes: 4 * 1024 * 1024 };
@@ -70,7 +70,11 @@ async function count(
         call.throwIfDone();
         for await (const points of table.existing(page.map((row) => row.id))) {
           for (const { id, stored, vector } of points) {
-            toggleChecksum(tally, tenant, id, { ...stored, vectorChecksum: crc32(bytesOf(vector)) });
+            toggleChecksum(
+              tally,
+              id,
+              digestOf(tenant, id, { ...stored, vectorChecksum: crc32(bytesOf(vector)) }),
+            );
             tally.records += Number(table === records);
             tally.copies += Number(table !== records || hasCopyOn(stored, shard));
           }

@@ -70,12 +70,17 @@ export class Replica {
   /** Resolves once this replica's state is new enough for the read. */
   catchUp(eventual: Eventual | undefined): Promise<void> {
     const { group } = this.consensus;
-    if (!group.status().caughtUp) {
+    const { caughtUp, role } = group.status();
+    if (!caughtUp) {
       return Promise.reject(
         new StatusError(Status.UNAVAILABLE, 'its replicas are waiting for a leader, or catching up'),
       );
     }
-    const isFresh = eventual !== undefined && group.stalenessMs() <= (eventual.maxStalenessMs ?? Infinity);
+    // A replica that has stopped falls ever further behind, so it answers nothing.
+    const isFresh =
+      eventual !== undefined &&
+      role !== 'stopped' &&
+      group.stalenessMs() <= (eventual.maxStalenessMs ?? Infinity);
     return isFresh ? Promise.resolve() : this.consensus.read();
   }
 

@@ -1,5 +1,6 @@
 import type { Clearing, RequestRecord } from '@nearcast/proto/internal';
 import { forEachPaced } from './pace';
+import { priorOf, readPriors } from './priors';
 import type { RecordWriter } from './record-writer';
 
 /** Part of the log's meaning: replicas that cleared different numbers of points for one entry would diverge. */
@@ -11,7 +12,7 @@ export async function deletePoints(
 ): Promise<RequestRecord['outcome']> {
   const distinct = [...new Set(ids)];
   let deleted = 0;
-  await forEachPaced(await writer.table.stored(distinct), (before, i) => {
+  await forEachPaced(await readPriors(writer.table, writer.scope.tenant, distinct), (before, i) => {
     if (before === undefined) return;
     writer.write({ id: distinct[i]!, before, after: undefined });
     deleted++;
@@ -25,7 +26,8 @@ export async function clearSome(
   progress: Clearing = { after: '', deleted: 0 },
 ): Promise<RequestRecord['outcome']> {
   const page = await writer.table.page(progress.after, { rows: POINTS_A_STEP });
-  for (const { id, stored } of page) writer.write({ id, before: stored, after: undefined });
+  for (const { id, stored } of page)
+    writer.write({ id, before: priorOf(writer.scope.tenant, id, stored), after: undefined });
   const deleted = progress.deleted + page.length;
   return page.length < POINTS_A_STEP
     ? { case: 'done', value: { versions: [], deleted } }

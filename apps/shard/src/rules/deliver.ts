@@ -4,6 +4,7 @@ import { crc32 } from '@node-rs/crc32';
 import { runsOf } from '../outbox/runs';
 import { toIndexed } from '../state/journal';
 import { AGAIN, type Batch, DONE, type Outcome, sequenceOf, withMark } from './batch';
+import { readPriors } from './priors';
 import { storePoint } from './record-writer';
 
 /** Applies the rows from another shard's outbox that come after the last one applied. */
@@ -20,9 +21,13 @@ export async function applyDeliver(batch: Batch, { source, rows }: DeliverReques
     if (!batch.specs.has(scope.collection)) continue;
     const table = batch.layout.copies(batch.transaction, scope);
     const points = [...new Map(run.map(({ point }) => [point.id, point])).values()];
-    const stored = await table.stored(points.map((point) => point.id));
+    const priors = await readPriors(
+      table,
+      scope.tenant,
+      points.map((point) => point.id),
+    );
     for (const [i, { id, version, payload, vector }] of points.entries()) {
-      const before = stored[i];
+      const before = priors[i];
       if (version === (before?.version ?? 0)) continue;
       const after: StoredPoint | undefined =
         version === 0

@@ -1,5 +1,6 @@
 import type { Assignment, PlaceCommand, Placement } from '@nearcast/proto/internal';
 import { AGAIN, type Batch, DONE, type Outcome } from './batch';
+import { priorOf } from './priors';
 import { RecordWriter, type Rewrite } from './record-writer';
 
 /** The epoch before any cell map, under which a record is its own copy. */
@@ -41,7 +42,8 @@ export async function applyPlace(batch: Batch, command: PlaceCommand): Promise<O
         placementOf(epoch, assignments, nth, batch.shard),
     );
     if (!placements.every((placement) => placement !== undefined)) return AGAIN;
-    rewrites.push({ id: ids[nth]!, before, after: { ...before, placements } });
+    const id = ids[nth]!;
+    rewrites.push({ id, before: priorOf(target.tenant, id, before), after: { ...before, placements } });
   }
   for (const rewrite of rewrites) writer.write(rewrite);
   return DONE;

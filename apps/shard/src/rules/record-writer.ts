@@ -3,13 +3,14 @@ import { type OutboxMark, StoredPoint, type Tally } from '@nearcast/proto/intern
 import { toIndexed } from '../state/journal';
 import type { Scope } from '../state/layout';
 import { hasCopyOn, type PointTable } from '../state/point-table';
-import { toggleChecksum } from '../state/tally';
+import { digestOf, toggleChecksum } from '../state/tally';
 import type { Batch, PartitionChanges } from './batch';
+import type { Prior } from './priors';
 
 /** A point before and after a log entry; `undefined` where it does not exist. */
 export interface Rewrite {
   id: string;
-  before: StoredPoint | undefined;
+  before: Prior | undefined;
   after: StoredPoint | undefined;
   /** Absent when the vector stays as it is. */
   vector?: Float32Array | undefined;
@@ -20,13 +21,13 @@ export function storePoint(batch: Batch, scope: Scope, table: PointTable, rewrit
   const { id, before, after, vector } = rewrite;
   const { transaction } = batch;
   const tally = batch.tally(scope.collection);
-  if (before !== undefined) toggleChecksum(tally, scope.tenant, id, before);
+  if (before !== undefined) toggleChecksum(tally, id, before.digest);
   if (after === undefined) {
     transaction.delete(table.points.key(id));
     transaction.delete(table.vectors.key(id));
     return;
   }
-  toggleChecksum(tally, scope.tenant, id, after);
+  toggleChecksum(tally, id, digestOf(scope.tenant, id, after));
   transaction.put(table.points.key(id), StoredPoint.encode(after));
   if (vector !== undefined) transaction.put(table.vectors.key(id), bytesOf(vector));
 }
@@ -39,7 +40,7 @@ export class RecordWriter {
 
   constructor(
     private readonly batch: Batch,
-    private readonly scope: Scope,
+    readonly scope: Scope,
   ) {
     this.table = batch.layout.records(batch.transaction, scope);
     this.tally = batch.tally(scope.collection);

@@ -181,3 +181,17 @@ it('remembers the outbox rows that a removal has yet to reach, for the next lead
   expect(await rowsOf(machine, machine.view.layout.outbox.range())).toHaveLength(52);
   expect(machine.outbox.size).toBe(52);
 });
+
+it('refuses an update that names more stored bytes than the limit, and changes nothing', async () => {
+  const machine = await withCollection();
+  await feed(machine, [upsert('r1', point('a', 1, { text: 'x'.repeat(1_000_000) }))]);
+  const before = await rowsOf(machine, machine.view.layout.contents(1).range());
+  const points = Array.from({ length: 300 }, (_, n) => point('a', undefined, { n }));
+  expect(await feed(machine, [request('r2', { case: 'update', value: { points } })])).toEqual([
+    {
+      case: 'refused',
+      value: { code: Status.INVALID_ARGUMENT, message: expect.stringContaining('256 MiB') },
+    },
+  ]);
+  expect(await rowsOf(machine, machine.view.layout.contents(1).range())).toEqual(before);
+});

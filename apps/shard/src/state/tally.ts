@@ -11,14 +11,13 @@ export function copyOfTally(tally = emptyTally()): Tally {
   return { ...tally, checksums: [...tally.checksums] };
 }
 
-function bucketOf(id: string): number {
-  return crc32(id) % BUCKET_COUNT;
+export function digestOf(tenant: string, id: string, point: StoredPoint): number {
+  return scramble(crc32(StoredPoint.encode(point), crc32(`${tenant.length}:${tenant}${id}`)));
 }
 
-/** Adds a point to its bucket's checksum, or takes it out again. */
-export function toggleChecksum(tally: Tally, tenant: string, id: string, point: StoredPoint): void {
-  const bucket = bucketOf(id);
-  const digest = scramble(crc32(StoredPoint.encode(point), crc32(`${tenant.length}:${tenant}${id}`)));
+/** Adds a point's digest to its bucket's checksum, or takes it out again. */
+export function toggleChecksum(tally: Tally, id: string, digest: number): void {
+  const bucket = crc32(id) % BUCKET_COUNT;
   tally.checksums[bucket] = (tally.checksums[bucket]! ^ digest) >>> 0;
 }
 
