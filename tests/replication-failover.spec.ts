@@ -41,8 +41,8 @@ async function shardsLed(nodes = cluster.nodes): Promise<number[]> {
 describe('a healthy cluster', () => {
   it('shows a write through one router at once through another, 1,000 times out of 1,000', async () => {
     await Promise.all(
-      names('fresh', 10).map(async (id) => {
-        for (let round = 0; round < 100; round++) await writeAndRead([id], round);
+      names('fresh', 50).map(async (id) => {
+        for (let round = 0; round < 20; round++) await writeAndRead([id], round);
       }),
     );
   });
