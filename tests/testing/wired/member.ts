@@ -103,6 +103,7 @@ export class Member {
   }
 
   pause(): void {
+    if (this.state === 'down') return;
     this.process.signal('SIGSTOP');
     this.state = 'paused';
   }
