@@ -47,7 +47,7 @@ export class Refiller {
       );
       if (old === undefined) continue;
       this.term.logger.warn(
-        { name: old.name, oldId: old.id, newId: spare.id },
+        { node: old.name, oldId: old.id, newId: spare.id },
         'a node is back with an empty disk',
       );
       await this.term.propose({ case: 'replaceNode', value: { oldId: old.id, newId: spare.id } });
