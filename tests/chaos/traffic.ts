@@ -30,7 +30,11 @@ export class Traffic {
         await sleep(pauseMs);
       }
     };
-    this.clients.push(loop().catch((error: unknown) => void this.failures.push(error)));
+    const fail = (error: unknown) => {
+      process.stderr.write(`${new Date().toISOString()} A CLIENT FAILED\n`);
+      this.failures.push(error);
+    };
+    this.clients.push(loop().catch(fail));
   }
 
   /** Throws the first failure of any client. */
