@@ -46,6 +46,11 @@ export default defineConfig(
     },
   },
   {
+    // NestJS declares the plain options of an application as a class.
+    files: ['apps/{coordinator,shard}/src/index.ts', 'apps/router/src/start-router.ts'],
+    rules: { '@typescript-eslint/no-unsafe-class-instance-assignment': 'off' },
+  },
+  {
     // Tests need no type annotations, and read untyped replies from real servers.
     files: ['**/*.spec.ts', '**/testing/**/*.ts', 'tests/**/*.ts'],
     rules: {

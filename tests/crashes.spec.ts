@@ -13,7 +13,7 @@ async function expectOneCopyEach(server: TestServer, { collection, points }: Led
   await eventually(async () => {
     const { routing, shards } = await server.client.getCollection({ collection });
     expect(routing.state).toBe('ROUTING_STATE_ROUTED');
-    expect(shards.reduce((sum: number, shard: any) => sum + shard.copy_count, 0)).toBe(points.size);
+    expect(shards.reduce((sum: number, shard: any) => sum + Number(shard.copy_count), 0)).toBe(points.size);
   });
 }
 

@@ -26,7 +26,6 @@ const CLOSE_GRACE_MS = 8_000;
 /** Resolves once both ports listen, without waiting for a coordinator. */
 export async function startRouter(options: RouterOptions, runtime: Runtime): Promise<RunningRouter> {
   const http = createHttpAdapter();
-  // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- NestJS declares its plain options as a class
   const app = await NestFactory.create<NestFastifyApplication>(RouterModule.of(options, runtime), http, {
     logger: false,
     abortOnError: false,

@@ -1,4 +1,3 @@
-import type { Duplex } from 'node:stream';
 import { type Call, Status, StatusError, toStatusError } from '@nearcast/platform';
 import type { Codec, ItemError } from '@nearcast/proto';
 import type { Item, ItemHandler } from '../calls/handlers';
@@ -23,7 +22,12 @@ export interface ItemResponse {
 
 export interface ItemStreamParts {
   /** Reads `Received` and writes encoded answers. */
-  duplex: Duplex;
+  duplex: {
+    on(event: 'data' | 'end', listener: (received: Received) => void): unknown;
+    write(encoded: Buffer, written: () => void): unknown;
+    pause(): unknown;
+    resume(): unknown;
+  };
   call: Call;
   handler: ItemHandler<unknown, unknown>;
   response: Codec<ItemResponse>;

@@ -7,14 +7,19 @@ export function report(event: EngineEvent, logger: Logger): void {
     case 'rebuilt':
     case 'checkpointed':
     case 'vacuumed':
-      return logger.debug(event, `index ${event.type}`);
+      logger.debug(event, `index ${event.type}`);
+      break;
     case 'checkpointDiscarded':
-      return logger.warn(event.key, `an index is built again from its points: ${event.reason}`);
+      logger.warn(event.key, `an index is built again from its points: ${event.reason}`);
+      break;
     case 'checkpointFailed':
-      return logger.warn(event.key, `an index could not be saved: ${event.error.message}`);
+      logger.warn(event.key, `an index could not be saved: ${event.error.message}`);
+      break;
     case 'indexingFailed':
-      return logger.error(event.key, `indexing failed: ${event.error.message}`);
+      logger.error(event.key, `indexing failed: ${event.error.message}`);
+      break;
     case 'vacuumFailed':
-      return logger.warn(`the pack files could not be vacuumed: ${event.error.message}`);
+      logger.warn(`the pack files could not be vacuumed: ${event.error.message}`);
+      break;
   }
 }
