@@ -71,6 +71,7 @@ async function run(): Promise<void> {
   for (let nth = 0; nth < REGISTER_CLIENTS; nth++) addClient(10, (dice) => registers.act(nth, dice));
   addClient(100, (dice) => landmarks.add(3, dice));
   for (let nth = 0; nth < 2; nth++) addClient(20, (dice) => landmarks.search(dice));
+  traffic.keep(100, () => landmarks.census());
   traffic.keep(1000, () => traffic.call('OptimizeCollection', collection, 10_000));
   const leaders = watchLeaders(cluster, traffic);
   const moves = () =>

@@ -61,6 +61,24 @@ export class Landmarks {
     });
   }
 
+  /** One exact search for every point, which notices a lost copy wherever it lies. */
+  async census(): Promise<void> {
+    const known = idsOf(this.acknowledged);
+    const request = { collection: COLLECTION, vector: this.vectors[0], k: 10_000, quality: 'exact' };
+    const missed = async () => {
+      const response = await this.traffic.call('Search', { ...request, with_payload: false });
+      const found = new Set(idsOf(response?.hits ?? this.acknowledged));
+      return known.filter((id) => !found.has(id));
+    };
+    const first = await missed();
+    if (first.length === 0) return;
+    // Reads take turns on the replicas, so these show whether the loss lasts, and on how many of them.
+    const later = [];
+    for (let again = 0; again < 12; again++) later.push((await missed()).length);
+    const verdict = await this.traffic.call('VerifyCluster', { deep: true }, 10_000);
+    throw new Error(`a search missed ${first.join(' ')}; later ones ${later.join(' ')}; ${JSON.stringify(verdict)}`);
+  }
+
   /** Both the record and the copy of each must be there, as acknowledged. */
   async expectAll(client: GrpcClient): Promise<void> {
     const brief = ({ id, version }: Landmark) => ({ id, version });
