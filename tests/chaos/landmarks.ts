@@ -63,12 +63,18 @@ export class Landmarks {
 
   /** One exact search for every point, which notices a lost copy wherever it lies. */
   async census(): Promise<void> {
-    const known = idsOf(this.acknowledged);
-    const request = { collection: COLLECTION, vector: this.vectors[0], k: 10_000, quality: 'exact' };
+    const known = [...this.acknowledged];
+    const vector = this.vectors[0]!;
+    const request = { collection: COLLECTION, vector, k: 10_000, quality: 'exact', with_payload: false };
     const missed = async () => {
-      const response = await this.traffic.call('Search', { ...request, with_payload: false });
-      const found = new Set(idsOf(response?.hits ?? this.acknowledged));
-      return known.filter((id) => !found.has(id));
+      const response = await this.traffic.call('Search', request);
+      if (response === undefined) return [];
+      const found = new Map<string, number>(response.hits.map((hit: any) => [hit.id, hit.distance]));
+      const isRight = (point: Landmark) =>
+        Math.abs(found.get(point.id)! - distance(point.vector, vector)) < ROUNDING;
+      return known
+        .filter((point) => !isRight(point))
+        .map(({ id }) => (found.has(id) ? `${id}(misplaced)` : id));
     };
     const first = await missed();
     if (first.length === 0) return;
@@ -76,7 +82,9 @@ export class Landmarks {
     const later = [];
     for (let again = 0; again < 12; again++) later.push((await missed()).length);
     const verdict = await this.traffic.call('VerifyCluster', { deep: true }, 10_000);
-    throw new Error(`a search missed ${first.join(' ')}; later ones ${later.join(' ')}; ${JSON.stringify(verdict)}`);
+    throw new Error(
+      `a search missed ${first.join(' ')}; later ones ${later.join(' ')}; ${JSON.stringify(verdict)}`,
+    );
   }
 
   /** Both the record and the copy of each must be there, as acknowledged. */

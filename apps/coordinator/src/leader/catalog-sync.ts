@@ -31,10 +31,13 @@ export class CatalogSync {
   }
 
   /** Resolves once every shard has committed the revision, and rejects if one cannot be reached. */
-  async reachedByAll(revision: number, call: Call): Promise<void> {
-    await this.reachedByLiveShards(revision, call);
-    const failure = this.behind(revision)[0]?.failure;
-    if (failure !== undefined) throw failure;
+  reachedByAll(revision: number, call: Call): Promise<void> {
+    return this.changes.until(() => {
+      const behind = this.behind(revision);
+      const failure = behind.find((progress) => progress.failure !== undefined)?.failure;
+      if (failure !== undefined) throw failure;
+      return behind.length === 0;
+    }, call);
   }
 
   private behind(revision: number): Progress[] {

@@ -51,12 +51,23 @@ describe('SearchProgress', () => {
     );
   });
 
-  it('keeps the newer copy of a point that is moving, even if the older one scores higher', () => {
-    const { hits } = run({ k: 2 }, [[hit('a', 9, 1)], [hit('a', 1, 2), hit('b', 5)]], 2);
+  it('never passes over a point at rest because another is seen both before and after its move', () => {
+    const near = [hit('moving', 9, 1), hit('a', 8), hit('b', 7)];
+    const { hits } = run({ k: 2 }, [near, [hit('moving', 1, 2), hit('far', 2)]], 2);
     expect(hits.map(({ id, score }) => [id, score])).toEqual([
-      ['b', 5],
-      ['a', 1],
+      ['moving', 9],
+      ['a', 8],
     ]);
+  });
+
+  it('shows the newer payload when both copies rank alike', () => {
+    for (const versions of [
+      [1, 2],
+      [2, 1],
+    ]) {
+      const held = versions.map((version) => [hit('a', 9, version)]);
+      expect(run({ k: 1 }, held, 2).hits).toMatchObject([{ version: 2 }]);
+    }
   });
 
   it.each([

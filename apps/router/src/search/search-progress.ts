@@ -86,12 +86,17 @@ export class SearchProgress {
   }
 }
 
-/** While a point moves, two shards may return it. The newer copy is the truth, even if it ranks lower. */
+/**
+ * Two shards return different versions of a point only while its write is in flight, when either may be shown.
+ * The better-ranked one is kept: it has taken a place in its shard's answer, and dropping it would let a far
+ * point in where that shard's next one belongs.
+ */
 function rankDistinct(hits: readonly Hit[]): Hit[] {
-  const newest = new Map<string, Hit>();
+  const best = new Map<string, Hit>();
   for (const hit of hits) {
-    const seen = newest.get(hit.id);
-    if (seen === undefined || hit.version > seen.version) newest.set(hit.id, hit);
+    const seen = best.get(hit.id);
+    if (seen === undefined || (compareHits(hit, seen) || seen.version - hit.version) < 0)
+      best.set(hit.id, hit);
   }
-  return Array.from(newest.values()).sort(compareHits);
+  return Array.from(best.values()).sort(compareHits);
 }
