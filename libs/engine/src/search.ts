@@ -54,7 +54,7 @@ async function searchInTurns(
         if (!query.withVector || (await addVectors(contents, selection, hits, check))) return hits;
       }
       // Asking for more each time outruns any rate of deletes.
-      wanted = Math.min(2 * wanted, query.k + index.nodes.size());
+      wanted = Math.min(2 * wanted, query.k + contents.index.nodes.size());
     }
     check();
     outcome = contents.index.search(query.vector, wanted, query.effort, pairsOfLastSearch);

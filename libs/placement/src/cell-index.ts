@@ -9,18 +9,33 @@ const MAX_INLINE_VALUES = 8_000_000;
 /** Vectors are copied for a thread in pieces of this size. */
 const PIECE_VALUES = 500_000;
 
+/** Allows for the error of distances that come from codes. */
+const REACH_MARGIN = 1.05;
+
+export interface Route {
+  /** All shards that own cells, most promising first. */
+  shards: number[];
+  /** How many of them reach the recall. */
+  count: number;
+  /** A best hit with a greater `distance` shows that the query's cells have been emptied, and `count` is void. */
+  reach: number;
+}
+
 /** A cell map made ready for use. It keeps the map's arrays, which must not change. */
 export class CellIndex {
   private readonly centroids: VectorTable;
   private readonly scorer: ShardScorer;
   private readonly softness: Softness;
+  /** Most points lay within this of their centroid at training. */
+  private readonly squaredRadius: number;
   /** In rising order of k. */
   private readonly curves: WideCurve[];
   private readonly costs: Float64Array;
   private readonly distances: Float64Array;
 
   constructor(private readonly map: CellMap) {
-    const { softness, k, wideCurves } = readParameters(map);
+    const { softness, k, wideCurves, trainedFit } = readParameters(map);
+    this.squaredRadius = 4 ** trainedFit.logTailDistance;
     this.centroids = VectorTable.of(map, map.centroids);
     this.scorer = new ShardScorer(this.centroids, map.shardOfCell);
     this.softness = softness;
@@ -50,8 +65,7 @@ export class CellIndex {
     return cells;
   }
 
-  /** All shards that own cells, most promising first, and how many of them reach `routingRecall` for k hits. */
-  route(query: Float32Array, routingRecall: number, k: number): { shards: number[]; count: number } {
+  route(query: Float32Array, routingRecall: number, k: number): Route {
     const { scorer, costs } = this;
     scorer.measure(query);
     scorer.writeCosts(this.softness, costs);
@@ -65,7 +79,20 @@ export class CellIndex {
       order[at] = position;
       if (cost <= threshold) count++;
     }
-    return { shards: order.map((position) => scorer.shards[position]!), count };
+    return { shards: order.map((position) => scorer.shards[position]!), count, reach: this.reach() };
+  }
+
+  /** About half of a cell's points lie on the query's side of its centroid, and those are nearer than this. */
+  private reach(): number {
+    const squared = REACH_MARGIN * (this.scorer.nearestDistance + this.squaredRadius);
+    switch (this.map.metric) {
+      case 'euclidean':
+        return Math.sqrt(squared);
+      case 'cosine':
+        return squared / 2;
+      case 'dot':
+        return Infinity;
+    }
   }
 
   /** Between two calibrated values of k it follows the logarithm of k. Past the last, every shard is asked. */

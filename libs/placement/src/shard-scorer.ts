@@ -47,6 +47,11 @@ export class ShardScorer {
     this.nearestOfShard = new Float64Array(this.shards.length);
   }
 
+  /** From the query last measured to its nearest cell. */
+  get nearestDistance(): number {
+    return this.nearest[0]!;
+  }
+
   /** Compares the query with every cell, for the calls of writeCosts that follow. */
   measure(query: Float32Array): void {
     const { distances, nearest, nearestOfShard, ownerOfCell } = this;

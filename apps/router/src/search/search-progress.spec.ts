@@ -17,9 +17,14 @@ const hit = (id: string, score: number, version = 1): Hit => ({
 const ranked = (hits: Hit[]) => hits.toSorted((a, b) => b.score - a.score || (a.id < b.id ? -1 : 1));
 
 /** Routing prefers low shard ids and finds `count` of them enough. A shard without a list is down. */
-function run(fields: Partial<SearchRequest>, held: (Hit[] | undefined)[], count: number | undefined) {
+function run(
+  fields: Partial<SearchRequest>,
+  held: (Hit[] | undefined)[],
+  count: number | undefined,
+  reach = Infinity,
+) {
   const request = { ...SearchRequest.decode(Buffer.alloc(0)), vector: Float32Array.of(1, 0), ...fields };
-  const cells = count === undefined ? undefined : { route: () => ({ shards: SHARDS, count }) };
+  const cells = count === undefined ? undefined : { route: () => ({ shards: SHARDS, count, reach }) };
   const progress = new SearchProgress(parseSearch(request, collectionSpec(1, 'c')), 0, SHARDS, cells);
   for (let next = 'widen'; next === 'widen';) {
     for (const shard of progress.shards.slice(progress.roundStart, progress.roundEnd)) {
@@ -83,6 +88,11 @@ describe('SearchProgress', () => {
       shardsTotal: 5,
       partial: false,
     });
+  });
+
+  it('asks every shard when even the best hit is farther than the cells promised', () => {
+    const asked = (reach: number) => run({}, plenty, 1, reach).stats!.shardsQueried;
+    expect([asked(-9), asked(-9.5)]).toEqual([1, 5]);
   });
 
   it('does not widen past max_shards', () => {

@@ -21,6 +21,7 @@ export class SearchProgress {
   roundStart = 0;
   roundEnd: number;
   private readonly mostShards: number;
+  private readonly reach: number = Infinity;
   private awaited: number;
   private hits = NO_HITS;
   private mixed = false;
@@ -39,7 +40,8 @@ export class SearchProgress {
     const budget = splitRecall(recall, routed);
     this.query = { vector, k: depth, exact, ef, targetRecall: budget.engine, withPayload, withVector };
     if (routed) {
-      const { shards, count } = cells.route(vector, budget.routing, depth);
+      const { shards, count, reach } = cells.route(vector, budget.routing, depth);
+      this.reach = reach;
       this.shards = shards;
       this.mostShards = Math.min(shards.length, maxShards);
       // With both raw settings there is no target that could call for fewer shards.
@@ -54,7 +56,8 @@ export class SearchProgress {
 
   /**
    * Takes one shard's hits, best first, or undefined for a shard that is left out.
-   * After `widen`, the next round's shards are to be asked: too few points came back, and more may exist.
+   * After `widen`, the next round's shards are to be asked: too few points came back, or none as near as
+   * the cells promised.
    */
   receive(hits: readonly Hit[] | undefined): 'wait' | 'widen' | 'done' {
     if (hits === undefined) this.partial = true;
@@ -66,9 +69,11 @@ export class SearchProgress {
     if (--this.awaited > 0) return 'wait';
     if (this.mixed) this.hits = rankDistinct(this.hits);
     this.mixed = false;
-    if (this.hits.length >= this.search.depth || this.roundEnd === this.mostShards) return 'done';
+    const isAstray = (this.hits[0]?.distance ?? 0) > this.reach;
+    const isEnough = this.hits.length >= this.search.depth && !isAstray;
+    if (isEnough || this.roundEnd === this.mostShards) return 'done';
     this.roundStart = this.roundEnd;
-    this.roundEnd = Math.min(this.roundEnd * 2, this.mostShards);
+    this.roundEnd = isAstray ? this.mostShards : Math.min(this.roundEnd * 2, this.mostShards);
     this.awaited = this.roundEnd - this.roundStart;
     return 'widen';
   }
