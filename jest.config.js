@@ -23,6 +23,8 @@ const shared = {
 /** @type {import('jest').Config} */
 module.exports = {
   testTimeout: 120_000,
+  // A system test runs several processes of its own, and spends part of its time waiting for them.
+  maxWorkers: Math.max(2, require('node:os').availableParallelism() >> 1),
   projects: [
     { ...shared, displayName: 'unit', testMatch: ['<rootDir>/{apps,libs,bench}/**/*.spec.ts'] },
     {

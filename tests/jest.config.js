@@ -1,4 +1,4 @@
-// The suites that need more than Node and a compiler: Go, grpcurl, or git and the package registry.
+// The suites that are too slow for `npm test`, or need more than Node and a compiler.
 const { projects } = require('../jest.config.js');
 
 const system = projects.find((project) => project.displayName === 'system');
@@ -7,7 +7,8 @@ const system = projects.find((project) => project.displayName === 'system');
 module.exports = {
   rootDir: '..',
   testTimeout: 120_000,
-  projects: ['chaos', 'grpcurl', 'package'].map((name) => ({
+  maxWorkers: 2,
+  projects: ['chaos', 'grpcurl', 'package', 'replication'].map((name) => ({
     ...system,
     rootDir: require('node:path').dirname(__dirname),
     displayName: name,

@@ -24,7 +24,9 @@ describe('the benchmark', () => {
     const brief = ['--rounds', '1', '--seconds', '0.01', '--shards', '2'];
     const { stdout } = await bench('--dataset', dataset, '--cache', cache, '--json', json, ...brief);
 
-    expect(stdout).toMatch(/2,500 x 6, euclidean, 100 queries[^]*Engine:[^]*Server:[^]*Cluster:[^]*Failover:/);
+    expect(stdout).toMatch(
+      /2,500 x 6, euclidean, 100 queries[^]*Engine:[^]*Server:[^]*Cluster:[^]*Failover:/,
+    );
     const { engine, serve, cluster, failover } = JSON.parse(readFileSync(json, 'utf8'));
     for (const side of [engine.nearcast, engine.hnswlibNode, serve.nearcast, serve.nearcast.restart]) {
       expect(side.recall).toBeGreaterThanOrEqual(0.99);

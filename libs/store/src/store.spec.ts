@@ -1,4 +1,4 @@
-import { execFileSync, fork } from 'node:child_process';
+import { execFileSync, fork, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -161,9 +161,9 @@ describe('a Store whose disk fails', () => {
     expect(await contents(store)).toEqual([[3, 'c']]);
   });
 
-  const onLinux = process.platform === 'linux' ? it : it.skip;
+  const withPrlimit = spawnSync('prlimit', ['--version']).status === 0 ? it : it.skip;
 
-  onLinux('reads under a file-size limit, resumes unaided, and loses nothing acknowledged', async () => {
+  withPrlimit('reads under a file-size limit, resumes unaided, and loses nothing acknowledged', async () => {
     await store.close();
     const child = fork(join(__dirname, 'testing/limited-writer.ts'), [folder], {
       execArgv: ['--import', 'tsx'],

@@ -1,12 +1,12 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { readdirSync, rmSync, statSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
-import { eventually, startServe, Status, type TestProcess } from './testing';
-import { failure } from './testing/api-transports';
-import { Ledger, names } from './testing/ledger';
-import type { Member } from './testing/wired/member';
-import { refusalOf } from './testing/wired/refusal';
-import { WiredCluster } from './testing/wired/wired-cluster';
+import { eventually, startServe, Status, type TestProcess } from '../testing';
+import { failure } from '../testing/api-transports';
+import { Ledger, names } from '../testing/ledger';
+import type { Member } from '../testing/wired/member';
+import { refusalOf } from '../testing/wired/refusal';
+import { WiredCluster } from '../testing/wired/wired-cluster';
 
 let cluster: WiredCluster;
 let ledger: Ledger;

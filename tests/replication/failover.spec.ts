@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { eventually, Status } from './testing';
-import { failure } from './testing/api-transports';
-import { names } from './testing/ledger';
-import { refusalOf } from './testing/wired/refusal';
-import { WiredCluster } from './testing/wired/wired-cluster';
+import { eventually, Status } from '../testing';
+import { failure } from '../testing/api-transports';
+import { names } from '../testing/ledger';
+import { refusalOf } from '../testing/wired/refusal';
+import { WiredCluster } from '../testing/wired/wired-cluster';
 
 const collection = 'docs';
 

@@ -1,8 +1,8 @@
-import { eventually } from './testing';
-import { idsOf } from './testing/api-transports';
-import { Ledger, names } from './testing/ledger';
-import type { Member } from './testing/wired/member';
-import { WiredCluster } from './testing/wired/wired-cluster';
+import { eventually } from '../testing';
+import { idsOf } from '../testing/api-transports';
+import { Ledger, names } from '../testing/ledger';
+import type { Member } from '../testing/wired/member';
+import { WiredCluster } from '../testing/wired/wired-cluster';
 
 let cluster: WiredCluster;
 let ledger: Ledger;

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { clusteredVectors, eventually } from './testing';
-import { Ledger, names } from './testing/ledger';
-import type { Member } from './testing/wired/member';
-import { WiredCluster } from './testing/wired/wired-cluster';
+import { clusteredVectors, eventually } from '../testing';
+import { Ledger, names } from '../testing/ledger';
+import type { Member } from '../testing/wired/member';
+import { WiredCluster } from '../testing/wired/wired-cluster';
 
 const MIB = 1 << 20;
 /** More than the log that a leader keeps for a silent follower, which is 64 MiB. */
