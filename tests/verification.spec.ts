@@ -104,7 +104,13 @@ it('finds a copy that no record calls for, on which all replicas agree', async (
   const collection = (await tamper('shard-0', 0, 'tally', (value) => value)).at(-1) as number;
   await server.start();
 
-  const point = { id: 'stray', version: 1, vector: new Float32Array(ledger.dimension).fill(1) };
+  const point = {
+    sparse: [],
+    remainingMs: 0,
+    id: 'stray',
+    version: 1,
+    vector: new Float32Array(ledger.dimension).fill(1),
+  };
   await eventually(async () => {
     const { id, nodes, shards } = await server.client.getCluster();
     for (const shard of shards) {

@@ -21,13 +21,23 @@ export async function engineContender(setup: Setup, vectors: Float32Array[]): Pr
   let written = 0;
   const source: PartitionSource = {
     logIndex: () => written,
+    timeMs: () => 0,
     scan: () => points(setup, written),
     changesSince: () => Promise.resolve(undefined),
     checkpointed: () => Promise.resolve(),
   };
   const partition = engine.partition(
-    { shard: 0, collection: 1, tenant: '' },
-    { dimension, metric, type: 'hnsw', quantization: 'int8', ...GRAPH },
+    { shard: 0, collection: 1, part: 0 },
+    {
+      dimension,
+      metric,
+      type: 'hnsw',
+      quantization: 'int8',
+      ...GRAPH,
+      payloadIndexes: [],
+      textFields: [],
+      ranksTerms: false,
+    },
     source,
   );
   return {

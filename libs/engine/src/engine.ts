@@ -12,7 +12,7 @@ import type {
   Backend,
   EngineEvent,
   EngineStats,
-  IndexSettings,
+  PartitionSettings,
   Kernel,
   Partition,
   PartitionKey,
@@ -72,9 +72,9 @@ export class Engine {
    * A cheap handle, the same for the same key, which loads on first use. Asked again with another m,
    * efConstruction, type or quantization, the partition rebuilds in the background while it serves.
    */
-  partition(key: PartitionKey, settings: IndexSettings, source: PartitionSource): Partition {
+  partition(key: PartitionKey, settings: PartitionSettings, source: PartitionSource): Partition {
     if (this.closing) throw new PartitionDroppedError(key);
-    const name = `${key.shard}/${key.collection}/${key.tenant}`;
+    const name = `${key.shard}/${key.collection}/${key.part}`;
     let partition = this.partitions.get(name);
     if (partition) {
       partition.configure(settings, source);

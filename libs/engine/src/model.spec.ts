@@ -5,8 +5,7 @@ import { deletionsOf, Generator, naiveSearch } from './testing/vectors';
 import type { Backend, Change } from './types';
 
 const DIMENSION = 10;
-/** Names that are prefixes of each other, or hold separators. */
-const TENANTS = ['a', 'a/1', 'a\u0000'];
+const TENANTS = [1, 10, 256];
 
 const tenant = fc.nat(TENANTS.length - 1);
 // Sizes on each side of the ones at which a partition gets codes and a graph.
@@ -46,7 +45,7 @@ it.each<[Backend, number]>([
       const rig = await Rig.open({ backend });
       const random = new Generator();
       const subjects = TENANTS.map((name, i) =>
-        rig.subject({ dimension: DIMENSION }, { tenant: name, collection: i % 2 }),
+        rig.subject({ dimension: DIMENSION }, { part: name, collection: i % 2 }),
       );
       // Whole numbers make ties, and make float32 distances exact.
       const vector = () => random.vectors(1, DIMENSION, (value) => Math.round(2 * value))[0]!;

@@ -9,7 +9,7 @@ import { timeSlice } from './time-slice';
 import type {
   Change,
   Hit,
-  IndexSettings,
+  PartitionSettings,
   Partition,
   PartitionKey,
   PartitionSource,
@@ -50,7 +50,7 @@ export class LazyPartition implements Partition, Owner {
   constructor(
     private readonly context: PartitionContext,
     readonly key: PartitionKey,
-    public settings: IndexSettings,
+    public settings: PartitionSettings,
     public source: PartitionSource,
   ) {
     validateSettings(settings);
@@ -65,7 +65,7 @@ export class LazyPartition implements Partition, Owner {
     return this.state.name === 'loaded' ? this.state.contents.memoryBytes : 0;
   }
 
-  configure(settings: IndexSettings, source: PartitionSource): void {
+  configure(settings: PartitionSettings, source: PartitionSource): void {
     if (settings.dimension !== this.settings.dimension || settings.metric !== this.settings.metric) {
       throw new RangeError(
         `collection ${this.key.collection} cannot change its dimension or metric; drop it first`,

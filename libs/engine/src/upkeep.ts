@@ -4,12 +4,12 @@ import type { Contents } from './contents';
 import type { Check, PartitionContext } from './context';
 import { asError, PartitionDroppedError } from './errors';
 import { reasonToRebuild, rebuild } from './rebuild';
-import type { IndexSettings, PartitionKey, PartitionSource } from './types';
+import type { PartitionSettings, PartitionKey, PartitionSource } from './types';
 
 /** The partition, as its upkeep sees it. */
 export interface Owner {
   readonly key: PartitionKey;
-  readonly settings: IndexSettings;
+  readonly settings: PartitionSettings;
   readonly source: PartitionSource;
   /** Throws once the partition is dropped or closed. */
   readonly check: Check;

@@ -143,7 +143,7 @@ export class CellKeeper {
     const { term } = this;
     const replies = await term.onEveryShard((shard) =>
       term.ask({ service: ShardService, shard, to: 'any', lane: 'query' }, (api, call) =>
-        api.describe({ address: term.address(shard), collections }, call),
+        api.describe({ address: term.address(shard), collections, recallTargets: [] }, call),
       ),
     );
     const sizes = new Map<number, Size>();

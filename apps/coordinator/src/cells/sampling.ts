@@ -69,6 +69,7 @@ async function searchEverywhere(
     vector,
     ...settings,
     withPayload: false,
+    withPlan: false,
     withVector: false,
   }));
   const answers = await term.onEveryShard((shard) =>

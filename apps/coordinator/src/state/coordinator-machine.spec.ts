@@ -16,6 +16,10 @@ const settings = {
   m: 16,
   efConstruction: 200,
   quantization: 'int8',
+  multiTenant: false,
+  payloadIndexes: [] as [],
+  textFields: [] as [],
+  defaultTtlSeconds: 0,
 } as const;
 
 let folder: string;

@@ -65,7 +65,7 @@ export class CollectionsService {
     const { shardIds, topology } = this.directory.catalog;
     return Promise.all(
       shardIds.map(async (shard) => {
-        const request = { address: { clusterId: topology.clusterId, shard }, collections };
+        const request = { address: { clusterId: topology.clusterId, shard }, collections, recallTargets: [] };
         const route = { service: ShardService, shard, to: 'any', lane: 'query' } as const;
         const response = await this.shards.call(route, call, (api) => api.describe(request, call));
         return { shard, stats: new Map(response.collections.map((stats) => [stats.collection, stats])) };

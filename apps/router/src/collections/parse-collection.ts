@@ -21,6 +21,10 @@ export function parseCreate(request: api.CreateCollectionRequest): internal.Crea
     m: index?.m ?? 16,
     efConstruction: index?.efConstruction ?? 200,
     quantization: request.quantization ?? 'int8',
+    multiTenant: false,
+    payloadIndexes: [],
+    textFields: [],
+    defaultTtlSeconds: 0,
   };
   return { name, settings, requestId: requestIdOf(request) };
 }

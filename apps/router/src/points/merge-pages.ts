@@ -27,7 +27,7 @@ export function mergePages(
     points.push(point);
     if (points.length === limit || point.id === horizon) break;
   }
-  return { points, more: horizon !== undefined || points.length < all.length };
+  return { points, more: horizon !== undefined || points.length < all.length, orderKeys: [] };
 }
 
 /**

@@ -23,7 +23,7 @@ export function* parsePoints(
     } catch (error) {
       throw placed(error, 'points', position, id);
     }
-    writes.push({ id, vector, payload, ifVersion, position });
+    writes.push({ id, vector, payload, ifVersion, position, sparse: [] });
     yield;
   }
   return writes;

@@ -85,7 +85,18 @@ export class PointReader {
       const pages = await Promise.all(
         view.shards.map((shard) =>
           this.ask(shard, expected, call, (api) =>
-            api.scroll({ target: view.target(shard), eventual, after, limit, withPayload, withVector }, call),
+            api.scroll(
+              {
+                target: view.target(shard),
+                eventual,
+                after,
+                afterKey: new Uint8Array(0),
+                limit,
+                withPayload,
+                withVector,
+              },
+              call,
+            ),
           ),
         ),
       );

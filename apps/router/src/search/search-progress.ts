@@ -38,7 +38,16 @@ export class SearchProgress {
     const exact = recall === 1;
     const routed = cells !== undefined && !exact;
     const budget = splitRecall(recall, routed);
-    this.query = { vector, k: depth, exact, ef, targetRecall: budget.engine, withPayload, withVector };
+    this.query = {
+      vector,
+      k: depth,
+      exact,
+      ef,
+      targetRecall: budget.engine,
+      withPayload,
+      withVector,
+      withPlan: false,
+    };
     if (routed) {
       const { shards, count, reach } = cells.route(vector, budget.routing, depth);
       this.reach = reach;

@@ -110,6 +110,8 @@ export class Courier {
             version: copy?.stored.version ?? 0,
             payload: copy?.stored.payload,
             vector: copy?.vector ?? NO_FLOATS,
+            sparse: [],
+            remainingMs: 0,
           };
           deliveries.push({ sequence, collection: row.collection, tenant: row.tenant, point });
           bytes += point.vector.byteLength + (point.payload?.length ?? 0);

@@ -33,7 +33,14 @@ const PAGE_BYTES = 16 * 1024 * 1024;
 const SAMPLE_PAGE_ROWS = 4096;
 
 function toPoint({ id, stored, vector }: FullPoint, withPayload: boolean): Point {
-  return { id, version: stored.version, payload: withPayload ? stored.payload : undefined, vector };
+  return {
+    id,
+    version: stored.version,
+    payload: withPayload ? stored.payload : undefined,
+    vector,
+    sparse: [],
+    remainingMs: 0,
+  };
 }
 
 export function get(replica: Replica, request: GetRequest, call: Call): Promise<GetResponse> {
@@ -69,14 +76,15 @@ export function scroll(replica: Replica, request: ScrollRequest, call: Call): Pr
       call.throwIfDone();
       // One row beyond the limit tells whether there are more.
       const page = await table.page(after, { rows: request.limit - points.length + 1, bytes: PAGE_BYTES });
-      if (page.length === 0) return { points, more: false };
+      if (page.length === 0) return { points, more: false, orderKeys: [] };
       after = page.at(-1)!.id;
       const pieces = request.withVector
         ? table.existing(page.map((row) => row.id))
         : [page.map((row) => ({ ...row, vector: NO_FLOATS }))];
       for await (const piece of pieces) {
         for (const record of piece) {
-          if (points.length >= request.limit || bytes >= PAGE_BYTES) return { points, more: true };
+          if (points.length >= request.limit || bytes >= PAGE_BYTES)
+            return { points, more: true, orderKeys: [] };
           const point = toPoint(record, request.withPayload);
           points.push(point);
           bytes += pointBytes(point);
@@ -134,7 +142,16 @@ export async function describe(replica: Replica, request: DescribeRequest): Prom
     collections: [...asked].map((spec) => {
       const { records = 0, copies = 0, changes = 0 } = tallies.get(spec.id) ?? {};
       const { unindexed } = machine.partition(spec, '').stats();
-      return { collection: spec.id, records, copies, changes, unindexed };
+      return {
+        collection: spec.id,
+        records,
+        copies,
+        changes,
+        unindexed,
+        tenants: 0,
+        tenantRecords: 0,
+        recalls: [],
+      };
     }),
   };
 }

@@ -96,9 +96,12 @@ export class ShardMachine implements StateMachine<Outcome> {
 
   partition(spec: CollectionSpec, tenant: string): Partition {
     this.expectView(this.view);
-    const key = { shard: this.shard, collection: spec.id, tenant };
-    const source = new JournalSource(this.state, this.view.layout, this.shard, key);
-    return this.indexes.partition(key, spec.settings, source);
+    const key = { shard: this.shard, collection: spec.id, part: 0 };
+    const source = new JournalSource(this.state, this.view.layout, this.shard, {
+      collection: spec.id,
+      tenant,
+    });
+    return this.indexes.partition(key, { ...spec.settings, ranksTerms: false }, source);
   }
 
   /** Frees what no entry can read any more: dropped collections, and the rows that a snapshot replaced. */

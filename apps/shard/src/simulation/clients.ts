@@ -64,6 +64,7 @@ export class Clients {
     const { random } = this.cluster.world;
     const writeOf = ({ id, settled }: PointWatch, position: number): PointWrite => ({
       id,
+      sparse: [],
       position,
       vector: mode === 'upsert' || random.chance(0.5) ? Float32Array.of(random.integer(1, 1000)) : NO_FLOATS,
       payload: encodeStruct({ [random.pick(['a', 'b'])]: this.sent }),

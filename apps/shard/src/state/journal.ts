@@ -23,6 +23,10 @@ export class JournalSource implements PartitionSource {
     return this.state.appliedIndex;
   }
 
+  timeMs(): number {
+    return 0;
+  }
+
   async *scan(): AsyncIterable<Point[]> {
     const { layout, scope, state } = this;
     for await (const page of layout.records(state.store, scope).pages(SCAN_PAGE)) {

@@ -56,7 +56,7 @@ export function catalog(revision: number, liveIds = [1], epochs = [0]): Kind {
 
 export function point(id: string, value?: number, payload?: JsonObject, ifVersion?: number): PointWrite {
   const vector = value === undefined ? NO_FLOATS : Float32Array.of(value);
-  return { id, vector, payload: payload && encodeStruct(payload), ifVersion, position: 0 };
+  return { id, vector, payload: payload && encodeStruct(payload), ifVersion, position: 0, sparse: [] };
 }
 
 /** Epoch 2 puts each vector on the shard that its value names. */

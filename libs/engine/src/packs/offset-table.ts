@@ -22,15 +22,15 @@ export interface TableEntry {
 export interface PartitionPrefix {
   shard: number;
   collection?: number | undefined;
-  tenant?: string | undefined;
+  part?: number | undefined;
 }
 
 const ROOT = encodeKey('packs');
 
-export function tableKey({ shard, collection, tenant }: PartitionPrefix): Buffer {
+export function tableKey({ shard, collection, part }: PartitionPrefix): Buffer {
   return Buffer.concat([
     ROOT,
-    encodeKey(...[shard, collection, tenant].filter((part) => part !== undefined)),
+    encodeKey(...[shard, collection, part].filter((number) => number !== undefined)),
   ]);
 }
 

@@ -86,7 +86,7 @@ export class PackStore {
   /** Durably forgets checkpoints. Later reads do not see them. */
   drop(prefix: PartitionPrefix): Promise<void> {
     const dropped = this.inTurn(async () => {
-      if (await this.table.clear(prefix)) this.noteGarbage(prefix.tenant === undefined ? Infinity : 0);
+      if (await this.table.clear(prefix)) this.noteGarbage(prefix.part === undefined ? Infinity : 0);
     });
     this.lastDrop = dropped.catch(() => undefined);
     return dropped;

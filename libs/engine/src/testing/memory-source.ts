@@ -7,6 +7,7 @@ const PAGE_POINTS = 200;
 export class MemorySource implements PartitionSource {
   readonly points = new Map<string, Point>();
   scans = 0;
+  nowMs = 0;
   /** Awaited after each page is read and before it is handed over. */
   beforePage: () => Promise<unknown> = () => setImmediate();
   private index = 0;
@@ -26,6 +27,10 @@ export class MemorySource implements PartitionSource {
 
   logIndex(): number {
     return this.index;
+  }
+
+  timeMs(): number {
+    return this.nowMs;
   }
 
   async *scan(): AsyncIterable<Point[]> {

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { Store } from '@nearcast/store';
 import { Engine, type EngineOptions } from '../engine';
-import type { Change, Effort, EngineEvent, Hit, IndexSettings, PartitionKey, Query } from '../types';
+import type { Change, Effort, EngineEvent, Hit, PartitionSettings, PartitionKey, Query } from '../types';
 import { MemorySource } from './memory-source';
 
 export const EXACT: Effort = { kind: 'exact' };
@@ -90,10 +90,10 @@ export class Rig {
     return this.events.filter((event): event is Extract<EngineEvent, { type: Type }> => event.type === type);
   }
 
-  subject(settings: Partial<IndexSettings> = {}, key: Partial<PartitionKey> = {}): Subject {
+  subject(settings: Partial<PartitionSettings> = {}, key: Partial<PartitionKey> = {}): Subject {
     return new Subject(
       this,
-      { shard: 0, collection: ++this.collections, tenant: '', ...key },
+      { shard: 0, collection: ++this.collections, part: 0, ...key },
       {
         dimension: 16,
         metric: 'euclidean',
@@ -101,6 +101,9 @@ export class Rig {
         m: 12,
         efConstruction: 48,
         quantization: 'int8',
+        payloadIndexes: [],
+        textFields: [],
+        ranksTerms: true,
         ...settings,
       },
     );
@@ -114,7 +117,7 @@ export class Subject {
   constructor(
     private readonly rig: Rig,
     readonly key: PartitionKey,
-    public settings: IndexSettings,
+    public settings: PartitionSettings,
   ) {}
 
   get partition() {
