@@ -3,9 +3,13 @@ import { BatchWriter, type NativeBatch, ROWS_PER_TURN } from './batch';
 import { unseal } from './checksum';
 import { CorruptionError, rootCause, StoreOpenError } from './errors';
 import type { Mutation, Range, Reader, Row, ScanLimit, Snapshot } from './rows';
+import { parseTables, type Tables } from './scrub';
 
 /** In Node, `level` is `classic-level`, whose own methods its types leave out. */
-type LevelDb = Level<Buffer, Buffer> & { compactRange(start: Buffer, end: Buffer): Promise<void> };
+type LevelDb = Level<Buffer, Buffer> & {
+  compactRange(start: Buffer, end: Buffer): Promise<void>;
+  getProperty(name: string): string;
+};
 type LevelSnapshot = ReturnType<LevelDb['snapshot']>;
 
 export interface Tuning {
@@ -68,6 +72,10 @@ export class Database {
 
   compact(range: Range): Promise<void> {
     return this.level.compactRange(range.gte, range.lt);
+  }
+
+  tables(): Tables {
+    return parseTables(this.level.getProperty('leveldb.sstables'));
   }
 
   close(): Promise<void> {

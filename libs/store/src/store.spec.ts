@@ -10,7 +10,7 @@ import type { Reader } from './index';
 import type { Request } from './testing/limited-writer';
 
 const format = { name: 'test', version: 1 };
-const everything = prefixRange(encodeKey());
+const everything = { ...prefixRange(encodeKey()), gte: encodeKey(0) };
 const put = (row: number, text: string) => ({ key: encodeKey(row), value: Buffer.from(text) });
 
 async function contents(reader: Reader) {
@@ -79,7 +79,6 @@ describe('Store', () => {
     await store.write(rows.map(([row, text]) => put(row, text)));
     const snapshot = await store.snapshot();
     await store.clear({ gte: encodeKey(1), lt: encodeKey(9999) });
-    await store.compact(everything);
     expect(await contents(store)).toEqual([rows[0], rows[9999]]);
     expect(await contents(snapshot)).toEqual(rows);
     await snapshot.close();
@@ -96,7 +95,7 @@ describe('Store', () => {
 
   it('detects a changed byte in a table file', async () => {
     await store.write([put(1, 'the quick brown fox')]);
-    await store.compact(everything);
+    await store.scrub();
     await store.close();
     const table = join(
       folder,

@@ -1,4 +1,5 @@
 import { mkdir } from 'node:fs/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ROWS_PER_TURN } from './batch';
 import { Database, type Tuning } from './database';
 import { rootCause, SnapshotLostError, StoreWriteError } from './errors';
@@ -6,6 +7,7 @@ import { checkFormat, type Format, writeFormat } from './format';
 import { rangeAfter } from './ranges';
 import { probeRoom, removeProbe } from './room';
 import type { Mutation, Range, Reader, Row, ScanLimit, Snapshot } from './rows';
+import { removeOldInfoLog, rewriteTables } from './scrub';
 
 export interface StoreOptions extends Tuning {
   /** Stored on creation. A folder of another name or a newer version is refused; an older one is raised. */
@@ -34,6 +36,7 @@ interface Fault {
 const GROUP_ROWS = 32_768;
 const GROUP_BYTES = 16 << 20;
 const RECOVERY_INTERVAL_MS = 250;
+const SNAPSHOT_POLL_MS = 20;
 
 /**
  * A LevelDB database whose writes are atomic, synced and ordered.
@@ -50,6 +53,10 @@ export class Store implements Reader {
   /** Set while reads must wait. It never rejects. */
   private reopening: Promise<void> | undefined;
   private readonly reads = new Set<Promise<unknown>>();
+  private readonly snapshots = new Set<Snapshot>();
+  /** A reopening that is to come between two commits. */
+  private renewal: (() => Promise<void>) | undefined;
+  private lastScrub: Promise<unknown> = Promise.resolve();
   private closing: Promise<void> | undefined;
 
   private constructor(
@@ -88,6 +95,7 @@ export class Store implements Reader {
   snapshot(): Promise<Snapshot> {
     return this.read((origin) => {
       const snapshot = origin.snapshot();
+      this.snapshots.add(snapshot);
       const read = <T>(action: () => Promise<T>): Promise<T> =>
         this.read((database) => {
           if (database === origin) return action();
@@ -99,7 +107,7 @@ export class Store implements Reader {
         get: (key) => read(() => snapshot.get(key)),
         getMany: (keys) => read(() => snapshot.getMany(keys)),
         scan: (range, limit) => read(() => snapshot.scan(range, limit)),
-        close: () => snapshot.close(),
+        close: () => snapshot.close().finally(() => this.snapshots.delete(snapshot)),
       });
     });
   }
@@ -124,8 +132,25 @@ export class Store implements Reader {
     }
   }
 
-  compact(range: Range): Promise<void> {
-    return this.read((database) => database.compact(range));
+  /**
+   * Afterwards no file holds a key or a value that was deleted or replaced before the call. It rewrites the whole
+   * database while reads and writes go on, and waits for snapshots to be closed.
+   */
+  scrub(): Promise<void> {
+    const scrubbed = this.lastScrub.then(async () => {
+      const older = [...this.snapshots];
+      await Promise.allSettled(this.reads);
+      while (older.some((snapshot) => this.snapshots.has(snapshot))) await this.pause();
+      await rewriteTables({
+        write: (mutations) => this.write(mutations),
+        compact: (range) => this.read((database) => database.compact(range)),
+        tables: () => this.read((database) => Promise.resolve(database.tables())),
+      });
+      while (!(await this.renew())) await this.pause();
+      await removeOldInfoLog(this.folder);
+    });
+    this.lastScrub = scrubbed.catch(() => undefined);
+    return scrubbed;
   }
 
   /** Finishes the reads and writes already asked for, and refuses new ones. */
@@ -151,6 +176,32 @@ export class Store implements Reader {
     }
   }
 
+  private async pause(): Promise<void> {
+    if (this.closing) throw this.closedError();
+    await sleep(SNAPSHOT_POLL_MS);
+  }
+
+  /** Reopens the database for a new manifest, as the old one names keys of tables that are gone. Ends no snapshot. */
+  private async renew(): Promise<boolean> {
+    if (this.snapshots.size > 0) return false;
+    await probeRoom(this.folder);
+    return new Promise((resolve, reject) => {
+      if (this.closing) throw this.closedError();
+      this.renewal = async () => {
+        if (this.fault) return reject(this.fault.error);
+        if (this.snapshots.size > 0) return resolve(false);
+        try {
+          await this.reopenHoldingReads([], []);
+          resolve(true);
+        } catch (cause) {
+          this.fault = { error: this.writeError(cause), keys: [], before: [] };
+          reject(this.fault.error);
+        }
+      };
+      this.draining ??= this.drain();
+    });
+  }
+
   private enqueue(mutations: readonly Mutation[], atomic: boolean): Promise<void> {
     return new Promise((resolve, reject) => {
       if (this.closing) throw this.closedError();
@@ -164,7 +215,10 @@ export class Store implements Reader {
   private async drain(): Promise<void> {
     // The callers of one synchronous run share the first commit.
     await Promise.resolve();
-    while (this.queue.length > 0) {
+    while (this.queue.length > 0 || this.renewal) {
+      const { renewal } = this;
+      this.renewal = undefined;
+      if (renewal) await renewal();
       if (this.fault) await this.recover(this.fault);
       if (this.fault) for (const write of this.queue.splice(0)) write.reject(this.fault.error);
       else await this.commit(this.takeGroup());
@@ -212,14 +266,18 @@ export class Store implements Reader {
     try {
       await probeRoom(this.folder);
       fault.before ??= await this.database!.reader().getMany(fault.keys);
-      const reopened = this.reopen(fault.keys, fault.before);
-      this.reopening = reopened.catch(() => undefined).then(() => (this.reopening = undefined));
-      await this.reopening;
-      await reopened;
+      await this.reopenHoldingReads(fault.keys, fault.before);
       this.fault = undefined;
     } catch (cause) {
       fault.error = this.writeError(cause);
     }
+  }
+
+  private async reopenHoldingReads(keys: Buffer[], before: (Buffer | undefined)[]): Promise<void> {
+    const reopened = this.reopen(keys, before);
+    this.reopening = reopened.catch(() => undefined).then(() => (this.reopening = undefined));
+    await this.reopening;
+    await reopened;
   }
 
   private async reopen(keys: Buffer[], before: (Buffer | undefined)[]): Promise<void> {
@@ -242,6 +300,7 @@ export class Store implements Reader {
     await Promise.allSettled(this.reads);
     const database = this.database;
     this.database = undefined;
+    this.snapshots.clear();
     await database?.close();
   }
 
