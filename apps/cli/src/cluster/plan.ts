@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { formatAddress } from '@nearcast/platform';
-import { toFlags } from '../config/resolve';
+import { memoryBudgetOf, toFlags } from '../config/resolve';
 import type { PartialValues, SettingsOf } from '../config/settings';
 import type { ApiAddresses } from '../process/announce';
 import { foreignFolder } from '../process/data-folder';
@@ -57,6 +57,7 @@ export async function planCluster(settings: SettingsOf<'cluster'>): Promise<Clus
   }));
 
   const join = coordinators.map(({ peerPort }) => formatAddress(LOOPBACK, peerPort));
+  const memoryBudget = memoryBudgetOf(settings, settings.nodes);
   const children = (role: 'coordinator' | 'shard' | 'router', ports: PartialValues[]): ChildPlan[] =>
     ports.map((own, index) => {
       const name = `${role}-${index}`;
@@ -64,7 +65,7 @@ export async function planCluster(settings: SettingsOf<'cluster'>): Promise<Clus
       return {
         name,
         folder,
-        args: [role, ...toFlags(role, { ...settings, ...own, name, join, data: folder })],
+        args: [role, ...toFlags(role, { ...settings, ...own, name, join, memoryBudget, data: folder })],
       };
     });
   return {

@@ -4,6 +4,7 @@ import { useKernel } from '@nearcast/engine';
 import { createMetrics, LocalNetwork, type Runtime } from '@nearcast/platform';
 import { startRouter } from '@nearcast/router';
 import { startShardNode } from '@nearcast/shard';
+import { memoryBudgetOf } from '../config/resolve';
 import type { SettingsOf } from '../config/settings';
 import { announceApi } from '../process/announce';
 import { foreignFolder, openDataFolder } from '../process/data-folder';
@@ -31,7 +32,8 @@ export function run(settings: SettingsOf<'serve'>): Promise<void> {
     const coordinator = keep(
       await startCoordinator({ ...member('coordinator'), ...shape }, runtime('coordinator')),
     );
-    const node = keep(await startShardNode({ ...member('shard'), backend, threads }, runtime('shard')));
+    const engine = { backend, threads, memoryBudgetBytes: memoryBudgetOf(settings) };
+    const node = keep(await startShardNode({ ...member('shard'), ...engine }, runtime('shard')));
     const alsoReady = (): boolean => coordinator.ready() && node.ready();
     const router = keep(await startRouter({ host, grpcPort, httpPort, join, alsoReady }, runtime('router')));
     return {

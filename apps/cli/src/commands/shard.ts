@@ -1,10 +1,14 @@
 import { startShardNode } from '@nearcast/shard';
+import { memoryBudgetOf } from '../config/resolve';
 import type { SettingsOf } from '../config/settings';
 import { runPeer } from '../process/peer-process';
 
 export function run(settings: SettingsOf<'shard'>): Promise<void> {
   const { data, join, backend, threads } = settings;
   return runPeer(settings, (name, runtime) =>
-    startShardNode({ data, name, join, backend, threads }, runtime),
+    startShardNode(
+      { data, name, join, backend, threads, memoryBudgetBytes: memoryBudgetOf(settings) },
+      runtime,
+    ),
   );
 }

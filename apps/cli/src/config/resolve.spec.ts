@@ -1,8 +1,8 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { homedir, tmpdir } from 'node:os';
+import { homedir, tmpdir, totalmem } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { type Flags, foundingShape, resolveSettings } from './resolve';
+import { type Flags, foundingShape, memoryBudgetOf, resolveSettings } from './resolve';
 import type { CommandName } from './settings';
 
 const folder = mkdtempSync(join(tmpdir(), 'nearcast-config-'));
@@ -41,6 +41,8 @@ describe('settings', () => {
     ['serve', { host: 'localhost:80' }, '--host: expected a host name or an IP address, without a port'],
     ['serve', { data: ' ' }, '--data: expected the path of a folder'],
     ['serve', { grpcPort: '7421' }, '--grpc-port and the default --http-port are both 7421'],
+    ['serve', { memoryBudget: '512' }, '--memory-budget: expected a size of at least 1MiB'],
+    ['serve', { memoryBudget: '4 gigs' }, '--memory-budget: expected a size of at least 1MiB'],
     ['cluster', { coordinators: '2' }, '--coordinators: expected 1, 3 or 5'],
     ['cluster', { replicas: '4' }, '--replicas is 4, but the default --nodes is 3'],
     ['shard', { join: 'a:1,b' }, '--join: expected host:port addresses'],
@@ -50,6 +52,24 @@ describe('settings', () => {
     ['coordinator', { join: 'a:1,b:1' }, '--join: expected 1, 3 or 5 coordinators, but got 2'],
   ])('of %s refuse %j', (command, flags, message) => {
     expect(() => resolveSettings(command, flags, {})).toThrow(message);
+  });
+
+  it.each([
+    ['512MiB', 2 ** 29],
+    ['512Mi', 2 ** 29],
+    ['1.5 gib', 1.5 * 2 ** 30],
+    ['4GB', 4e9],
+    ['2000000', 2e6],
+  ])('read the size %s', (memoryBudget, bytes) => {
+    expect(memoryBudgetOf(resolveSettings('cluster', { memoryBudget }, {}), 3)).toBe(bytes);
+  });
+
+  it("share half of a container's memory, or else the machine's, among the local nodes", () => {
+    const limit = jest.spyOn(process, 'constrainedMemory').mockReturnValue(600e6);
+    expect(memoryBudgetOf({}, 3)).toBe(100e6);
+    limit.mockReturnValue(0);
+    expect(memoryBudgetOf({})).toBe(totalmem() / 2);
+    limit.mockRestore();
   });
 
   it('name the variable that is wrong', () => {

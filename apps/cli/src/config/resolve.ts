@@ -1,3 +1,4 @@
+import { totalmem } from 'node:os';
 import { type Given, readConfigFile } from './config-file';
 import {
   type CommandName,
@@ -95,4 +96,14 @@ export function foundingShape({
   replicas: number;
 } {
   return { nodes, shards: shards ?? nodes, replicas: replicas ?? Math.min(3, nodes) };
+}
+
+/** The other half is for requests in flight, LevelDB, and the file pages that searches read. */
+const DEFAULT_MEMORY_SHARE = 0.5;
+
+/** The budget of each of `nodeCount` shard nodes on this machine. */
+export function memoryBudgetOf({ memoryBudget }: Pick<PartialValues, 'memoryBudget'>, nodeCount = 1): number {
+  // Without a container's limit, Node reports nothing, 0 or a huge number.
+  const limitBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity);
+  return memoryBudget ?? Math.floor((DEFAULT_MEMORY_SHARE * limitBytes) / nodeCount);
 }

@@ -23,6 +23,20 @@ function oneOf<const Name extends string>(...names: Name[]): Kind<Name> {
   return { schema, expected: `one of ${names.join(', ')}`, placeholder: 'name' };
 }
 
+const LEAST_SIZE_BYTES = 2 ** 20;
+
+/** `512MiB` and Kubernetes' `512Mi` count in 1,024s, `512MB` and `512M` in 1,000s, and a bare number in bytes. */
+function bytesOf(text: string): number {
+  const [, amount, prefix = '', binary] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i)?)?b?$/i.exec(text) ?? [];
+  const power = ['', 'k', 'm', 'g', 't'].indexOf(prefix.toLowerCase());
+  return Math.floor(Number(amount) * (binary ? 1024 : 1000) ** power);
+}
+
+const SIZE: Kind<number> = {
+  schema: z.string().transform(bytesOf).pipe(z.int().min(LEAST_SIZE_BYTES)),
+  expected: 'a size of at least 1MiB, such as 512MiB or 4GiB',
+  placeholder: 'size',
+};
 const PORT: Kind<number> = { ...integer(0, 65_535), placeholder: 'port' };
 const HOST_NAME = /^[\w-]+(\.[\w-]+)*\.?$/;
 
@@ -95,6 +109,11 @@ export const SETTINGS = {
     ...integer(1, 1_000_000_000),
     description: "Points for each shard at which a collection's routing is first trained",
   },
+  memoryBudget: {
+    ...SIZE,
+    description:
+      "Memory for a shard node's indexes; by default half of the container's or the machine's, shared by local nodes",
+  },
   backend: { ...oneOf('native', 'hnswlib-node'), description: 'What builds and walks the graphs' },
   kernel: {
     ...oneOf('auto', 'avx512', 'avx2', 'neon', 'portable'),
@@ -122,7 +141,7 @@ const EVERY_PROCESS = { kernel: 'auto', logLevel: 'info', logFormat: 'auto' } as
 const HOST = '127.0.0.1';
 const API = { host: HOST, grpcPort: 7420, httpPort: 7421 };
 const PEER = { advertise: undefined, name: undefined };
-const ENGINE = { backend: 'native', threads: undefined } as const;
+const ENGINE = { memoryBudget: undefined, backend: 'native', threads: undefined } as const;
 const PLACEMENT = { shards: undefined, replicas: undefined, trainingThreshold: 1000 };
 const JOIN = [`${HOST}:7440`];
 

@@ -5,6 +5,7 @@ export interface ShardNodeOptions {
   name: string;
   /** The coordinators' addresses. */
   join: string[];
+  memoryBudgetBytes: number;
   backend: Backend;
   threads?: number;
 }
