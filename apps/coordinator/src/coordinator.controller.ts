@@ -1,5 +1,5 @@
 import { type Call, NodeStorage, type Runtime } from '@nearcast/platform';
-import { CoordinatorService, type GetStatusResponse } from '@nearcast/proto/internal';
+import { CoordinatorService, type GetStatusResponse, PurgeService } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import { CoordinatorGroup } from './group/coordinator-group';
 import { Discovery } from './group/discovery';
@@ -46,15 +46,21 @@ export class CoordinatorController {
         return {};
       }),
     });
+    this.runtime.network.serve(PurgeService, {
+      startPurge: onLeader(async (leader, _request, call) => ({ purge: await leader.purger.start(call) })),
+      awaitPurge: onLeader(async (leader, { purge }, call) => ({
+        obstacle: await leader.purger.outcome(purge, call),
+      })),
+    });
   }
 
-  private status({ term, roster, cells, refiller }: Leader): GetStatusResponse {
+  private status({ term, roster, cells, refiller, purger }: Leader): GetStatusResponse {
     const { clusterId, nodeId } = this.storage.identity;
     return {
       clusterId,
       nodes: roster.nodes(),
       shards: roster.shards(),
-      jobs: [...cells.jobs(), ...refiller.jobs()],
+      jobs: [...cells.jobs(), ...refiller.jobs(), ...purger.jobs()],
       coordinators: this.discovery.statuses(),
       coordinatorLeader: nodeId,
       coordinatorTerm: term.consensus.group.status().term,

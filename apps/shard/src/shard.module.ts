@@ -4,6 +4,7 @@ import { NodeStorage, type Runtime } from '@nearcast/platform';
 import { type DynamicModule, Inject, Module } from '@nestjs/common';
 import { Heartbeat } from './node/heartbeat';
 import { report } from './node/index-events';
+import { NodePurger } from './node/node-purger';
 import { OPTIONS, RUNTIME, type ShardNodeOptions } from './node/options';
 import { ReplicaSet } from './node/replica-set';
 import { ShardMetrics } from './node/shard-metrics';
@@ -35,6 +36,7 @@ export class ShardModule {
       Engine.open({
         folder: join(options.data, 'indexes'),
         table: storage.state,
+        memoryBudgetBytes: options.memoryBudgetBytes,
         backend: options.backend,
         threads: options.threads,
         onEvent: (event) => report(event, runtime.logger),
@@ -51,6 +53,7 @@ export class ShardModule {
         Heartbeat,
         ShardController,
         ShardMetrics,
+        NodePurger,
       ],
     };
   }

@@ -5,6 +5,7 @@ import type { CoordinatorOptions } from '../options';
 import type { CatalogChange } from '../state/catalog-rules';
 import { catalogSince } from '../state/cluster-state';
 import { CatalogSync } from './catalog-sync';
+import { Purger } from './purger';
 import { Refiller } from './refiller';
 import { Roster } from './roster';
 import type { Term } from './term';
@@ -16,6 +17,7 @@ export class Leader {
   readonly roster: Roster;
   readonly cells: CellKeeper;
   readonly refiller: Refiller;
+  readonly purger: Purger;
   private readonly catalogSync: CatalogSync;
   private isCurrent = false;
 
@@ -27,6 +29,7 @@ export class Leader {
     this.roster = new Roster(term, options);
     this.cells = new CellKeeper(term, this.catalogSync, options.trainingThreshold);
     this.refiller = new Refiller(term, this.roster);
+    this.purger = new Purger(term, this.catalogSync);
   }
 
   /** Answers a call from up-to-date state. If the term ends first, the caller is sent to the next leader. */

@@ -1,6 +1,12 @@
 import type { Keyspace, ReplicaState, Transaction } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
-import { CatalogHead, type CatalogUpdate, CollectionRecord, Topology } from '@nearcast/proto/internal';
+import {
+  CatalogHead,
+  type CatalogUpdate,
+  CollectionRecord,
+  PurgeRecord,
+  Topology,
+} from '@nearcast/proto/internal';
 
 export const STATE_VERSION = 1;
 
@@ -9,17 +15,21 @@ export interface ClusterState {
   readonly topology: Topology;
   readonly catalogRevision: number;
   readonly collections: ReadonlyMap<number, CollectionRecord>;
+  readonly purge: PurgeRecord;
 }
 
 export async function loadClusterState(
   { store, rows }: ReplicaState,
   clusterId: string,
 ): Promise<ClusterState> {
-  const [topology, head] = await store.getMany([rows.key('topology'), rows.key('head')]);
+  const [topology, head, purge] = await store.getMany(
+    ['topology', 'head', 'purge'].map((name) => rows.key(name)),
+  );
   return {
     topology: { ...Topology.decode(topology ?? NO_BYTES), clusterId },
     catalogRevision: CatalogHead.decode(head ?? NO_BYTES).revision,
     collections: await rows.within('collection').loadAll(store, CollectionRecord),
+    purge: PurgeRecord.decode(purge ?? NO_BYTES),
   };
 }
 
@@ -55,6 +65,12 @@ export class Editor {
     const topology = { ...this.state.topology, ...change, revision: this.revision };
     this.transaction.put(this.rows.key('topology'), Topology.encode(topology));
     this.state = { ...this.state, topology };
+  }
+
+  setPurge(change: Partial<PurgeRecord>): void {
+    const purge = { ...this.state.purge, ...change };
+    this.transaction.put(this.rows.key('purge'), PurgeRecord.encode(purge));
+    this.state = { ...this.state, purge };
   }
 
   putCollection(changed: CollectionRecord): CollectionRecord {

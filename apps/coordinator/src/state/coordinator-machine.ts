@@ -86,6 +86,12 @@ async function applyCommand(editor: Editor, { timeMs, kind }: CoordinatorCommand
     case 'rebuildReplicas':
       rebuildReplicas(editor, kind.value);
       break;
+    case 'startPurge':
+      editor.setPurge({ requested: editor.revision });
+      break;
+    case 'finishPurge':
+      editor.setPurge({ finished: Math.max(kind.value, editor.state.purge.finished) });
+      break;
     case undefined:
       throw new Error(
         `log entry ${editor.revision} is of a kind that this version does not know; upgrade it`,

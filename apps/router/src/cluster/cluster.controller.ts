@@ -3,6 +3,8 @@ import type {
   GetClusterRequest,
   GetClusterResponse,
   Node,
+  PurgeClusterRequest,
+  PurgeClusterResponse,
   Replica,
   VerifyClusterRequest,
   VerifyClusterResponse,
@@ -10,10 +12,14 @@ import type {
 import type { GetStatusResponse, NodeStatus, ReplicaStatus, VerifyResponse } from '@nearcast/proto/internal';
 import { Controller, Inject } from '@nestjs/common';
 import { GrpcMethod } from '@nestjs/microservices';
+import { Purger } from './purger';
 
 @Controller()
 export class ClusterController {
-  constructor(@Inject(CoordinatorLink) private readonly coordinator: CoordinatorLink) {}
+  constructor(
+    @Inject(CoordinatorLink) private readonly coordinator: CoordinatorLink,
+    @Inject(Purger) private readonly purger: Purger,
+  ) {}
 
   @GrpcMethod('ClusterService')
   async getCluster(_request: GetClusterRequest, call: Call): Promise<GetClusterResponse> {
@@ -23,6 +29,12 @@ export class ClusterController {
   @GrpcMethod('ClusterService')
   async verifyCluster(request: VerifyClusterRequest, call: Call): Promise<VerifyClusterResponse> {
     return toVerdict(await this.coordinator.call(call, (api) => api.verify(request, call)));
+  }
+
+  @GrpcMethod('ClusterService')
+  async purgeCluster(_request: PurgeClusterRequest, call: Call): Promise<PurgeClusterResponse> {
+    await this.purger.purge(call);
+    return {};
   }
 }
 

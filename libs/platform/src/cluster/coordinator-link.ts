@@ -1,3 +1,4 @@
+import type { ServiceDefinition } from '@nearcast/proto';
 import { CoordinatorService } from '@nearcast/proto/internal';
 import type { Call } from '../call';
 import type { Api, Network } from '../network/network';
@@ -13,16 +14,26 @@ export class CoordinatorLink {
   ) {}
 
   /** `action` may run more than once, so it must be safe to repeat. */
-  async call<T>(
+  call<T>(
     call: Call,
     action: (coordinator: Api<typeof CoordinatorService>) => Promise<T>,
+    patienceMs?: number,
+  ): Promise<T> {
+    return this.ask(CoordinatorService, call, action, patienceMs);
+  }
+
+  /** As `call`, for any service of the coordinators. */
+  async ask<S extends ServiceDefinition, T>(
+    service: S,
+    call: Call,
+    action: (api: Api<S>) => Promise<T>,
     patienceMs = DEFAULT_PATIENCE_MS,
   ): Promise<T> {
     const attempt = async (): Promise<T> => {
       for (let left = this.addresses.length; ; left--) {
         const asked = this.current;
         try {
-          return await action(this.network.connect(CoordinatorService, this.addresses[asked]!, 'control'));
+          return await action(this.network.connect(service, this.addresses[asked]!, 'control'));
         } catch (error) {
           if (!isUnavailable(error)) throw error;
           if (this.current === asked) this.current = (asked + 1) % this.addresses.length;

@@ -221,7 +221,7 @@ export class RaftCore {
   }
 
   /** Cuts the log behind the applied state, whoever may still need it. */
-  cutLog(index = this.appliedIndex): void {
+  cutLog(index: number): void {
     this.ticksSinceCut = 0;
     if (index > this.log.base.index) this.startLogAfter(this.log.prefixAt(index));
   }

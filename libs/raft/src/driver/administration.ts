@@ -77,9 +77,12 @@ export async function changeMembership(
     throw new OutcomeUnknownError('the membership change is logged, but not known to be committed');
 }
 
-export async function cutLog({ core, store, host, waits, wake }: ReplicaContext): Promise<void> {
-  const index = core.appliedIndex;
-  core.cutLog();
+export async function cutLog(
+  { core, store, host, waits, wake }: ReplicaContext,
+  throughIndex: number,
+): Promise<void> {
+  const index = Math.min(throughIndex, core.appliedIndex);
+  core.cutLog(index);
   wake();
   if (!(await waits.until(() => store.sweptIndex >= index, host.settings.catchUpTimeoutTicks))) {
     throw new OutcomeUnknownError('the disk has not deleted the cut entries in time');

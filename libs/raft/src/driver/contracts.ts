@@ -71,8 +71,8 @@ export interface RaftGroup<Result> {
    * another change, and for a learner to catch up before promoting it; else rejects with MembershipError.
    */
   changeMembership(change: MembershipChange): Promise<void>;
-  /** Deletes every applied entry from this replica's log. A follower that needed one gets a snapshot. */
-  cutLog(): Promise<void>;
+  /** Deletes applied entries, by default all, from this replica's log. A follower that needed one gets a snapshot. */
+  cutLog(throughIndex?: number): Promise<void>;
 }
 
 export type RaftEvent =

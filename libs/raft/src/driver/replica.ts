@@ -121,8 +121,8 @@ export class Replica<Result> implements RaftGroup<Result> {
     return changeMembership(this.context, leadership, change);
   }
 
-  cutLog(): Promise<void> {
-    return cutLog(this.context);
+  cutLog(throughIndex = Infinity): Promise<void> {
+    return cutLog(this.context, throughIndex);
   }
 
   /** Resolves once a sole voter leads, or has found that its disk refuses writes. */
