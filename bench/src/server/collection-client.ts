@@ -130,6 +130,9 @@ export class CollectionClient {
       offset: 0,
       withVector: false,
       allowPartial: false,
+      vectors: [],
+      text: '',
+      explain: false,
       ...settings,
     };
   }
