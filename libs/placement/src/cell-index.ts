@@ -3,6 +3,7 @@ import { type CellMap, readParameters, type WideCurve } from './cell-map';
 import { concatenate } from './concatenate';
 import { stepOf } from './routing-curve';
 import { MAX_COST, ShardScorer, type Softness } from './shard-scorer';
+import { cellSpace } from './space';
 
 /** Up to this many centroid values are compared on the event loop, where a trip to a thread would cost more. */
 const MAX_INLINE_VALUES = 8_000_000;
@@ -36,7 +37,7 @@ export class CellIndex {
   constructor(private readonly map: CellMap) {
     const { softness, k, wideCurves, trainedFit } = readParameters(map);
     this.squaredRadius = 4 ** trainedFit.logTailDistance;
-    this.centroids = VectorTable.of(map, map.centroids);
+    this.centroids = VectorTable.of(cellSpace(map), map.centroids);
     this.scorer = new ShardScorer(this.centroids, map.shardOfCell);
     this.softness = softness;
     this.curves = [{ k, thresholds: map.thresholds }, ...wideCurves];
@@ -69,7 +70,9 @@ export class CellIndex {
     const { scorer, costs } = this;
     scorer.measure(query);
     scorer.writeCosts(this.softness, costs);
-    const threshold = this.threshold(routingRecall, k);
+    // An empty set is as far from one cell as from any other.
+    const isAimless = this.map.metric === 'jaccard' && !query.includes(1);
+    const threshold = isAimless ? MAX_COST : this.threshold(routingRecall, k);
     const order: number[] = [];
     let count = 0;
     for (let position = 0; position < costs.length; position++) {
@@ -82,6 +85,13 @@ export class CellIndex {
     return { shards: order.map((position) => scorer.shards[position]!), count, reach: this.reach() };
   }
 
+  /** The recall@10 that calibration found for the routes that aim at `routingRecall`. */
+  measuredRecall(routingRecall: number): number {
+    const { recalls, thresholds } = this.map;
+    const threshold = thresholds[stepOf(recalls, routingRecall)]!;
+    return recalls[thresholds.findLastIndex((other) => other <= threshold)]!;
+  }
+
   /** About half of a cell's points lie on the query's side of its centroid, and those are nearer than this. */
   private reach(): number {
     const squared = REACH_MARGIN * (this.scorer.nearestDistance + this.squaredRadius);
@@ -90,6 +100,10 @@ export class CellIndex {
         return Math.sqrt(squared);
       case 'cosine':
         return squared / 2;
+      case 'hamming':
+        return squared;
+      case 'jaccard':
+        return 1 - Math.max(0, 1 - squared / 2) ** 2;
       case 'dot':
         return Infinity;
     }

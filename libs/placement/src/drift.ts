@@ -1,5 +1,6 @@
 import { type Interrupt, rowCount, VectorTable } from '@nearcast/engine';
 import { type CellMap, type Fit, readParameters } from './cell-map';
+import { cellSpace } from './space';
 
 const TAIL_QUANTILE = 0.85;
 /** Below the logarithm of any distance between two float32 vectors that differ. */
@@ -36,7 +37,11 @@ export async function hasDrifted(map: CellMap, sample: Float32Array): Promise<bo
   const { trainedFit } = readParameters(map);
   const count = rowCount(sample, map.dimension);
   if (count < MIN_FIT_VECTORS) return false;
-  const fit = await measureFit(await VectorTable.load(map, map.centroids), map.shardOfCell, sample);
+  const fit = await measureFit(
+    await VectorTable.load(cellSpace(map), map.centroids),
+    map.shardOfCell,
+    sample,
+  );
   const share = trainedFit.largestShare;
   const chance = SHARE_STANDARD_ERRORS * Math.sqrt((share * (1 - share)) / count);
   return (

@@ -1,6 +1,7 @@
 export { CellIndex } from './cell-index';
 export type { CellMap, Probe } from './cell-map';
 export { hasDrifted } from './drift';
+export { filterBreadth, type FilterShare, LEAST_FILTERED_SHARDS } from './filter-breadth';
 export { TrainingCancelledError } from './pacer';
 export { splitRecall } from './recall-budget';
 export { evenSlotMap, SLOT_COUNT, slotOf } from './slots';

@@ -8,6 +8,7 @@ import { groupCells } from './grouping';
 import { Pacer } from './pacer';
 import { seededRandom } from './random';
 import { RECALL_STEPS } from './routing-curve';
+import { cellSpace } from './space';
 import { cellCountFor } from './training-needs';
 
 export interface TrainingInput {
@@ -34,7 +35,7 @@ export async function trainCells(input: TrainingInput): Promise<CellMap> {
   const random = seededRandom(input.seed);
   const probes = input.probes.filter((probe) => probe.neighbours.length > 0);
 
-  const sample = await VectorTable.load({ metric, dimension }, input.sample, pacer.interrupt);
+  const sample = await VectorTable.load(cellSpace(input), input.sample, pacer.interrupt);
   const clustering = await kMeans(sample, cellCountFor(shards.length, sample.rows), random, pacer.interrupt);
   const graph = await buildCellGraph(sample, clustering, pacer);
   const present = await presentGroups(input, clustering.centroids, pacer);
@@ -92,7 +93,7 @@ async function presentGroups(
   { interrupt }: Pacer,
 ): Promise<Int32Array> {
   if (!previous) return new Int32Array(centroids.rows).fill(-1);
-  const old = await VectorTable.load(previous, previous.centroids, interrupt);
+  const old = await VectorTable.load(cellSpace(previous), previous.centroids, interrupt);
   const { rows } = await old.nearest(centroids.vectors, 1, 'position', { interrupt });
   return Int32Array.from(rows, (cell) => shards.indexOf(previous.shardOfCell[cell]!));
 }
