@@ -1,11 +1,18 @@
 import { type Call, messageOf, refusalError } from '@nearcast/platform';
-import { type CollectionRecord, type JobStatus, type MoveStep, ShardService } from '@nearcast/proto/internal';
+import {
+  type CollectionRecord,
+  type CollectionSpec,
+  type JobStatus,
+  type MoveStep,
+  ShardService,
+} from '@nearcast/proto/internal';
 import type { CatalogSync } from '../leader/catalog-sync';
 import type { Term } from '../leader/term';
 import { noSuchCollection } from '../state/catalog-rules';
 import { findCollection } from '../state/cluster-state';
 import { finishGraphs } from './finish-graphs';
 import { finishMove } from './move';
+import { ReviewRota } from './review-rota';
 import { checkDrift, train } from './training';
 import { isOutdated, needOf, type Size } from './training-policy';
 
@@ -32,6 +39,7 @@ interface Notes {
 /** Keeps every collection's cells fit for its points. One job runs at a time: each holds a sample in memory. */
 export class CellKeeper {
   private readonly notes = new Map<number, Notes>();
+  private readonly rota = new ReviewRota();
   private queue: Promise<unknown> = Promise.resolve();
   private training: number | undefined;
 
@@ -65,7 +73,7 @@ export class CellKeeper {
     try {
       const isDue = (record: CollectionRecord, size: Size): boolean =>
         isOutdated(record, size, this.leastPoints);
-      const size = term.shardIds.length > 1 ? (await this.measure([spec.id])).get(spec.id) : undefined;
+      const size = this.mayHaveCells(spec) ? (await this.measure([spec.id])).get(spec.id) : undefined;
       if (step !== undefined || this.training === spec.id || (size !== undefined && isDue(find(), size))) {
         await this.run(spec.id, (record, now) => !call.done && isDue(record, now));
       }
@@ -80,12 +88,22 @@ export class CellKeeper {
     return this.pointsPerShard * this.term.shardIds.length;
   }
 
+  private mayHaveCells({ settings }: CollectionSpec): boolean {
+    return settings.dimension > 0 && this.term.shardIds.length > 1;
+  }
+
   private async review(): Promise<void> {
     const { term } = this;
     for (const id of this.notes.keys()) if (!term.state.collections.has(id)) this.notes.delete(id);
-    if (term.shardIds.length < 2 || term.state.collections.size === 0) return;
+    const { collections } = term.state;
+    const ids = [...collections.keys()].filter((id) => this.mayHaveCells(collections.get(id)!.spec));
+    if (ids.length === 0) return;
+    const reviewed = this.rota.next(
+      ids.sort((a, b) => a - b),
+      (id) => collections.get(id)!.step !== undefined || this.notes.get(id)?.dueSince !== undefined,
+    );
     const failures: unknown[] = [];
-    for (const [id, size] of await this.measure([])) {
+    for (const [id, size] of await this.measure(reviewed)) {
       const record = term.state.collections.get(id);
       if (record === undefined || (record.step === undefined && !this.isTimeFor(record, size))) continue;
       await this.run(id, (current, now) => this.wantsTraining(current, now)).catch((error: unknown) => {
@@ -138,7 +156,7 @@ export class CellKeeper {
     return job;
   }
 
-  /** The sizes of the given collections, or of all. */
+  /** The sizes of the collections' spread tenants, which alone have cells. */
   private async measure(collections: number[]): Promise<Map<number, Size>> {
     const { term } = this;
     const replies = await term.onEveryShard((shard) =>

@@ -1,6 +1,6 @@
 import type { CollectionRecord } from '@nearcast/proto/internal';
 
-/** A collection's totals over all shards. */
+/** The totals of a collection's spread tenant over all shards. */
 export interface Size {
   points: number;
   /** Vectors written or deleted, ever. */
