@@ -1,0 +1,12 @@
+/** Whether a bit from `first` to `last`, both included, is set. */
+export function hasBitBetween(bitmap: Uint32Array, first: number, last: number): boolean {
+  const lastWord = last >>> 5;
+  let word = first >>> 5;
+  let bits = bitmap[word]! & (-1 << first);
+  for (; word < lastWord; bits = bitmap[++word]!) if (bits !== 0) return true;
+  return (bits & (-1 >>> (31 - (last & 31)))) !== 0;
+}
+
+export function lowestBit(bits: number): number {
+  return 31 - Math.clz32(bits & -bits);
+}
