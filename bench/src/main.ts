@@ -34,7 +34,7 @@ async function main(options: Options): Promise<void> {
   const { json, k, recall, rounds, seconds } = options;
   if (json) checkWritable(json);
   const machine = describeMachine(useKernel(options.kernel));
-  const data = loadDataSet(options);
+  const data = await loadDataSet(options);
   const { name, metric, base, queries } = data;
   console.log(
     `${name}: ${fixed(base.count)} x ${base.dimension}, ${metric}, ${fixed(queries.count)} queries`,

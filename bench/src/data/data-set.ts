@@ -12,6 +12,8 @@ export interface DataSet {
   metric: Metric;
   base: Vectors;
   queries: Vectors;
+  /** The class of each point and of each query, where the data set has classes. */
+  labels?: { base: Uint8Array; queries: Uint8Array } | undefined;
 }
 
 /** A fault that the user can mend; its message is shown without a stack. */

@@ -1,15 +1,18 @@
-import { basename, resolve } from 'node:path';
+import { basename, join, resolve } from 'node:path';
 import type { Metric } from '@nearcast/engine';
 import { findDataFile } from './data-file';
 import { BenchError, type DataSet, firstVectors, vectorAt, type Vectors } from './data-set';
 import { readFvecs } from './fvecs';
 import { findGlove, installGlove, readGlove } from './glove';
-import { readIdxImages } from './idx';
+import { readIdxImages, readIdxLabels } from './idx';
+import { miniLm } from './mini-lm';
+import { embedSentences, readGlosses } from './sentences';
 
 const DEBIAN_FASHION_MNIST = '/usr/share/datasets/fashion-mnist';
+const DEBIAN_WORDNET = '/usr/share/wordnet';
 
 export interface DataOptions {
-  /** `fashion-mnist`, `glove`, or a folder with base.fvecs and queries.fvecs. */
+  /** `fashion-mnist`, `glove`, `sentences`, or a folder with base.fvecs and queries.fvecs. */
   dataset: string;
   data?: string;
   cache: string;
@@ -19,8 +22,8 @@ export interface DataOptions {
   k: number;
 }
 
-export function loadDataSet(options: DataOptions): DataSet {
-  const whole = readWhole(options);
+export async function loadDataSet(options: DataOptions): Promise<DataSet> {
+  const whole = await readWhole(options);
   const { name } = whole;
   const metric = options.metric ?? whole.metric;
   const base = firstVectors(whole.base, options.points ?? Infinity);
@@ -39,7 +42,11 @@ export function loadDataSet(options: DataOptions): DataSet {
     refuseZeros(`${name}: point`, base);
     refuseZeros(`${name}: query`, queries);
   }
-  return { name, metric, base, queries };
+  const labels = whole.labels && {
+    base: whole.labels.base.subarray(0, base.count),
+    queries: whole.labels.queries.subarray(0, queries.count),
+  };
+  return { name, metric, base, queries, labels };
 }
 
 function refuseZeros(label: string, vectors: Vectors): void {
@@ -50,15 +57,22 @@ function refuseZeros(label: string, vectors: Vectors): void {
   }
 }
 
-function readWhole({ dataset, data, cache }: DataOptions): DataSet {
+async function readWhole({ dataset, data, cache }: DataOptions): Promise<DataSet> {
   switch (dataset) {
     case 'fashion-mnist':
       return readFashionMnist(data ?? DEBIAN_FASHION_MNIST);
     case 'glove':
       return { name: 'glove', metric: 'cosine', ...readGlove(data ? findGlove(data) : installGlove(cache)) };
+    case 'sentences': {
+      const folder = join(cache, 'sentences');
+      const vectors = await embedSentences(readGlosses(data ?? DEBIAN_WORDNET), miniLm(folder), folder);
+      return { name: 'sentences', metric: 'cosine', ...vectors };
+    }
     default:
       if (data)
-        throw new BenchError('--data goes with fashion-mnist or glove. Name an fvecs folder with --dataset.');
+        throw new BenchError(
+          '--data goes with fashion-mnist, glove or sentences. Name an fvecs folder with --dataset.',
+        );
       return readFvecsFolder(dataset);
   }
 }
@@ -73,7 +87,15 @@ function readFashionMnist(folder: string): DataSet {
         'https://github.com/zalandoresearch/fashion-mnist and pass their folder with --data.',
     );
   };
-  return { name: 'fashion-mnist', metric: 'euclidean', base: read('train'), queries: read('t10k') };
+  const [base, queries] = [read('train'), read('t10k')];
+  const [baseFile, queriesFile] = ['train', 't10k'].map((part) =>
+    findDataFile(folder, `${part}-labels-idx1-ubyte`, `${part}-labels.idx1-ubyte`),
+  );
+  const labels =
+    baseFile && queriesFile
+      ? { base: readIdxLabels(baseFile, base.count), queries: readIdxLabels(queriesFile, queries.count) }
+      : undefined;
+  return { name: 'fashion-mnist', metric: 'euclidean', base, queries, labels };
 }
 
 function readFvecsFolder(folder: string): DataSet {
@@ -81,7 +103,7 @@ function readFvecsFolder(folder: string): DataSet {
     const file = findDataFile(folder, name);
     if (file) return readFvecs(file);
     throw new BenchError(
-      `${folder} has no ${name}. --dataset is fashion-mnist, glove, or a folder with base.fvecs and queries.fvecs.`,
+      `${folder} has no ${name}. --dataset is fashion-mnist, glove, sentences, or a folder with base.fvecs and queries.fvecs.`,
     );
   };
   const name = basename(resolve(folder));
