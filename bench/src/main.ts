@@ -11,13 +11,21 @@ import { Run } from './run';
 import { clusterSuite } from './suites/cluster';
 import { engineSuite } from './suites/engine';
 import { failoverSuite } from './suites/failover';
+import { filtersSuite } from './suites/filters';
+import { recallSuite } from './suites/recall';
 import { serveSuite } from './suites/serve';
+import { storageSuite } from './suites/storage';
+import { tenantsSuite } from './suites/tenants';
 
 const SUITES: Record<SuiteName, (run: Run) => Promise<Report>> = {
   engine: engineSuite,
   serve: serveSuite,
   cluster: clusterSuite,
   failover: failoverSuite,
+  recall: recallSuite,
+  filters: filtersSuite,
+  storage: storageSuite,
+  tenants: tenantsSuite,
 };
 
 /** Before the run, so that minutes of figures are not lost to a typing error. */

@@ -4,7 +4,16 @@ import type { Kernel } from '@nearcast/engine';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { DataOptions } from './data/load';
 
-const SUITE_NAMES = ['engine', 'serve', 'cluster', 'failover'] as const;
+const SUITE_NAMES = [
+  'engine',
+  'serve',
+  'cluster',
+  'failover',
+  'recall',
+  'filters',
+  'storage',
+  'tenants',
+] as const;
 export type SuiteName = (typeof SUITE_NAMES)[number];
 
 export interface Options extends DataOptions {
@@ -13,6 +22,8 @@ export interface Options extends DataOptions {
   rounds: number;
   seconds: number;
   shards: number;
+  tenants: number;
+  tenantPoints: number;
   kernel: Kernel;
   json?: string;
 }
@@ -38,7 +49,7 @@ export function parseOptions(argv: readonly string[]): Options {
     .description('Measures Nearcast on real data, side by side with hnswlib-node.')
     .option(
       '--dataset <name>',
-      'fashion-mnist, glove, or a folder with base.fvecs and queries.fvecs',
+      'fashion-mnist, glove, sentences, or a folder with base.fvecs and queries.fvecs',
       'fashion-mnist',
     )
     .option('--data <folder>', 'where the files of fashion-mnist or glove are, if not in the usual place')
@@ -46,11 +57,9 @@ export function parseOptions(argv: readonly string[]): Options {
       new Option('--suite <names...>', 'what to measure').choices(SUITE_NAMES).default(SUITE_NAMES, 'all'),
     )
     .addOption(
-      new Option('--metric <name>', 'by default cosine for glove, otherwise euclidean').choices([
-        'cosine',
-        'euclidean',
-        'dot',
-      ]),
+      new Option('--metric <name>', 'by default cosine for glove and sentences, otherwise euclidean').choices(
+        ['cosine', 'euclidean', 'dot'],
+      ),
     )
     .option(
       '--recall <share>',
@@ -62,7 +71,9 @@ export function parseOptions(argv: readonly string[]): Options {
     .option('--queries <count>', 'use at most this many queries', integerUpTo(100_000), 1000)
     .option('--rounds <count>', 'timed rounds; figures are their medians', integerUpTo(100), 7)
     .option('--seconds <time>', 'the least length of a round', positiveUpTo(60), 1.5)
-    .option('--shards <count>', 'shards in the cluster suite', integerUpTo(1024), 16)
+    .option('--shards <count>', 'shards in the cluster, recall and filters suites', integerUpTo(1024), 16)
+    .option('--tenants <count>', 'tenants in the tenants suite', integerUpTo(1e7), 100_000)
+    .option('--tenant-points <count>', 'the points of all those tenants', integerUpTo(1e9), 1_000_000)
     .addOption(
       new Option('--kernel <name>', "Nearcast's distance kernel")
         .choices(['auto', 'avx512', 'avx2', 'neon', 'portable'])

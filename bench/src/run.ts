@@ -1,7 +1,7 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ContenderProcess } from './contender/contender-process';
-import type { ContenderName } from './contender/protocol';
+import type { ContenderName, Setup } from './contender/protocol';
 import { BenchError, type DataSet, messageOf } from './data/data-set';
 import { type ExactAnswers, recallOf } from './data/exact-answers';
 import { sweepEf, type Tuning } from './measure/ef-sweep';
@@ -49,26 +49,36 @@ export class Run {
     return (this.reference ??= this.contender('hnswlib-node'));
   }
 
-  async contender(name: ContenderName): Promise<TunedContender> {
-    const { metric, base, queries } = this.data;
-    const { k, kernel, seconds } = this.options;
-    const pointsFile = join(this.folder, 'points.f32');
-    // Flushed now, so that the disk is idle during the build.
-    writeFileSync(pointsFile, base.values, { flush: true });
+  startContender(name: ContenderName): ContenderProcess {
     const child = new ContenderProcess(name);
     this.processes.push(child);
+    return child;
+  }
+
+  setupFor(name: ContenderName, { metric, base, queries }: DataSet, dataFolder: string): Setup {
+    const { k, kernel } = this.options;
+    const folder = join(this.folder, dataFolder);
+    const pointsFile = join(folder, 'points.f32');
+    mkdirSync(folder, { recursive: true });
+    // Flushed now, so that the disk is idle during the build.
+    writeFileSync(pointsFile, base.values, { flush: true });
+    const { dimension, count: pointCount } = base;
+    return { name, metric, dimension, pointsFile, pointCount, queries: queries.values, k, kernel, folder };
+  }
+
+  hasData(folder: string): boolean {
+    return existsSync(join(this.folder, folder));
+  }
+
+  removeData(folder: string): void {
+    rmSync(join(this.folder, folder), { recursive: true });
+  }
+
+  async contender(name: ContenderName): Promise<TunedContender> {
+    const { seconds } = this.options;
+    const child = this.startContender(name);
     console.error(`Building the index of ${name}`);
-    const buildSeconds = await child.call('build', {
-      name,
-      metric,
-      dimension: base.dimension,
-      pointsFile,
-      pointCount: base.count,
-      queries: queries.values,
-      k,
-      kernel,
-      folder: join(this.folder, name),
-    });
+    const buildSeconds = await child.call('build', this.setupFor(name, this.data, name));
     const tuning = await this.tune(name, (ef) => child.call('answer', ef));
     return {
       ...tuning,
@@ -84,10 +94,12 @@ export class Run {
     [command, ...flags]: readonly ['serve' | 'cluster', ...string[]],
     use: (client: CollectionClient, server: ServerProcess) => Promise<Result>,
     folder: string = command,
+    fileHandles?: number,
   ): Promise<Result> {
     const server = new ServerProcess(
       [command, ...flags, '--kernel', this.options.kernel],
       join(this.folder, folder),
+      fileHandles,
     );
     this.processes.push(server);
     let client: CollectionClient | undefined;

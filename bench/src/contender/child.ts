@@ -3,9 +3,9 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { messageOf, vectorList } from '../data/data-set';
 import { growth, type Memory, memoryOf } from '../measure/memory';
 import { type Timing, timingOf } from '../measure/statistics';
-import { engineContender } from './engine-contender';
+import { type EngineContender, engineContender } from './engine-contender';
 import { hnswlibContender } from './hnswlib-contender';
-import type { Calls, Contender, Reply, Request, Setup } from './protocol';
+import type { Calls, Contender, Reply, Request, Setup, Width } from './protocol';
 
 /** Buffers are freed a turn after they are collected, and some hold others. */
 async function settledMemory(): Promise<Memory | undefined> {
@@ -18,20 +18,25 @@ async function settledMemory(): Promise<Memory | undefined> {
 
 class Session implements Calls {
   private contender!: Contender<unknown>;
+  private engine: EngineContender | undefined;
   private queryCount = 0;
   private baseline: Memory | undefined;
 
   async build(setup: Setup): Promise<number> {
-    const { queries: values, dimension } = setup;
-    this.queryCount = values.length / dimension;
-    const queries = vectorList({ values, dimension, count: this.queryCount });
-    this.contender =
-      setup.name === 'nearcast' ? await engineContender(setup, queries) : hnswlibContender(setup, queries);
-    this.baseline = await settledMemory();
+    await this.prepare(setup);
     return this.contender.build();
   }
 
-  async answer(ef: number): Promise<number[][]> {
+  save(): Promise<void> {
+    return this.engine!.save();
+  }
+
+  async load(setup: Setup): Promise<number> {
+    await this.prepare(setup);
+    return this.engine!.load();
+  }
+
+  async answer(ef: Width): Promise<number[][]> {
     const search = this.contender.searcher(ef);
     const found: number[][] = [];
     for (let query = 0; query < this.queryCount; query++)
@@ -40,7 +45,7 @@ class Session implements Calls {
   }
 
   /** Runs whole passes over the queries, so that every round does the same mix of work. */
-  async time({ ef, seconds }: { ef: number; seconds: number }): Promise<Timing> {
+  async time({ ef, seconds }: { ef: Width; seconds: number }): Promise<Timing> {
     const search = this.contender.searcher(ef);
     const latenciesMs: number[] = [];
     const cpuBefore = process.cpuUsage();
@@ -62,6 +67,15 @@ class Session implements Calls {
 
   async memory(): Promise<Memory | undefined> {
     return growth(this.baseline, await settledMemory());
+  }
+
+  private async prepare(setup: Setup): Promise<void> {
+    const { queries: values, dimension } = setup;
+    this.queryCount = values.length / dimension;
+    const queries = vectorList({ values, dimension, count: this.queryCount });
+    this.engine = setup.name === 'nearcast' ? await engineContender(setup, queries) : undefined;
+    this.contender = this.engine ?? hnswlibContender(setup, queries);
+    this.baseline = await settledMemory();
   }
 }
 

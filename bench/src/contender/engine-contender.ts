@@ -1,10 +1,24 @@
 import { join } from 'node:path';
-import { Engine, type Hit, type PartitionSource, type Point } from '@nearcast/engine';
+import {
+  type Change,
+  Engine,
+  type Hit,
+  type Partition,
+  type PartitionSource,
+  type Point,
+} from '@nearcast/engine';
 import { Store } from '@nearcast/store';
 import { pointPages } from './point-pages';
 import { type Contender, GRAPH, type Setup } from './protocol';
 
 const NO_PAYLOAD = new Uint8Array(0);
+const DEFAULT_RECALL = 0.97;
+
+export interface EngineContender extends Contender<Hit[][]> {
+  save(): Promise<void>;
+  /** Loads what an earlier process saved, and gives the memory that the engine counts for it. */
+  load(): Promise<number>;
+}
 
 async function* points(setup: Setup, count: number): AsyncIterable<Point[]> {
   for await (const page of pointPages(setup, count)) {
@@ -12,9 +26,9 @@ async function* points(setup: Setup, count: number): AsyncIterable<Point[]> {
   }
 }
 
-/** One partition with default settings, built by one thread and fed as a shard feeds it. */
-export async function engineContender(setup: Setup, vectors: Float32Array[]): Promise<Contender<Hit[][]>> {
-  const { folder, kernel, dimension, metric, k } = setup;
+/** One partition, built by one thread and fed as a shard feeds it. */
+export async function engineContender(setup: Setup, vectors: Float32Array[]): Promise<EngineContender> {
+  const { folder, kernel, dimension, metric, k, type = 'hnsw', quantization = 'int8' } = setup;
   const table = await Store.open(join(folder, 'table'), { format: { name: 'bench', version: 1 } });
   const engine = await Engine.open({ folder: join(folder, 'packs'), table, kernel, threads: 1 });
   // The log index is the number of points written so far.
@@ -23,39 +37,47 @@ export async function engineContender(setup: Setup, vectors: Float32Array[]): Pr
     logIndex: () => written,
     timeMs: () => 0,
     scan: () => points(setup, written),
-    changesSince: () => Promise.resolve(undefined),
+    changesSince: (logIndex): Promise<AsyncIterable<Change[]> | undefined> =>
+      Promise.resolve(logIndex === written ? points(setup, 0) : undefined),
     checkpointed: () => Promise.resolve(),
   };
-  const partition = engine.partition(
-    { shard: 0, collection: 1, part: 0 },
-    {
-      dimension,
-      metric,
-      type: 'hnsw',
-      quantization: 'int8',
-      ...GRAPH,
-      payloadIndexes: [],
-      textFields: [],
-      ranksTerms: false,
-    },
-    source,
-  );
+  const settings = {
+    dimension,
+    metric,
+    type,
+    quantization,
+    ...GRAPH,
+    payloadIndexes: [],
+    textFields: [],
+    ranksTerms: false,
+  };
+  const partition = (): Partition => engine.partition({ shard: 0, collection: 1, part: 0 }, settings, source);
+  const searcher: EngineContender['searcher'] = (ef) => {
+    const effort =
+      ef === 'calibrated'
+        ? ({ kind: 'recall', target: DEFAULT_RECALL } as const)
+        : ({ kind: 'ef', ef } as const);
+    return (query) =>
+      partition().search([{ vector: vectors[query]!, k, effort, withPayload: false, withVector: false }]);
+  };
   return {
     async build() {
       const startMs = performance.now();
-      await partition.optimize();
+      await partition().optimize();
       for await (const page of points(setup, setup.pointCount)) {
         written += page.length;
-        await partition.apply(page, written);
+        await partition().apply(page, written);
       }
-      await partition.optimize();
+      await partition().optimize();
       return (performance.now() - startMs) / 1000;
     },
-    searcher(ef) {
-      const effort = { kind: 'ef', ef } as const;
-      return (query) =>
-        partition.search([{ vector: vectors[query]!, k, effort, withPayload: false, withVector: false }]);
+    save: () => engine.close(),
+    async load() {
+      written = setup.pointCount;
+      await searcher('calibrated')(0);
+      return engine.stats().memoryBytes;
     },
+    searcher,
     rowsOf: (results) => results[0]!.map((hit) => Number(hit.id)),
   };
 }

@@ -6,7 +6,9 @@ const SPACES = { cosine: 'cosine', euclidean: 'l2', dot: 'ip' } as const;
 
 /** The stock binding. It takes only plain arrays, and making them is never counted against it. */
 export function hnswlibContender(setup: Setup, vectors: Float32Array[]): Contender<SearchResult> {
-  const index = new HierarchicalNSW(SPACES[setup.metric], setup.dimension);
+  const { metric } = setup;
+  if (metric === 'hamming' || metric === 'jaccard') throw new Error(`it has no ${metric} metric`);
+  const index = new HierarchicalNSW(SPACES[metric], setup.dimension);
   const queries = vectors.map((vector) => Array.from(vector));
   return {
     async build() {
@@ -23,6 +25,7 @@ export function hnswlibContender(setup: Setup, vectors: Float32Array[]): Contend
       return spentMs / 1000;
     },
     searcher(ef) {
+      if (ef === 'calibrated') throw new Error('it needs an ef');
       index.setEf(ef);
       return (query) => index.searchKnn(queries[query]!, setup.k);
     },

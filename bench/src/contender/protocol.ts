@@ -1,4 +1,4 @@
-import type { Kernel, Metric } from '@nearcast/engine';
+import type { IndexSettings, Kernel, Metric } from '@nearcast/engine';
 import type { Memory } from '../measure/memory';
 import type { Timing } from '../measure/statistics';
 
@@ -6,7 +6,10 @@ export const GRAPH = { m: 16, efConstruction: 200 };
 
 export type ContenderName = 'nearcast' | 'hnswlib-node';
 
-export interface Setup {
+/** The width of a walk. Only Nearcast can choose its own, for its default recall target. */
+export type Width = number | 'calibrated';
+
+export interface Setup extends Partial<Pick<IndexSettings, 'type' | 'quantization'>> {
   name: ContenderName;
   metric: Metric;
   dimension: number;
@@ -24,9 +27,12 @@ export interface Calls {
   /** Resolves with the seconds that it took. */
   build(setup: Setup): Promise<number>;
   /** The rows found for each query. */
-  answer(ef: number): Promise<number[][]>;
-  time(round: { ef: number; seconds: number }): Promise<Timing>;
-  /** What the process has gained since before the build. */
+  answer(ef: Width): Promise<number[][]>;
+  time(round: { ef: Width; seconds: number }): Promise<Timing>;
+  /** Nearcast alone: saves the index, or loads it in place of a build and resolves with the bytes that it counts. */
+  save(): Promise<void>;
+  load(setup: Setup): Promise<number>;
+  /** What the process has gained since before the build or the load. */
   memory(): Promise<Memory | undefined>;
 }
 
@@ -41,6 +47,6 @@ export type Reply = { result: unknown } | { error: string };
 export interface Contender<Result> {
   build(): Promise<number>;
   /** A function that runs the query of a given number. Only calls of it are timed. */
-  searcher(ef: number): (query: number) => Result | Promise<Result>;
+  searcher(ef: Width): (query: number) => Result | Promise<Result>;
   rowsOf(result: Result): number[];
 }

@@ -1,184 +1,152 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { Client, credentials, type ServiceError, status } from '@grpc/grpc-js';
 import {
   ClusterService,
   type Collection,
   CollectionService,
+  type CreateCollectionRequest,
   type GetClusterResponse,
-  type MethodDefinition,
-  type PointInput,
+  PointInput,
   PointService,
-  type SearchRequest,
+  SearchRequest,
   type SearchResponse,
-  type ServiceDefinition,
 } from '@nearcast/proto';
 import { GRAPH } from '../contender/protocol';
 import { BenchError, type DataSet, vectorAt } from '../data/data-set';
+import { ApiClient, inFlight, message, patiently } from './api-client';
 
-const collection = 'bench';
-const CALL_TIMEOUT_MS = 3_600_000;
+export const COLLECTION = 'bench';
+const collection = COLLECTION;
 const UPSERT_BYTES = 2 * 2 ** 20;
 const MAX_UPSERT_POINTS = 2000;
-const UPSERTS_IN_FLIGHT = 4;
-const UPSERT_ATTEMPTS = 100;
-const RETRY_DELAY_MS = 100;
+export const UPSERTS_IN_FLIGHT = 4;
 export const SEARCHES_PER_BATCH = 100;
 
-/** Whatever is left out takes the server's default. */
-export type SearchSettings = Pick<SearchRequest, 'ef' | 'targetRecall'>;
+/** Whatever is left out takes the server's default. It may differ from query to query. */
+export type SearchSettings = Partial<SearchRequest> | ((query: number) => Partial<SearchRequest>);
 
-/** Runs `task` for 0, 1, 2 and so on while `more` allows, with a fixed number in flight. */
-export async function inFlight(
-  width: number,
-  more: (index: number) => boolean,
-  task: (index: number) => Promise<void>,
-): Promise<void> {
-  let next = 0;
-  const lane = async (): Promise<void> => {
-    while (more(next)) await task(next++);
-  };
-  await Promise.all(Array.from({ length: width }, lane));
+/** What a collection has beside its vectors. */
+export interface Extras {
+  settings?: Partial<CreateCollectionRequest>;
+  payloadOf?: (row: number) => Uint8Array;
+}
+
+export function pointsPerUpsert(dimension: number): number {
+  return Math.min(MAX_UPSERT_POINTS, Math.ceil(UPSERT_BYTES / (4 * dimension)));
 }
 
 /** The benchmark's one collection, through the public gRPC API. A point's id is its row number. */
 export class CollectionClient {
-  private readonly client: Client;
+  readonly api: ApiClient;
 
   constructor(
     address: string,
     private readonly data: DataSet,
     private readonly k: number,
   ) {
-    const options = { 'grpc.max_receive_message_length': -1, 'grpc.enable_http_proxy': 0 };
-    this.client = new Client(address, credentials.createInsecure(), options);
+    this.api = new ApiClient(address);
   }
 
   get batchCount(): number {
     return Math.ceil(this.data.queries.count / SEARCHES_PER_BATCH);
   }
 
-  /** Both times count from the first write: to the last acknowledgement, and until indexing and routing are done. */
-  async load(): Promise<{ writtenSeconds: number; indexedSeconds: number }> {
+  async create(settings: Extras['settings']): Promise<void> {
     const { base, metric } = this.data;
-    const { createCollection, optimizeCollection } = CollectionService.methods;
-    const settings = { name: collection, dimension: base.dimension, metric, index: GRAPH, requestId: '' };
-    await this.call(CollectionService, createCollection, settings);
-    const size = Math.min(MAX_UPSERT_POINTS, Math.ceil(UPSERT_BYTES / (4 * base.dimension)));
+    const request = { name: collection, dimension: base.dimension, metric, index: GRAPH, ...settings };
+    await this.api.call(CollectionService, CollectionService.methods.createCollection, request);
+  }
+
+  /** Both times count from the first write: to the last acknowledgement, and until indexing and routing are done. */
+  async load({ settings, payloadOf }: Extras = {}): Promise<{
+    writtenSeconds: number;
+    indexedSeconds: number;
+  }> {
+    const { count, dimension } = this.data.base;
+    await this.create(settings);
+    const size = pointsPerUpsert(dimension);
     const startMs = performance.now();
     await inFlight(
       UPSERTS_IN_FLIGHT,
-      (batch) => batch * size < base.count,
-      (batch) => this.upsert(batch * size, Math.min(size, base.count - batch * size)),
+      (batch) => batch * size < count,
+      (batch) => {
+        const points = this.points(batch * size, Math.min(size, count - batch * size), payloadOf);
+        const request = { collection, points, requestId: `load-${batch}` };
+        return patiently(() => this.api.call(PointService, PointService.methods.upsert, request));
+      },
     );
     const writtenSeconds = (performance.now() - startMs) / 1000;
-    await this.call(CollectionService, optimizeCollection, { collection });
-    const indexedSeconds = (performance.now() - startMs) / 1000;
+    await this.optimize(count);
+    return { writtenSeconds, indexedSeconds: (performance.now() - startMs) / 1000 };
+  }
+
+  /** Fails unless the collection then has this many points, all indexed. */
+  async optimize(written: number): Promise<void> {
+    await this.api.call(CollectionService, CollectionService.methods.optimizeCollection, { collection });
     const { pointCount, indexing } = await this.describe();
     const unindexed = indexing?.unindexedCount ?? 0;
-    if (pointCount !== base.count || unindexed > 0) {
-      throw new BenchError(
-        `Of ${base.count} points written, the server has ${pointCount}, with ${unindexed} unindexed.`,
-      );
-    }
-    return { writtenSeconds, indexedSeconds };
+    if (pointCount === written && unindexed === 0) return;
+    throw new BenchError(
+      `Of ${written} points written, the server has ${pointCount}, with ${unindexed} unindexed.`,
+    );
   }
 
   describe(): Promise<Collection> {
-    return this.call(CollectionService, CollectionService.methods.getCollection, { collection });
+    return this.api.call(CollectionService, CollectionService.methods.getCollection, { collection });
   }
 
   cluster(): Promise<GetClusterResponse> {
-    return this.call(ClusterService, ClusterService.methods.getCluster, {});
+    return this.api.call(ClusterService, ClusterService.methods.getCluster, {});
   }
 
   /** Writes the first points again, in one call that is not retried. */
   async rewrite(count: number): Promise<void> {
-    const request = { collection, tenant: '', points: this.points(0, count), requestId: '' };
-    await this.call(PointService, PointService.methods.upsert, request);
+    await this.api.call(PointService, PointService.methods.upsert, {
+      collection,
+      points: this.points(0, count),
+    });
   }
 
   search(query: number, settings: SearchSettings): Promise<SearchResponse> {
-    return this.call(PointService, PointService.methods.search, this.request(query, settings));
+    return this.api.call(PointService, PointService.methods.search, this.request(query, settings));
   }
 
   async searchBatch(batch: number, settings: SearchSettings): Promise<SearchResponse[]> {
     const first = batch * SEARCHES_PER_BATCH;
     const length = Math.min(SEARCHES_PER_BATCH, this.data.queries.count - first);
     const searches = Array.from({ length }, (_, at) => this.request(first + at, settings));
-    return (await this.call(PointService, PointService.methods.searchBatch, { collection, searches }))
+    return (await this.api.call(PointService, PointService.methods.searchBatch, { collection, searches }))
       .results;
   }
 
-  async searchAll(settings: SearchSettings): Promise<{ rows: number[][]; responses: SearchResponse[] }> {
+  async searchAll(settings: SearchSettings): Promise<{ rows: number[][]; meanShards: number }> {
     const responses: SearchResponse[] = [];
     for (let batch = 0; batch < this.batchCount; batch++)
       responses.push(...(await this.searchBatch(batch, settings)));
-    return { responses, rows: responses.map(({ hits }) => hits.map((hit) => Number(hit.id))) };
+    const asked = responses.reduce((sum, { stats }) => sum + (stats?.shardsQueried ?? NaN), 0);
+    return { rows: responses.map(rowsOf), meanShards: asked / responses.length };
   }
 
   close(): void {
-    this.client.close();
+    this.api.close();
   }
 
   private request(query: number, settings: SearchSettings): SearchRequest {
     const vector = vectorAt(this.data.queries, query);
-    return {
-      collection,
-      tenants: [],
-      vector,
-      k: this.k,
-      offset: 0,
-      withVector: false,
-      allowPartial: false,
-      vectors: [],
-      text: '',
-      explain: false,
-      ...settings,
-    };
+    const own = typeof settings === 'function' ? settings(query) : settings;
+    return message(SearchRequest, { collection, vector, k: this.k, ...own });
   }
 
-  private points(first: number, length: number): PointInput[] {
-    return Array.from({ length }, (_, at) => ({
-      id: String(first + at),
-      vector: vectorAt(this.data.base, first + at),
-    }));
-  }
-
-  /** A server under load may ask a writer to come back. The wait counts as load time. */
-  private async upsert(first: number, length: number): Promise<void> {
-    const request = {
-      collection,
-      tenant: '',
-      points: this.points(first, length),
-      requestId: `load-${first}`,
-    };
-    for (let attempt = 1; ; attempt++) {
-      try {
-        await this.call(PointService, PointService.methods.upsert, request);
-        return;
-      } catch (error) {
-        const { code } = error as ServiceError;
-        const passing = code === status.RESOURCE_EXHAUSTED || code === status.UNAVAILABLE;
-        if (!passing || attempt === UPSERT_ATTEMPTS) throw error;
-        await sleep(RETRY_DELAY_MS);
-      }
-    }
-  }
-
-  private call<Request, Response>(
-    service: ServiceDefinition,
-    method: MethodDefinition<Request, Response>,
-    request: Request,
-  ): Promise<Response> {
-    return new Promise((resolve, reject) => {
-      this.client.makeUnaryRequest(
-        `/${service.name}/${method.name}`,
-        (message: Request) => method.request.encode(message),
-        (bytes) => method.response.decode(bytes),
-        request,
-        { deadline: Date.now() + CALL_TIMEOUT_MS },
-        (error, response) => (error ? reject(error) : resolve(response as Response)),
-      );
+  private points(first: number, length: number, payloadOf?: Extras['payloadOf']): PointInput[] {
+    return Array.from({ length }, (_, at) => {
+      const row = first + at;
+      return message(PointInput, {
+        id: String(row),
+        vector: vectorAt(this.data.base, row),
+        payload: payloadOf?.(row),
+      });
     });
   }
+}
+
+export function rowsOf({ hits }: SearchResponse): number[] {
+  return hits.map((hit) => Number(hit.id));
 }

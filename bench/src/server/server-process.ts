@@ -16,6 +16,8 @@ export type Addresses = z.infer<typeof readyLine>;
 /** `nearcast serve` or `nearcast cluster`, as built, on free loopback ports. */
 export class ServerProcess {
   readonly ready: Promise<Addresses>;
+  /** From the start of the process until it is ready. */
+  readonly startSeconds: Promise<number>;
   private readonly child: ChildProcess;
   private readonly exit: Promise<string>;
   private readonly logFile: string;
@@ -23,6 +25,7 @@ export class ServerProcess {
   constructor(
     args: readonly string[],
     readonly dataFolder: string,
+    fileHandles?: number,
   ) {
     this.logFile = `${dataFolder}.log`;
     const flags = ['--data', dataFolder, '--grpc-port', '0', '--http-port', '0', '--log-format', 'json'];
@@ -31,7 +34,11 @@ export class ServerProcess {
       Object.entries(process.env).filter(([name]) => !name.startsWith('NEARCAST_')),
     );
     const log = openSync(this.logFile, 'a');
-    this.child = spawn(process.execPath, [COMMAND, ...args, ...flags], {
+    const limit =
+      fileHandles === undefined ? [] : ['sh', '-c', `ulimit -n ${fileHandles} && exec "$@"`, 'sh'];
+    const [program, ...rest] = [...limit, process.execPath, COMMAND, ...args, ...flags];
+    const startMs = performance.now();
+    this.child = spawn(program!, rest, {
       env,
       stdio: ['ignore', 'pipe', log],
     });
@@ -49,6 +56,10 @@ export class ServerProcess {
         if (parsed.success) resolve(parsed.data);
       });
     });
+    this.startSeconds = this.ready.then(
+      () => (performance.now() - startMs) / 1000,
+      () => NaN,
+    );
   }
 
   get pid(): number {
@@ -57,10 +68,14 @@ export class ServerProcess {
 
   /** Of all its threads, since it started. */
   async cpuUs(): Promise<number> {
+    return 1e6 * (await this.metric('process_cpu_seconds_total'));
+  }
+
+  async metric(name: string): Promise<number> {
     const response = await fetch(`http://${(await this.ready).http}/metrics`);
-    const seconds = /^process_cpu_seconds_total(?:\{.*\})? (\S+)$/m.exec(await response.text())?.[1];
-    if (!seconds) throw new BenchError("The server's /metrics has no process_cpu_seconds_total.");
-    return 1e6 * Number(seconds);
+    const value = new RegExp(`^${name}(?:\\{.*\\})? (\\S+)$`, 'm').exec(await response.text())?.[1];
+    if (!value) throw new BenchError(`The server's /metrics has no ${name}.`);
+    return Number(value);
   }
 
   logTail(): string {

@@ -7,9 +7,8 @@ async function measureRouting(
   client: CollectionClient,
   settings: SearchSettings,
 ): Promise<{ recall: number; meanShards: number }> {
-  const { rows, responses } = await client.searchAll(settings);
-  const asked = responses.reduce((sum, { stats }) => sum + (stats?.shardsQueried ?? NaN), 0);
-  return { recall: run.recallOf(rows), meanShards: asked / responses.length };
+  const { rows, meanShards } = await client.searchAll(settings);
+  return { recall: run.recallOf(rows), meanShards };
 }
 
 /** How few shards a cluster of processes asks, at what recall, and how evenly it fills them. */

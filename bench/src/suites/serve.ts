@@ -1,73 +1,29 @@
 import { memoryOf } from '../measure/memory';
-import { alternate, type MedianTiming, type Timing, timingOf } from '../measure/statistics';
+import { alternate, type MedianTiming } from '../measure/statistics';
 import { compared, COMPARISON_HEADER, fixed, mebibytes, type Report } from '../report';
 import type { Run } from '../run';
-import { inFlight, SEARCHES_PER_BATCH } from '../server/collection-client';
-import type { ServerProcess } from '../server/server-process';
+import { SEARCHES_PER_BATCH } from '../server/collection-client';
+import { TimedLoad } from '../server/timed-load';
 
-const BATCHES_IN_FLIGHT = 2;
 const SEARCHES_IN_FLIGHT = 32;
-
-interface Load {
-  width: number;
-  /** The calls that make one pass over the queries. */
-  callsPerPass: number;
-  /** Resolves with the number of queries answered. */
-  call: (index: number) => Promise<number>;
-}
-
-/** Runs whole passes over the queries, as the contenders do. */
-async function timeLoad(
-  server: ServerProcess,
-  seconds: number,
-  { width, callsPerPass, call }: Load,
-): Promise<Timing> {
-  const latenciesMs: number[] = [];
-  let queries = 0;
-  const cpuBeforeUs = await server.cpuUs();
-  const startMs = performance.now();
-  await inFlight(
-    width,
-    (index) => index === 0 || index % callsPerPass !== 0 || performance.now() - startMs < 1000 * seconds,
-    async (index) => {
-      const sentMs = performance.now();
-      const answered = await call(index % callsPerPass);
-      queries += answered;
-      latenciesMs.push(performance.now() - sentMs);
-    },
-  );
-  const wallMs = performance.now() - startMs;
-  return timingOf(latenciesMs, queries, wallMs, (await server.cpuUs()) - cpuBeforeUs);
-}
 
 /** `nearcast serve` over gRPC, with durable writes, against hnswlib-node called in its own process. */
 export async function serveSuite(run: Run): Promise<Report> {
-  const { k, rounds, seconds } = run.options;
+  const { k, rounds } = run.options;
   const hnswlib = await run.hnswlib();
   const { reference, ...served } = await run.withServer(['serve'], async (client, server) => {
     console.error('Loading nearcast serve');
     const load = await client.load();
     const tuning = await run.tune('nearcast serve', async (ef) => (await client.searchAll({ ef })).rows);
     const settings = { ef: tuning.ef };
-    const unary = (width: number): Promise<Timing> =>
-      timeLoad(server, seconds, {
-        width,
-        callsPerPass: run.data.queries.count,
-        call: (query) => client.search(query, settings).then(() => 1),
-      });
-    const batched = (): Promise<Timing> =>
-      timeLoad(server, seconds, {
-        width: BATCHES_IN_FLIGHT,
-        callsPerPass: client.batchCount,
-        call: async (batch) => (await client.searchBatch(batch, settings)).length,
-      });
+    const searches = new TimedLoad(run, client, server);
     console.error(`Timing ${rounds} rounds`);
     const timings = await alternate(
       {
         reference: hnswlib.time,
-        batched,
-        concurrent: () => unary(SEARCHES_IN_FLIGHT),
-        serial: () => unary(1),
+        batched: () => searches.batched(settings),
+        concurrent: () => searches.unary(settings, SEARCHES_IN_FLIGHT),
+        serial: () => searches.unary(settings),
       },
       rounds,
     );
