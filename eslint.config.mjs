@@ -26,7 +26,7 @@ export default defineConfig(
             library('proto'),
             library('store'),
             library('raft', 'store'),
-            library('engine', 'store'),
+            library('engine', 'proto', 'store'),
             library('placement', 'engine'),
             library('platform', 'proto', 'raft', 'store'),
             { sourceTag: 'service', onlyDependOnLibsWithTags: libs },
