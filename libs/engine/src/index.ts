@@ -4,3 +4,4 @@ export { PartitionDroppedError, SearchCancelledError } from './errors';
 export { compareHits, compareIds } from './ranking';
 export type * from './types';
 export * from './clustering';
+export { checkQueryText, LANGUAGES, MAX_TEXT_FIELDS, TextError } from './text';

@@ -69,6 +69,10 @@ export interface PartitionSource {
   logIndex(): number;
   /** The time that points expire by. It never goes back. */
   timeMs(): number;
+  /** About how many points it has, without reading them. Too many does no harm. */
+  size(): Promise<number>;
+  /** How many ids the journal holds after `logIndex`, repeats included. It may stop counting at `limit`. */
+  countChanges(logIndex: number, limit: number): Promise<number>;
   /** Every point, in pages. Not a snapshot: changes made meanwhile also arrive through Partition.apply. */
   scan(): AsyncIterable<Point[]>;
   /**
@@ -193,9 +197,15 @@ export interface Partition {
   /**
    * Called after the source holds these changes, one call at a time, with rising logIndex. Once it resolves
    * every later search sees them. It never waits for a load or for graph building, never rejects for lack
-   * of disk, and yields the event loop during a large batch.
+   * of disk, and yields the event loop during a large batch. An unloaded partition leaves the changes in the
+   * source's journal.
    */
   apply(changes: readonly Change[], logIndex: number): Promise<void>;
+  /**
+   * Has the engine look, soon, whether the journal or new settings call for background work. `apply` does so too:
+   * this is for after a restart. Waits only while many partitions are queued.
+   */
+  tend(): Promise<void>;
   /**
    * One result a query, best first (compareHits). Never holds the event loop for more than a few
    * milliseconds; rejects with SearchCancelledError once `cancelled()` is true.
@@ -219,10 +229,20 @@ export interface Partition {
 export interface EngineStats {
   kernel: string;
   loadedPartitions: number;
-  /** Leaves out file pages that the operating system can reclaim. */
+  /** Unloaded partitions that wait for background work, or for a look at whether they need any. */
+  backlogPartitions: number;
+  /** Totals since the start. */
+  loads: number;
+  evictions: number;
+  /** Includes loads and rebuilds under way. Leaves out file pages that the operating system can reclaim. */
   memoryBytes: number;
+  /** Infinity if there is no budget. */
+  budgetBytes: number;
   mappedBytes: number;
+  packFiles: number;
   packBytes: number;
+  /** The part of `packBytes` that no partition uses. */
+  packGarbageBytes: number;
   /** How many distances searches have computed so far, on codes and on float32 vectors. */
   codeDistances: number;
   floatDistances: number;
@@ -231,10 +251,13 @@ export interface EngineStats {
 /** What is worth a log line or a metric. */
 export type EngineEvent =
   | { type: 'loaded'; key: PartitionKey; from: 'checkpoint' | 'source'; points: number; seconds: number }
+  | { type: 'evicted'; key: PartitionKey; bytes: number }
+  | { type: 'overBudget'; key: PartitionKey; bytes: number; budgetBytes: number }
   | { type: 'rebuilt'; key: PartitionKey; reason: string; points: number; seconds: number }
   | { type: 'checkpointed'; key: PartitionKey; logIndex: number; bytes: number }
   | { type: 'checkpointDiscarded'; key: PartitionKey; reason: string }
   | { type: 'checkpointFailed'; key: PartitionKey; error: Error }
   | { type: 'indexingFailed'; key: PartitionKey; error: Error }
+  | { type: 'purged'; rewrittenPartitions: number; seconds: number }
   | { type: 'vacuumed'; freedBytes: number }
   | { type: 'vacuumFailed'; error: Error };
