@@ -1,144 +1,129 @@
 import type { Check } from './context';
+import { beatsScan } from './costs';
 import type { Graph } from './graphs/graph';
 import type { NativeIndex } from './native';
+import { type Found, mean, PROBE_K, probeAll, recallOf, spreadNodes } from './probes';
 
-/** The recall@10 that unseen queries can count on at each width of the walk, for a graph of `nodes` nodes. */
+/** One way to search, and the recall@10 that it gave. */
+export interface Step {
+  /** 0 for a scan. */
+  ef: number;
+  /** How far coarse codes are re-ranked; 0 for other codes. */
+  depth: number;
+  measured: number;
+  /** What unseen queries can count on. It never falls from one step to the next. */
+  assured: number;
+}
+
+/** What an index of `nodes` nodes achieves, by rising cost. */
 export interface Calibration {
   nodes: number;
-  /** Both rise. */
-  efs: number[];
-  recalls: number[];
+  /** Searches of the graph or the lists. */
+  graph: Step[];
+  /** Scans of coarse codes. Other scans are exact. */
+  scan: Step[];
 }
 
-const K = 10;
+/** The probes are too few to vouch for more. Higher targets are met by an exact scan. */
+export const HIGHEST_RECALL = 0.999;
+
 const MIN_PROBES = 256;
 const MAX_PROBES = 1024;
-const FIDELITY_PROBES = 128;
-const PROBES_PER_JOB = 32;
-const JOBS_AT_ONCE = 4;
-/** The probes are too few to vouch for more. Higher targets are met by a scan. */
-const HIGHEST_RECALL = 0.999;
 const MAX_CALIBRATED_EF = 4096;
-/** A walk costs about as much for each unit of ef as scanning this many nodes. */
-const SCANNED_NODES_PER_EF = 20;
+const DEPTHS = [1, 1.1, 1.25, 1.5, 1.8, 2.2, 2.7, 3.3, 4, 5, 6.5, 8, 11, 16];
+const MAX_DEPTH = DEPTHS.at(-1)!;
+/** How many misses re-ranking may add to each of the walk's own. The two then cost about the same to avoid. */
+const RERANKING_MISSES = 0.4;
 
-export function isScanCheaper(ef: number, nodes: number): boolean {
-  return ef * SCANNED_NODES_PER_EF > nodes;
-}
-
-/** The width of walk that meets a recall target for k hits; Infinity if none is known to. */
-export function efForRecall(
-  calibration: Calibration | undefined,
-  nodes: number,
-  target: number,
-  k: number,
-): number {
-  const ef = calibration
-    ? interpolate(calibration, target) * Math.sqrt(nodes / calibration.nodes)
-    : Math.max(25, 0.2 * Math.sqrt(nodes)) / Math.sqrt(1 - target);
-  // The nearest few are missed together when a walk ends in the wrong place, so a small k needs no less.
-  return Math.ceil(k <= K ? ef : k + (ef - K) * (k / K) ** 0.55);
-}
-
-/** Between two steps, the share of misses falls about as a power of ef. */
-function interpolate({ efs, recalls }: Calibration, target: number): number {
-  const step = recalls.findIndex((recall) => recall >= target);
-  if (step <= 0) return efs[step] ?? Infinity;
-  const missedBefore = 1 - recalls[step - 1]!;
-  const share = Math.log(missedBefore / (1 - target)) / Math.log(missedBefore / (1 - recalls[step]!));
-  return efs[step - 1]! * (efs[step]! / efs[step - 1]!) ** share;
-}
-
-/** A number below `end`. The golden ratio spreads successive draws evenly, and matches no period of the data. */
-export function goldenChoice(draw: number, end: number): number {
-  return Math.floor(((draw * 0.6180339887498949) % 1) * end);
-}
-
-/** Up to `count` nodes below `end`. Node 0 is left out: it is the entry point, which no walk can avoid. */
-export function spreadNodes(end: number, count: number): Uint32Array {
-  const length = Math.max(0, Math.min(count, end - 1));
-  return Uint32Array.from({ length }, (_, i) => 1 + goldenChoice(i + 1, end - 1));
-}
-
-/** The keys that `probe` finds for each node. Short jobs leave the threads to other partitions in between. */
-async function probeAll(
-  nodes: Uint32Array,
-  probe: (batch: Uint32Array) => Promise<Float64Array>,
+/** Searches for a sample of the index's own nodes with ever more effort, and compares with exact answers. */
+export async function calibrate(
+  index: NativeIndex,
+  graph: Graph | undefined,
+  isCoarse: boolean,
   check: Check,
-): Promise<Float64Array[]> {
-  const keys: Float64Array[] = [];
-  for (let from = 0; from < nodes.length;) {
-    check();
-    const jobs: Promise<Float64Array[]>[] = [];
-    for (; from < nodes.length && jobs.length < JOBS_AT_ONCE; from += PROBES_PER_JOB) {
-      const batch = nodes.subarray(from, from + PROBES_PER_JOB);
-      jobs.push(probe(batch).then((found) => split(found, batch.length)));
-    }
-    keys.push(...(await Promise.all(jobs)).flat());
-  }
-  return keys;
+): Promise<Calibration> {
+  const end = graph?.linked ?? index.size();
+  const count = Math.min(MAX_PROBES, Math.max(MIN_PROBES, end >> 4));
+  const nodes = graph?.probeNodes(count) ?? spreadNodes(end, count);
+  const scanTo = (depth: number): Promise<Found[]> =>
+    probeAll(nodes, (batch) => index.probe(batch, { k: PROBE_K, end, depth }), check);
+  const exact = await scanTo(0);
+
+  // A probe tells the depth at which it found each hit, so the deepest stands for all the others.
+  const coded = isCoarse ? await scanTo(MAX_DEPTH) : undefined;
+  const scan = coded ? DEPTHS.map((depth) => stepOf(coded, exact, 0, depth)) : [];
+  return {
+    nodes: end,
+    graph: graph ? rising(await climb(graph, nodes, exact, isCoarse, check)) : [],
+    scan: rising(scan),
+  };
 }
 
-function split(keys: Float64Array, parts: number): Float64Array[] {
-  const size = keys.length / parts;
-  return Array.from({ length: parts }, (_, i) => keys.subarray(i * size, (i + 1) * size));
-}
-
-/** Comparing keys, not nodes, counts any of several tied nodes as right. */
-function recallOf(found: Float64Array, exact: Float64Array): number {
-  return found.subarray(0, K).filter((key) => key <= exact[K - 1]!).length / K;
-}
-
-function mean(values: number[]): number {
-  return values.reduce((sum, value) => sum + value, 0) / values.length;
-}
-
-/** Two standard errors below the mean, and two misses more, since seeing no miss does not prove there is none. */
-function lowerBound(recalls: number[]): number {
-  const average = mean(recalls);
-  const variance = mean(recalls.map((recall) => (recall - average) ** 2));
-  return average - 2 * Math.sqrt(variance / recalls.length) - 2 / (K * recalls.length);
-}
-
-/** The share of the true 10 nearest that the codes alone rank among the first 20. */
-export async function measureCodeFidelity(index: NativeIndex, check: Check): Promise<number> {
-  const end = index.size();
-  const nodes = spreadNodes(end, FIDELITY_PROBES);
-  if (nodes.length === 0) return 1;
-  const exact = await probeAll(nodes, (batch) => index.probe(batch, { k: K, end }), check);
-  const coded = await probeAll(
-    nodes,
-    (batch) => index.probe(batch, { k: 2 * K, end, trustCodes: true }),
-    check,
-  );
-  return mean(coded.map((found, i) => recallOf(found, exact[i]!)));
-}
-
-/** Searches for a sample of the graph's own nodes with ever wider walks, and compares with exact answers. */
-export async function calibrate(index: NativeIndex, graph: Graph, check: Check): Promise<Calibration> {
-  const end = graph.linked;
-  const nodes = graph.probeNodes(Math.min(MAX_PROBES, Math.max(MIN_PROBES, end >> 4)));
-  const calibration: Calibration = { nodes: end, efs: [], recalls: [] };
-  const exact = await probeAll(nodes, (batch) => index.probe(batch, { k: K, end }), check);
-  const recalls = exact.map(() => 0);
-
-  const maxEf = Math.min(MAX_CALIBRATED_EF, graph.maxEf);
+async function climb(
+  graph: Graph,
+  nodes: Uint32Array,
+  exact: Found[],
+  isCoarse: boolean,
+  check: Check,
+): Promise<Step[]> {
+  const steps: Step[] = [];
+  const found: Found[] = [];
+  const depth = isCoarse ? MAX_DEPTH : 0;
   // A probe that found everything is not repeated, so the wide and costly walks are few.
   let open = exact.map((_, i) => i);
   for (
-    let ef = K;
-    open.length > 0 && ef <= maxEf && !isScanCheaper(ef, end);
-    ef = Math.round(ef * Math.SQRT2)
+    let ef = graph.kind === 'lists' ? 1 : PROBE_K;
+    open.length > 0 && ef <= MAX_CALIBRATED_EF && beatsScan(graph, ef, isCoarse);
+    ef = Math.max(ef + 1, Math.round(ef * Math.SQRT2))
   ) {
     const openNodes = Uint32Array.from(open, (probe) => nodes[probe]!);
-    const found = await probeAll(openNodes, (batch) => graph.probe(batch, K, ef), check);
-    open.forEach((probe, i) => (recalls[probe] = recallOf(found[i]!, exact[probe]!)));
-    open = open.filter((probe) => recalls[probe]! < 1);
+    const results = await probeAll(
+      openNodes,
+      (batch) => graph.probe(batch, { k: PROBE_K, ef, depth }),
+      check,
+    );
+    open.forEach((probe, i) => (found[probe] = results[i]!));
+    open = open.filter((probe) => recallOf(found[probe]!, exact[probe]!) < 1);
 
-    const recall = Math.max(lowerBound(recalls), calibration.recalls.at(-1) ?? 0);
-    calibration.efs.push(ef);
-    calibration.recalls.push(recall);
-    if (recall >= HIGHEST_RECALL) break;
+    const choices = (isCoarse ? DEPTHS : [0]).map((choice) => stepOf(found, exact, ef, choice));
+    const allowedMisses = (1 + RERANKING_MISSES) * (1 - choices.at(-1)!.assured);
+    const enough = choices.findIndex(({ assured }) => 1 - assured <= allowedMisses);
+    // Low targets may need no more than the narrowest walk, and then less re-ranking is what is left to save.
+    steps.push(...choices.slice(steps.length === 0 ? 0 : enough, enough + 1));
+    if (steps.at(-1)!.assured >= HIGHEST_RECALL) break;
   }
-  return calibration;
+  return steps;
+}
+
+function stepOf(found: Found[], exact: Found[], ef: number, depth: number): Step {
+  const recalls = found.map((pairs, i) => recallOf(pairs, exact[i]!, depth));
+  const measured = mean(recalls);
+  const variance = mean(recalls.map((recall) => (recall - measured) ** 2));
+  // Two standard errors below the mean, and two misses more, since seeing no miss does not prove there is none.
+  const assured = measured - 2 * Math.sqrt(variance / recalls.length) - 2 / (PROBE_K * recalls.length);
+  return { ef, depth, measured, assured };
+}
+
+/** Drops the steps that cost more than an earlier one and assure no more. */
+function rising(steps: Step[]): Step[] {
+  const kept: Step[] = [];
+  for (const step of steps) if (step.assured > (kept.at(-1)?.assured ?? -Infinity)) kept.push(step);
+  return kept;
+}
+
+/** The cheapest way to a recall, if any is known. Between two steps, misses fall as a power of the effort. */
+export function stepFor(steps: readonly Step[], target: number): Step | undefined {
+  const index = steps.findIndex(({ assured }) => assured >= target);
+  if (index <= 0) return steps[index];
+  const below = steps[index - 1]!;
+  const above = steps[index]!;
+  const share =
+    Math.log((1 - below.assured) / (1 - target)) / Math.log((1 - below.assured) / (1 - above.assured));
+  const between = (low: number, high: number): number => (low === high ? low : low * (high / low) ** share);
+  return {
+    ef: between(below.ef, above.ef),
+    depth: between(below.depth, above.depth),
+    measured: below.measured + share * (above.measured - below.measured),
+    assured: target,
+  };
 }

@@ -1,6 +1,6 @@
 import { loadAddon, type KernelExports } from './addon-loader';
 import type { NativeSearch } from './native-search';
-import type { Metric } from './types';
+import type { IndexSettings, Metric } from './types';
 
 /** The threads and the file-backed memory that the indexes of one engine share. */
 export interface NativeRuntime {
@@ -31,7 +31,7 @@ export interface NativeIndex extends NativeSearch {
   readVectors(nodes: Uint32Array): Float32Array;
 
   /** A quantizer's model that suits the live vectors. */
-  train(): Promise<Float32Array>;
+  train(quantization: IndexSettings['quantization']): Promise<Float32Array>;
   /** Appends those live nodes in [from, end) of `old` that it has not yet. */
   adopt(old: NativeIndex, from: number, end: number): Promise<void>;
   /** Adopts the rest, after which `old` may only be disposed. Gives the new number of each old node. */

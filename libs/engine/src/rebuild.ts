@@ -1,16 +1,12 @@
-import { measureCodeFidelity } from './calibration';
+import { areCodesFit, hasOutgrownCodes, trainCodes } from './codes';
 import type { Contents } from './contents';
 import type { Check, IndexContext } from './context';
+import { tuneIndex } from './tuning';
 import type { IndexSettings } from './types';
 import { NO_MODEL, VectorIndex } from './vector-index';
 
 /** A scan of fewer codes is about as fast as a walk, and exact. */
 const MIN_GRAPH_NODES = 2048;
-/** Fewer vectors are too few to train on, and quick to scan as they are. */
-const MIN_CODED_NODES = 256;
-/** A code of fewer dimensions is no smaller than the vector. */
-const MIN_CODED_DIMENSION = 9;
-const MIN_FRESH_FIDELITY = 0.97;
 /** A rebuild links four nodes for each one deleted. */
 const MAX_DEAD_SHARE = 0.2;
 const TOLERATED_DEAD_NODES = 16;
@@ -32,11 +28,6 @@ function wantsGraph(settings: IndexSettings, liveNodes: number): boolean {
   return settings.type === 'hnsw' && liveNodes >= MIN_GRAPH_NODES;
 }
 
-function wantsCodes({ backend }: IndexContext, settings: IndexSettings, liveNodes: number): boolean {
-  const isUseful = settings.dimension >= MIN_CODED_DIMENSION && liveNodes >= MIN_CODED_NODES;
-  return backend === 'native' && settings.quantization === 'int8' && isUseful;
-}
-
 /** The nodes that wait for a graph, whether it exists yet or not. */
 export function unindexedNodes(index: VectorIndex, settings: IndexSettings): number {
   const live = index.nodes.liveCount();
@@ -56,8 +47,7 @@ export function reasonToRebuild(
   if (size - live > Math.max(TOLERATED_DEAD_NODES, MAX_DEAD_SHARE * size)) return 'many vectors were deleted';
   if (index.graph) return undefined;
   if (wantsGraph(settings, live)) return 'it is large enough for a graph';
-  if (wantsCodes(context, settings, live) && live >= 4 * index.shape.chosenAtNodes)
-    return 'it has outgrown its codes';
+  if (hasOutgrownCodes(context, index, settings)) return 'it has outgrown its codes';
   return undefined;
 }
 
@@ -74,17 +64,12 @@ export async function rebuild(
   const present = contents.index;
   const chosenAtNodes = present.nodes.liveCount();
   const shape = { settings, hasGraph: wantsGraph(settings, chosenAtNodes), model: NO_MODEL, chosenAtNodes };
-  const model = wantsCodes(context, settings, chosenAtNodes) ? await present.nodes.train() : NO_MODEL;
+  const model = await trainCodes(context, present.nodes, settings);
 
   let successor = new VectorIndex(context, { ...shape, model });
   try {
     await adopt(successor, present, check);
-    // A scan is exact with any codes, but a graph is only as good as they are.
-    if (
-      successor.graph &&
-      model.length > 0 &&
-      (await measureCodeFidelity(successor.nodes, check)) < MIN_FRESH_FIDELITY
-    ) {
+    if (!(await areCodesFit(successor, check))) {
       const coded = successor;
       successor = new VectorIndex(context, shape);
       await coded.nodes.dispose();
@@ -92,7 +77,7 @@ export async function rebuild(
     }
     if (successor.graph && present.graph?.linked) {
       await linkAside(successor, present, check);
-      await successor.tune(check);
+      await tuneIndex(successor, check);
       await adopt(successor, present, check);
     }
     check();

@@ -1,5 +1,6 @@
 import type { Contents } from './contents';
 import type { Check } from './context';
+import { searchIndex } from './planner';
 import { NO_SLOT, type PointTable } from './point-table';
 import { compareIds } from './ranking';
 import { timeSlice } from './time-slice';
@@ -17,7 +18,7 @@ interface Selection {
 
 /** Answers at once, without a promise, if the query is light. `check` is called after every pause. */
 export function searchContents(contents: Contents, query: Query, check: Check): Hit[] | Promise<Hit[]> {
-  const outcome = contents.index.search(query.vector, query.k, query.effort, pairsOfLastSearch);
+  const outcome = searchIndex(contents.index, { ...query, onPlan: undefined }, pairsOfLastSearch);
   if (outcome < 0 || query.withVector) return searchInTurns(contents, query, outcome, check);
   return toHits(contents, select(contents.points, pairsOfLastSearch, outcome, query.k), query.withPayload);
 }
@@ -57,7 +58,7 @@ async function searchInTurns(
       wanted = Math.min(2 * wanted, query.k + contents.index.nodes.size());
     }
     check();
-    outcome = contents.index.search(query.vector, wanted, query.effort, pairsOfLastSearch);
+    outcome = searchIndex(contents.index, { ...query, k: wanted, onPlan: undefined }, pairsOfLastSearch);
   }
 }
 

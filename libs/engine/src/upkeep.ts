@@ -4,6 +4,7 @@ import type { Contents } from './contents';
 import type { Check, PartitionContext } from './context';
 import { asError, PartitionDroppedError } from './errors';
 import { reasonToRebuild, rebuild } from './rebuild';
+import { tuneIndex, uncalibratedShare } from './tuning';
 import type { PartitionSettings, PartitionKey, PartitionSource } from './types';
 
 /** The partition, as its upkeep sees it. */
@@ -110,7 +111,7 @@ export class Upkeep {
     const { tail } = index;
     const isQuiet = tail === 0 && nowMs - this.lastWriteMs >= QUIET_MS;
     const isSettled = tail <= SETTLED_TAIL_SHARE * index.nodes.size();
-    if (isSettled && index.uncalibratedShare >= RECALIBRATION_GROWTH[isQuiet ? 'quiet' : 'busy'])
+    if (isSettled && uncalibratedShare(index) >= RECALIBRATION_GROWTH[isQuiet ? 'quiet' : 'busy'])
       return () => this.tune();
 
     const isWorthSaving = unsavedWork >= Math.max(MIN_CHECKPOINT_WORK, CHECKPOINT_WORK_SHARE * points.size);
@@ -139,7 +140,7 @@ export class Upkeep {
   }
 
   private async tune(): Promise<void> {
-    await this.contents.index.tune(this.owner.check);
+    await tuneIndex(this.contents.index, this.owner.check);
     this.contents.unsavedWork++;
   }
 
@@ -149,7 +150,7 @@ export class Upkeep {
       this.owner.check();
       await this.link(end);
     }
-    if (index.uncalibratedShare >= RECALIBRATION_GROWTH.asked) await this.tune();
+    if (uncalibratedShare(index) >= RECALIBRATION_GROWTH.asked) await this.tune();
   }
 
   private async save(check: Check): Promise<void> {

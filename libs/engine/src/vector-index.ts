@@ -1,10 +1,10 @@
-import { calibrate, efForRecall, isScanCheaper, measureCodeFidelity, type Calibration } from './calibration';
-import type { Check, IndexContext } from './context';
+import type { Calibration } from './calibration';
+import type { IndexContext } from './context';
 import type { Graph } from './graphs/graph';
 import { NativeGraph } from './graphs/native-graph';
 import { ReferenceGraph } from './graphs/reference-graph';
 import { engineAddon, type NativeIndex } from './native';
-import type { Effort, IndexSettings } from './types';
+import type { IndexSettings } from './types';
 
 /** What is fixed for the life of an index. A rebuild chooses it anew. */
 export interface IndexShape {
@@ -17,9 +17,6 @@ export interface IndexShape {
 }
 
 export const NO_MODEL = new Float32Array(0);
-
-/** Below what a rebuild demands of fresh codes, so that one rebuild does not lead straight to the next. */
-const MIN_KEPT_FIDELITY = 0.93;
 
 /** One generation of a partition's vectors, with its graph and what calibration learned about it. */
 export class VectorIndex {
@@ -52,27 +49,8 @@ export class VectorIndex {
     return this.graph ? this.nodes.size() - this.graph.linked : 0;
   }
 
-  /** By what share the graph has grown since it was calibrated. */
-  get uncalibratedShare(): number {
-    if (!this.graph?.linked) return 0;
-    return this.calibration ? this.graph.linked / this.calibration.nodes - 1 : Infinity;
-  }
-
   get memoryBytes(): number {
     return this.nodes.memoryBytes() + (this.graph?.memoryBytes ?? 0);
-  }
-
-  /** Walks or scans, whichever is cheaper for the effort, with the result of NativeIndex.search. */
-  search(vector: Float32Array, k: number, effort: Effort, pairs: Float64Array): number {
-    const { graph } = this;
-    if (graph && effort.kind !== 'exact') {
-      const ef =
-        effort.kind === 'ef'
-          ? Math.max(effort.ef, k)
-          : efForRecall(this.calibration, graph.linked, effort.target, k);
-      if (ef <= graph.maxEf && !isScanCheaper(ef, graph.linked)) return graph.search(vector, k, ef, pairs);
-    }
-    return this.nodes.search(vector, k, 0, 0, pairs);
   }
 
   /** One short turn of linking the nodes before `end`. */
@@ -83,21 +61,5 @@ export class VectorIndex {
       this.defect = 'linking failed';
       throw error;
     }
-  }
-
-  /** Repairs and calibrates the graph, unless later data has made the codes too coarse for it. */
-  async tune(check: Check): Promise<void> {
-    if (!this.graph?.linked) return;
-    const hasNewData = this.nodes.size() > this.shape.chosenAtNodes;
-    if (
-      this.shape.model.length > 0 &&
-      hasNewData &&
-      (await measureCodeFidelity(this.nodes, check)) < MIN_KEPT_FIDELITY
-    ) {
-      this.defect = 'the codes no longer suit the data';
-      return;
-    }
-    await this.graph.repair();
-    this.calibration = await calibrate(this.nodes, this.graph, check);
   }
 }

@@ -9,13 +9,6 @@ namespace {
 // Freeing fewer nodes takes less time than handing them to a thread.
 constexpr uint32_t kBackgroundDisposalNodes = 64;
 
-Metric MetricOf(const std::string& name) {
-  if (name == "cosine") return Metric::kCosine;
-  if (name == "dot") return Metric::kDot;
-  Require(name == "euclidean", "the metric must be cosine, euclidean or dot");
-  return Metric::kEuclidean;
-}
-
 }  // namespace
 
 Napi::Function IndexBinding::Define(Napi::Env env) {
@@ -42,6 +35,8 @@ Napi::Function IndexBinding::Define(Napi::Env env) {
                          InstanceMethod<&IndexBinding::ResumeSearch>("resume"),
                          InstanceMethod<&IndexBinding::AbandonSearch>("abandon"),
                          InstanceMethod<&IndexBinding::Probe>("probe"),
+                         InstanceMethod<&IndexBinding::LastWork>("lastWork"),
+                         InstanceMethod<&IndexBinding::CompareModel>("compareModel"),
                      });
 }
 
@@ -53,7 +48,7 @@ IndexBinding::IndexBinding(const Napi::CallbackInfo& info)
   const uint32_t dimension = Uint32Of(options["dimension"]);
   Require(dimension > 0, "the dimension must be positive");
   index_->table =
-      std::make_shared<VectorTable>(runtime_->vectors, MetricOf(options.Get("metric").As<Napi::String>()),
+      std::make_shared<VectorTable>(runtime_->vectors, MetricNamed(options.Get("metric").As<Napi::String>()),
                                     dimension, CopyOf<float>(options["model"]));
   if (options.Get("graph").IsUndefined()) return;
   const Napi::Object graph = options.Get("graph").As<Napi::Object>();
@@ -116,9 +111,10 @@ Napi::Value IndexBinding::ReadVectors(const Napi::CallbackInfo& info) {
 
 Napi::Value IndexBinding::Train(const Napi::CallbackInfo& info) {
   const auto model = std::make_shared<std::vector<float>>();
+  const Quantization kind = QuantizationNamed(info[0].As<Napi::String>());
   return RunInBackground(
       info.Env(), runtime_->pool, 1,
-      [model, index = index(), end = table().size()] { *model = index->table->Train(end); },
+      [model, kind, index = index(), end = table().size()] { *model = index->table->Train(kind, end); },
       [model](Napi::Env env) { return ToTypedArray(env, *model); });
 }
 

@@ -51,15 +51,20 @@ class IndexBinding : public Napi::ObjectWrap<IndexBinding> {
 
   // Searches, in index_search.cc.
   const Graph* GraphFor(const Request& request) const;
+  void Narrow(Search& search, Napi::Object options) const;
+  void NoteWork(const Search& finished);
+  Napi::Value LastWork(const Napi::CallbackInfo& info);
   Napi::Value StartSearch(const Napi::CallbackInfo& info);
   Napi::Value ResumeSearch(const Napi::CallbackInfo& info);
   void AbandonSearch(const Napi::CallbackInfo& info);
   Napi::Value Probe(const Napi::CallbackInfo& info);
+  Napi::Value CompareModel(const Napi::CallbackInfo& info);
 
   std::shared_ptr<Runtime> runtime_;
   std::shared_ptr<Index> index_;
   // By ticket, which is negative.
   std::map<int32_t, Search> paused_;
+  Search::Work last_work_;
 };
 
 }  // namespace nearcast

@@ -7,20 +7,39 @@ namespace {
 
 // About a millisecond.
 constexpr int64_t kTurnBytes = 10 << 20;
+constexpr float kMaxDepth = 1000;
 
 void WriteResults(const Search& search, double* pairs) {
-  for (const Search::Result& result : search.results()) {
+  for (const Result& result : search.results()) {
     *pairs++ = result.node;
     *pairs++ = result.key;
   }
 }
 
+float DepthOf(Napi::Value value) {
+  const float depth = value.IsUndefined() ? 0 : value.As<Napi::Number>().FloatValue();
+  Require(depth == 0 || (depth >= 1 && depth <= kMaxDepth), "the depth of re-ranking is out of range");
+  return depth;
+}
+
+using Lists = std::vector<std::vector<uint32_t>>;
+
+// Empty if the value is undefined.
+Lists ListsOf(Napi::Value value, size_t count) {
+  Lists lists;
+  for (uint32_t i = 0; i < count && !value.IsUndefined(); i++)
+    lists.push_back(CopyOf<uint32_t>(value.As<Napi::Array>()[i]));
+  return lists;
+}
+
 struct Probes {
   Request request;
   std::vector<uint32_t> nodes;
-  // Either empty, or a list for each node.
-  std::vector<std::vector<uint32_t>> candidates;
-  std::vector<double> keys;
+  // Each is empty, or has a list for each node.
+  Lists candidates;
+  Lists ranges;
+  // A key and a depth for each result.
+  std::vector<double> found;
 };
 
 // The searches take turns block by block, so that a scan reads memory once for all of them.
@@ -30,6 +49,8 @@ void RunProbes(const VectorTable& table, const Graph* graph, Probes& probes) {
   for (size_t i = 0; i < searches.size(); i++) {
     request.skip = probes.nodes[i];
     searches[i].Start(table, graph, table.node(request.skip).vector.values, request);
+    if (!probes.ranges.empty())
+      searches[i].scope().SetRanges(probes.ranges[i].data(), probes.ranges[i].size(), 0);
     if (probes.candidates.empty()) continue;
     for (uint32_t node : probes.candidates[i]) searches[i].AddCandidate(node);
   }
@@ -40,7 +61,9 @@ void RunProbes(const VectorTable& table, const Graph* graph, Probes& probes) {
   }
   for (const Search& search : searches) {
     for (size_t rank = 0; rank < request.k; rank++) {
-      probes.keys.push_back(rank < search.results().size() ? search.results()[rank].key : INFINITY);
+      const Result result =
+          rank < search.results().size() ? search.results()[rank] : Result{INFINITY, kNoNode, 0};
+      probes.found.insert(probes.found.end(), {result.key, result.depth});
     }
   }
 }
@@ -56,6 +79,34 @@ const Graph* IndexBinding::GraphFor(const Request& request) const {
   return index_->graph.get();
 }
 
+void IndexBinding::Narrow(Search& search, Napi::Object options) const {
+  if (const Napi::Value mask = options["mask"]; !mask.IsUndefined()) {
+    const View<uint32_t> words = ViewOf<uint32_t>(mask);
+    search.scope().SetMask(words.data, words.size);
+  }
+  if (const Napi::Value ranges = options["ranges"]; !ranges.IsUndefined()) {
+    const uint32_t quota = options.Get("quota").ToNumber().Uint32Value();
+    const View<uint32_t> bounds = ViewOf<uint32_t>(ranges);
+    search.scope().SetRanges(bounds.data, bounds.size, quota);
+  }
+  if (const Napi::Value candidates = options["candidates"]; !candidates.IsUndefined()) {
+    for (uint32_t node : ViewOf<uint32_t>(candidates)) search.AddCandidate(NodeOf(node));
+  }
+}
+
+void IndexBinding::NoteWork(const Search& finished) {
+  last_work_ = finished.work();
+  runtime_->Count(finished);
+}
+
+Napi::Value IndexBinding::LastWork(const Napi::CallbackInfo& info) {
+  Napi::Object work = Napi::Object::New(info.Env());
+  work["codeDistances"] = static_cast<double>(last_work_.code_distances);
+  work["exactDistances"] = static_cast<double>(last_work_.exact_distances);
+  work["scannedAll"] = last_work_.scanned_all;
+  return work;
+}
+
 Napi::Value IndexBinding::StartSearch(const Napi::CallbackInfo& info) {
   const VectorTable& vectors = table();
   const View<float> query = ViewOf<float>(info[0]);
@@ -64,14 +115,14 @@ Napi::Value IndexBinding::StartSearch(const Napi::CallbackInfo& info) {
   request.live_only = vectors.live_count() < vectors.size();
   const View<double> pairs = ViewOf<double>(info[4]);
 
+  const bool has_options = !info[5].IsUndefined();
+  if (has_options) request.depth = DepthOf(info[5].As<Napi::Object>()["depth"]);
   Search& search = runtime_->search;
   search.Start(vectors, GraphFor(request), query.data, request);
-  if (!info[5].IsUndefined()) {
-    for (uint32_t node : ViewOf<uint32_t>(info[5])) search.AddCandidate(NodeOf(node));
-  }
+  if (has_options) Narrow(search, info[5].As<Napi::Object>());
   if (search.Run(kTurnBytes) && 2 * search.results().size() <= pairs.size) {
     WriteResults(search, pairs.data);
-    runtime_->Count(search);
+    NoteWork(search);
     return Napi::Number::New(info.Env(), search.results().size());
   }
   int32_t ticket = -1;
@@ -87,7 +138,7 @@ Napi::Value IndexBinding::ResumeSearch(const Napi::CallbackInfo& info) {
   if (!search.Run(kTurnBytes)) return info.Env().Undefined();
   Napi::Float64Array pairs = Napi::Float64Array::New(info.Env(), 2 * search.results().size());
   WriteResults(search, pairs.Data());
-  runtime_->Count(search);
+  NoteWork(search);
   return pairs;
 }
 
@@ -100,24 +151,41 @@ Napi::Value IndexBinding::Probe(const Napi::CallbackInfo& info) {
   const auto probes = std::make_shared<Probes>();
   probes->nodes = CopyOf<uint32_t>(info[0]);
   for (uint32_t node : probes->nodes) NodeOf(node);
-  if (const Napi::Value lists = options["candidates"]; !lists.IsUndefined()) {
-    for (uint32_t i = 0; i < probes->nodes.size(); i++) {
-      probes->candidates.push_back(CopyOf<uint32_t>(lists.As<Napi::Array>()[i]));
-      for (uint32_t node : probes->candidates.back()) NodeOf(node);
-    }
+  probes->ranges = ListsOf(options["ranges"], probes->nodes.size());
+  probes->candidates = ListsOf(options["candidates"], probes->nodes.size());
+  for (const auto& candidates : probes->candidates) {
+    for (uint32_t node : candidates) NodeOf(node);
   }
   Request& request = probes->request;
   request.k = Uint32Of(options["k"]);
   request.ef = options.Get("ef").ToNumber().Uint32Value();
   request.end = Uint32Of(options["end"]);
-  request.scan_from = request.ef > 0 || !probes->candidates.empty() ? request.end : 0;
+  request.depth = DepthOf(options["depth"]);
+  const bool is_narrowed = request.ef > 0 || !probes->candidates.empty() || !probes->ranges.empty();
+  request.scan_from = is_narrowed ? request.end : 0;
   request.live_only = false;
   request.trust_codes = options.Get("trustCodes").ToBoolean();
   const Graph* walked = GraphFor(request);
   return RunInBackground(
       info.Env(), runtime_->pool, 1,
       [index = index_, walked, probes] { RunProbes(*index->table, walked, *probes); },
-      [probes](Napi::Env env) { return ToTypedArray(env, probes->keys); });
+      [probes](Napi::Env env) { return ToTypedArray(env, probes->found); });
+}
+
+Napi::Value IndexBinding::CompareModel(const Napi::CallbackInfo& info) {
+  const std::shared_ptr<const Quantizer> fresh =
+      Quantizer::Create(table().metric(), table().dimension(), CopyOf<float>(info[0]));
+  Require(fresh && table().quantizer(), "there are no codes to compare");
+  const std::vector<uint32_t> nodes = CopyOf<uint32_t>(info[1]);
+  for (uint32_t node : nodes) NodeOf(node);
+  const auto ratio = std::make_shared<double>();
+  const auto work = [index = index_, fresh, nodes, ratio] {
+    std::vector<Vector> sample;
+    for (uint32_t node : nodes) sample.push_back(index->table->node(node).vector);
+    *ratio = ErrorRatio(*index->table->quantizer(), *fresh, sample);
+  };
+  return RunInBackground(info.Env(), runtime_->pool, 1, work,
+                         [ratio](Napi::Env env) { return Napi::Number::New(env, *ratio); });
 }
 
 }  // namespace nearcast

@@ -16,8 +16,8 @@ struct Runtime {
       : vectors(std::make_shared<Arena>(folder)), payloads(folder), pool(threads) {}
 
   void Count(const Search& finished) {
-    code_distances += finished.code_distances();
-    float_distances += finished.float_distances();
+    code_distances += finished.work().code_distances;
+    float_distances += finished.work().exact_distances;
   }
 
   std::shared_ptr<Arena> vectors;

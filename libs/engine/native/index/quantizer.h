@@ -1,85 +1,51 @@
 #pragma once
 
-#include <cstdint>
-#include <vector>
+#include <memory>
 
-#include "index/metric.h"
+#include "index/frame.h"
 
 namespace nearcast {
 
-// Turns a vector into one byte a dimension.
-//
-// A vector is normalized (cosine), scaled by a power of two and centred (not for dot), and then gets an
-// offset and a step of its own. So nothing is clipped when later data has another range. The few dimensions
-// that dwarf the others would make every step coarse, and stay float32.
-//
-// A code is the bytes padded with zeros to a whole block, a Summary, and the outlying values. The bytes come
-// first so that the kernels load them aligned.
+// Models hold these numbers.
+enum class Quantization { kInt8, kBinary, kRabitq, kProduct };
+
+Quantization QuantizationNamed(const std::string& name);
+
+inline size_t RoundUp(size_t value, size_t unit) { return (value + unit - 1) / unit * unit; }
+
+// Turns vectors into codes. It is a ByteQuantizer, or else a CoarseQuantizer. Safe on any thread.
 class Quantizer {
  public:
-  // The model is [scale, centre of each dimension..., outlying dimensions...].
-  static std::vector<float> Train(Metric metric, size_t dimension, const std::vector<Vector>& sample);
+  // How many vectors Train has use for.
+  static size_t SampleSize(Quantization kind);
+  // The sample is not empty.
+  static Model Train(Quantization kind, Metric metric, size_t dimension, std::vector<Vector> sample);
+  // Null for an empty model.
+  static std::unique_ptr<const Quantizer> Create(Metric metric, size_t dimension, const Model& model);
 
-  Quantizer(Metric metric, size_t dimension, const std::vector<float>& model);
+  virtual ~Quantizer() = default;
 
+  bool is_coarse() const { return kind_ != Quantization::kInt8; }
+  // A multiple of 4.
   size_t code_bytes() const { return code_bytes_; }
+  const Frame& frame() const { return frame_; }
 
-  // Returns an upper bound on how far the code lies from the vector, in the units of codes.
-  float Encode(Vector vector, uint8_t* code) const { return Encode(vector, Multiplier(vector), code); }
-  // A dot-product query is normalized, which keeps the ranking and makes its size harmless.
-  float EncodeQuery(Vector query, uint8_t* code) const;
+  // Returns how far the code lies from the vector in the frame: at most that for int8, about that otherwise.
+  virtual float Encode(Vector vector, uint8_t* code) const = 0;
+  virtual size_t MemoryBytes() const { return frame_.dimension() * sizeof(float); }
 
-  // Half the squared Euclidean distance between two codes, or their negated dot product.
-  float Distance(const Kernels& kernels, const uint8_t* a, const uint8_t* b) const {
-    const Summary& x = *reinterpret_cast<const Summary*>(a + padded_dimension_);
-    const Summary& y = *reinterpret_cast<const Summary*>(b + padded_dimension_);
-    const double products = kernels.code_dot(a, b, padded_dimension_);
-    const double covariance = (products - x.sum * inverse_dimension_ * y.sum) * (double{x.step} * y.step);
-    const float* outlying_a = reinterpret_cast<const float*>(a + sizeof(Summary) + padded_dimension_);
-    const float* outlying_b = reinterpret_cast<const float*>(b + sizeof(Summary) + padded_dimension_);
-    if (metric_ == Metric::kDot) {
-      const float outlying = outlying_.empty() ? 0 : kernels.dot(outlying_a, outlying_b, outlying_.size());
-      return -(covariance + 2 * half_dimension_ * x.mean * y.mean + outlying);
-    }
-    const float outlying =
-        outlying_.empty() ? 0 : kernels.squared_l2(outlying_a, outlying_b, outlying_.size());
-    const double shift = x.mean - y.mean;
-    return half_dimension_ * shift * shift + x.half_scatter + y.half_scatter + 0.5f * outlying - covariance;
-  }
+ protected:
+  Quantizer(Quantization kind, Frame frame) : kind_(kind), frame_(std::move(frame)) {}
 
-  // The least that Limit() of a vector's exact key can be, given its Distance() from a query and both errors.
-  // A `slack` below 1 trades certainty for a tighter bound.
-  float LowerBound(float distance, float query_error, float error, double norm, float slack) const {
-    if (metric_ == Metric::kDot) return distance - slack * (error + (norm * scale_ + error) * query_error);
-    return std::sqrt(std::max(2 * distance, 0.0f)) - slack * (error + query_error);
-  }
+  // The calling thread's, valid until it asks again.
+  static float* Scratch(size_t count);
 
-  // An exact key in the units of LowerBound(), widened by the rounding of the float32 kernels.
-  double Limit(double key, Vector query) const;
-
- private:
-  // Value i is mean + step * (byte i - sum / dimension). Keeping the mean apart from the scatter around it
-  // avoids cancellation when all values share a large offset.
-  struct Summary {
-    float mean;
-    float step;
-    float sum;
-    float half_scatter;
-  };
-
-  double Multiplier(Vector vector) const;
-  float Encode(Vector vector, double multiplier, uint8_t* code) const;
-  float Round(const float* values, uint8_t* code) const;
-
-  Metric metric_;
-  size_t dimension_;
-  size_t padded_dimension_;
-  size_t code_bytes_;
-  double half_dimension_;
-  double inverse_dimension_;
-  double scale_;
-  std::vector<float> centre_;
-  std::vector<uint32_t> outlying_;
+  const Quantization kind_;
+  const Frame frame_;
+  size_t code_bytes_ = 0;
 };
+
+// How many times larger the errors of `present` are than those of `fresh`, as a geometric mean.
+double ErrorRatio(const Quantizer& present, const Quantizer& fresh, const std::vector<Vector>& sample);
 
 }  // namespace nearcast

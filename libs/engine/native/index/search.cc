@@ -1,7 +1,6 @@
 #include "index/search.h"
 
 #include <stdexcept>
-#include <utility>
 
 namespace nearcast {
 namespace {
@@ -12,11 +11,40 @@ constexpr size_t kScanBlockBytes = 256 << 10;
 constexpr size_t kScoreBatchBytes = 2 << 20;
 // What handling a row costs beyond reading it.
 constexpr size_t kRowOverheadBytes = 128;
+// A walk that has not met `ef` matches for this part of a scan's cost is far from them.
+constexpr int64_t kFruitlessWalkDivisor = 4;
+
+// Too few results change too seldom to show how well coarse codes rank, so at least this many are kept.
+constexpr uint32_t kMinRerankedResults = 10;
+// A shortlist is large enough for most queries, and small enough to sort within a turn.
+constexpr size_t kShortlistPerResult = 16;
+constexpr size_t kNodesPerShortlisted = 128;
+constexpr size_t kShortlistGrowth = 8;
+constexpr size_t kMaxShortlist = 64 << 10;
 
 // Rounding errors point in a random direction, so only about 1 / sqrt(dimension) of their length changes a
 // distance. With the errors of both codes added up, this is about 3.5 standard deviations.
 float LikelySlack(size_t dimension) {
   return std::min(1.0f, 2.5f / std::sqrt(static_cast<float>(dimension)));
+}
+
+// Shortlists every eligible node that a walk measures. A near node with a poor estimate may not stay in the
+// walk's pool, but its neighbours lead to it all the same.
+template <typename Eligible>
+struct ShortlistingSpace : CoarseSpace {
+  float Distance(uint32_t node) const {
+    const float estimate = CoarseSpace::Distance(node);
+    if (eligible(node)) shortlist.Add(estimate, node);
+    return estimate;
+  }
+
+  Eligible eligible;
+  Shortlist& shortlist;
+};
+
+// Nodes that are being linked right now belong to the scan, but a walk may need to pass through them.
+auto EligibleIn(const Scope& scope, uint32_t end) {
+  return [&scope, end](uint32_t node) { return node < end && scope.Holds(node); };
 }
 
 }  // namespace
@@ -25,114 +53,184 @@ void Search::Start(const VectorTable& table, const Graph* graph, const float* qu
   table_ = &table;
   graph_ = graph;
   request_ = request;
+  scope_.Reset(table, request.end, request.live_only, request.skip);
   values_.assign(query, query + table.dimension());
-  query_ = Measure(values_.data(), values_.size());
+  query_ = Measure(table.metric(), values_.data(), values_.size());
   if (!std::isfinite(query_.norm)) throw std::invalid_argument("the query vector holds NaN or an infinity");
-  if (const Quantizer* quantizer = table.quantizer()) {
+
+  const Quantizer* quantizer = table.quantizer();
+  codes_ = Codes::kNone;
+  if (quantizer && !quantizer->is_coarse()) {
+    codes_ = Codes::kBytes;
     code_.resize(quantizer->code_bytes() / kCacheLineBytes + 1);
-    code_error_ = quantizer->EncodeQuery(query_, code());
+    code_error_ = byte_space().quantizer().EncodeQuery(query_, reinterpret_cast<uint8_t*>(code_.data()));
+  } else if (quantizer && request.depth > 0) {
+    codes_ = Codes::kCoarse;
+    coarse_space().quantizer().Prepare(query_, coarse_query_);
   }
-  phase_ = request.ef > 0 ? Phase::kDescend : Phase::kScan;
-  scan_cursor_ = request.scan_from;
-  code_distances_ = float_distances_ = 0;
-  candidates_.clear();
+  work_ = {};
   ForgetResults();
 }
 
 void Search::AddCandidate(uint32_t node) {
-  if (IsWanted(node)) candidates_.push_back({-kInfinity, node});
+  if (scope_.Holds(node)) candidates_.push_back({-kInfinity, node});
+}
+
+void Search::ForgetResults() {
+  phase_ = Phase::kBegin;
+  candidates_.clear();
+  limit_ = kInfinity;
+  if (codes_ != Codes::kCoarse) return results_.Start(request_.k);
+
+  const size_t kept = std::max(request_.k, kMinRerankedResults);
+  results_.Start(kept);
+  const size_t expected = kShortlistPerResult * kept * request_.depth;
+  shortlist_.Start(std::min(kMaxShortlist, std::max(expected, request_.end / kNodesPerShortlisted)));
+  place_ = 0;
+  last_entered_place_ = kept;
+  needed_depth_ = 1;
 }
 
 bool Search::Run(int64_t budget_bytes) {
   budget_bytes_ = budget_bytes;
-  if (phase_ < Phase::kScan) {
-    const bool walked =
-        table_->quantizer() ? RunWalk(CodeSpace(*table_, code())) : RunWalk(FloatSpace(*table_, query_));
-    if (!walked) return false;
-    NominateFromWalk();
-    phase_ = Phase::kScan;
-  }
-  while (phase_ == Phase::kScan) {
+  while (phase_ != Phase::kDone) {
     if (budget_bytes_ <= 0) return false;
-    if (!candidates_.empty()) {
-      ScoreBestCandidates();
-    } else if (scan_cursor_ < request_.end) {
-      ScanBlock();
-    } else if (best_.size() < request_.k && request_.scan_from > 0) {
-      // The graph led to too few nodes, so only a scan can tell whether there are more.
-      scan_cursor_ = request_.scan_from = 0;
-      ForgetResults();
+    if (phase_ == Phase::kBegin) {
+      Begin();
+    } else if (phase_ == Phase::kExplore) {
+      WalkOn();
+    } else if (phase_ == Phase::kScan) {
+      ScanOn();
     } else {
-      std::sort_heap(best_.begin(), best_.end());
-      best_.insert(best_.end(), ties_.begin(), ties_.end());
-      phase_ = Phase::kDone;
+      RerankOn();
     }
   }
   return true;
 }
 
+void Search::Begin() {
+  scope_.StartScan(request_.scan_from);
+  work_.scanned_all = request_.scan_from == 0;
+  if (request_.ef > 0) return WalkOn();
+  phase_ = Phase::kScan;
+}
+
+void Search::ScanAllInstead() {
+  request_.ef = request_.scan_from = 0;
+  ForgetResults();
+}
+
+void Search::Finish() {
+  // If a walk or some ranges led to too few nodes, only a scan can tell whether there are more.
+  if (results_.size() < request_.k && request_.scan_from > 0) return ScanAllInstead();
+  results_.Finish(request_.k);
+  phase_ = Phase::kDone;
+}
+
+void Search::WalkOn() {
+  if (codes_ == Codes::kNone) return WalkOn(exact_space());
+  if (codes_ == Codes::kBytes) return WalkOn(byte_space());
+  const auto eligible = EligibleIn(scope_, request_.scan_from);
+  WalkOn(ShortlistingSpace<decltype(eligible)>{coarse_space(), eligible, shortlist_});
+}
+
 template <typename Space>
-bool Search::RunWalk(const Space& space) {
+void Search::WalkOn(const Space& space) {
   const Links& links = graph_->links();
-  // Nodes that are being linked right now belong to the scan, but the walk may need to pass through them.
-  const auto eligible = [table = table_, end = request_.scan_from, live_only = request_.live_only](
-                            uint32_t node) { return node < end && (!live_only || table->IsLive(node)); };
-  if (phase_ == Phase::kDescend) {
+  const auto eligible = EligibleIn(scope_, request_.scan_from);
+  if (phase_ == Phase::kBegin) {
     walk_.Start(links, space, eligible, request_.ef, request_.skip);
     for (int level = graph_->top_level(); level > 0; level--) walk_.Descend(links, space, eligible, level);
+    walked_bytes_ = 0;
     phase_ = Phase::kExplore;
   }
-  return walk_.Explore(links, space, eligible, 0, budget_bytes_);
+
+  int64_t allowed_bytes = budget_bytes_;
+  if (scope_.is_masked()) {
+    const int64_t scan_bytes = scope_.size() * (space.row_bytes() + kRowOverheadBytes);
+    const int64_t worthwhile_bytes = walk_.is_full() ? scan_bytes : scan_bytes / kFruitlessWalkDivisor;
+    if (walked_bytes_ >= worthwhile_bytes) {
+      distance_count() += walk_.visited_count();
+      return ScanAllInstead();
+    }
+    allowed_bytes = std::min(allowed_bytes, worthwhile_bytes - walked_bytes_);
+  }
+  int64_t left_bytes = allowed_bytes;
+  const bool is_done = walk_.Explore(links, space, eligible, 0, left_bytes);
+  walked_bytes_ += allowed_bytes - left_bytes;
+  budget_bytes_ -= allowed_bytes - left_bytes;
+  if (!is_done) return;
+  distance_count() += walk_.visited_count();
+  if (codes_ != Codes::kCoarse) NominateFromWalk();
+  phase_ = Phase::kScan;
 }
 
 void Search::NominateFromWalk() {
-  (table_->quantizer() ? code_distances_ : float_distances_) += walk_.visited_count();
   const float slack = LikelySlack(table_->dimension());
   float last_distance = 0;
-  for (Walk::Entry entry : walk_) __builtin_prefetch(&table_->node(entry.node()));
+  for (Walk::Entry entry : walk_) {
+    if (entry.eligible()) __builtin_prefetch(&table_->node(entry.node()));
+  }
   for (Walk::Entry entry : walk_) {
     if (!entry.eligible()) continue;
-    if (table_->quantizer()) {
-      Nominate(entry.node(), entry.distance, slack);
+    if (codes_ == Codes::kBytes) {
+      Nominate(static_cast<const ByteQuantizer&>(*table_->quantizer()), entry.node(), entry.distance, slack);
     } else if (candidates_.size() < request_.k || entry.distance == last_distance) {
-      AddCandidate(entry.node());
+      candidates_.push_back({-kInfinity, entry.node()});
       last_distance = entry.distance;
     }
   }
 }
 
-inline void Search::Nominate(uint32_t number, float distance, float slack) {
+inline void Search::Nominate(const ByteQuantizer& quantizer, uint32_t number, float distance, float slack) {
   const VectorTable::Node& node = table_->node(number);
-  const float bound =
-      table_->quantizer()->LowerBound(distance, code_error_, node.code_error, node.vector.norm, slack);
+  const float bound = quantizer.LowerBound(distance, code_error_, node.code_error, node.vector.norm, slack);
   if (bound <= limit_) candidates_.push_back({bound, number});
 }
 
-void Search::ScanBlock() {
-  const Quantizer* quantizer = table_->quantizer();
-  const size_t row_bytes = (quantizer ? quantizer->code_bytes() : table_->vector_bytes()) + kRowOverheadBytes;
-  const uint32_t from = scan_cursor_;
-  const uint32_t end = scan_cursor_ = std::min<size_t>(request_.end, from + kScanBlockBytes / row_bytes + 1);
-  budget_bytes_ -= (end - from) * row_bytes;
-  (quantizer ? code_distances_ : float_distances_) += end - from;
-
-  if (quantizer) {
-    const CodeSpace space(*table_, code());
+void Search::ScanOn() {
+  if (!candidates_.empty()) return ScoreBestCandidates();
+  if (scope_.is_scanned()) {
+    if (codes_ != Codes::kCoarse) return Finish();
+    phase_ = Phase::kRerank;
+  } else if (codes_ == Codes::kBytes) {
+    const ByteSpace space = byte_space();
     const float slack = request_.trust_codes ? 1e-9f : 1;
-    for (uint32_t node = from; node < end; node++) {
-      if (IsWanted(node)) Nominate(node, space.Distance(node), slack);
-    }
+    ScanBlock(space, [&](uint32_t node) { Nominate(space.quantizer(), node, space.Distance(node), slack); });
+  } else if (codes_ == Codes::kCoarse) {
+    const CoarseSpace space = coarse_space();
+    ScanBlock(space, [&](uint32_t node) { shortlist_.Add(space.Distance(node), node); });
   } else {
-    const FloatSpace space(*table_, query_);
-    for (uint32_t node = from; node < end; node++) {
-      if (IsWanted(node)) Offer(space.Key(node), node);
-    }
+    const ExactSpace space = exact_space();
+    ScanBlock(space, [&](uint32_t node) { results_.Offer({space.Key(node), node, 0}); });
+  }
+}
+
+template <typename Space, typename Visit>
+void Search::ScanBlock(const Space& space, Visit visit) {
+  const size_t row_bytes = space.row_bytes() + kRowOverheadBytes;
+  const std::vector<uint32_t>& block = scope_.NextBlock(kScanBlockBytes / row_bytes + 1);
+  const size_t count = block.size();
+  budget_bytes_ -= (count + 1) * row_bytes;
+  distance_count() += count;
+  if (!scope_.is_masked() && (count == 0 || block.back() - block.front() < 2 * count)) {
+    for (uint32_t node : block) visit(node);
+    return;
+  }
+
+  // The processor cannot guess where the next row lies.
+  const size_t ahead = kFetchAheadBytes / space.row_bytes() + 1;
+  for (size_t i = 0; i < count; i++) {
+    if (codes_ != Codes::kCoarse && i + 2 * ahead < count)
+      __builtin_prefetch(&table_->node(block[i + 2 * ahead]));
+    if (i + ahead < count) space.Fetch(block[i + ahead]);
+    visit(block[i]);
   }
 }
 
 // The most promising go first, so that the limit falls early and rules out most of the others.
 void Search::ScoreBestCandidates() {
-  const FloatSpace space(*table_, query_);
+  const ExactSpace space = exact_space();
   const size_t cost_bytes = space.row_bytes() + kRandomAccessBytes;
   const size_t count =
       std::min({candidates_.size(), size_t{2} * request_.k + 8, kScoreBatchBytes / cost_bytes});
@@ -149,9 +247,12 @@ void Search::ScoreBestCandidates() {
   }
   for (size_t i = 0; i < count && candidates_[i].lower_bound <= limit_; i++) {
     if (i + 1 < count) space.Fetch(candidates_[i + 1].node);
-    Offer(space.Key(candidates_[i].node), candidates_[i].node);
+    const uint32_t node = candidates_[i].node;
+    if (results_.Offer({space.Key(node), node, 0}) && codes_ == Codes::kBytes &&
+        results_.size() == request_.k)
+      limit_ = byte_space().quantizer().Limit(results_.worst_key(), query_);
     budget_bytes_ -= cost_bytes;
-    float_distances_++;
+    work_.exact_distances++;
   }
   const auto kept_end =
       std::remove_if(batch_end, candidates_.end(), [&](Candidate c) { return c.lower_bound > limit_; });
@@ -159,31 +260,45 @@ void Search::ScoreBestCandidates() {
   candidates_.erase(candidates_.begin(), candidates_.begin() + count);
 }
 
-void Search::Offer(double key, uint32_t node) {
-  if (best_.size() < request_.k) {
-    best_.push_back({key, node});
-    std::push_heap(best_.begin(), best_.end());
-    if (best_.size() < request_.k) return;
-  } else if (key >= best_.front().key) {
-    if (key == best_.front().key) ties_.push_back({key, node});
-    return;
-  } else {
-    std::pop_heap(best_.begin(), best_.end());
-    const Result evicted = std::exchange(best_.back(), {key, node});
-    std::push_heap(best_.begin(), best_.end());
-    if (evicted.key == best_.front().key) {
-      ties_.push_back(evicted);
-    } else {
-      ties_.clear();
+void Search::RerankOn() {
+  constexpr size_t kTouchAhead = 6;
+  constexpr size_t kFetchAhead = 2;
+  const CoarseSpace coarse = coarse_space();
+  const ExactSpace exact = exact_space();
+  const auto is_hopeless = [&](Shortlist::Entry entry) {
+    return coarse.IsBeyond(entry.node, entry.estimate, results_.worst_key());
+  };
+  while (budget_bytes_ > 0) {
+    const float depth = static_cast<float>(place_ + 1) / last_entered_place_;
+    if (depth > request_.depth) return Finish();
+    if (shortlist_.remaining() == 0) return shortlist_.has_dropped() ? Deepen() : Finish();
+    if (shortlist_.remaining() > kTouchAhead) exact.Touch(shortlist_.Peek(kTouchAhead).node);
+    if (shortlist_.remaining() > kFetchAhead) {
+      const Shortlist::Entry later = shortlist_.Peek(kFetchAhead);
+      if (!is_hopeless(later)) exact.Fetch(later.node);
     }
+
+    const Shortlist::Entry entry = shortlist_.Peek(0);
+    shortlist_.Pop();
+    place_++;
+    needed_depth_ = std::max(needed_depth_, depth);
+    budget_bytes_ -= kRandomAccessBytes;
+    if (is_hopeless(entry)) continue;
+    budget_bytes_ -= exact.row_bytes();
+    work_.exact_distances++;
+    if (results_.Offer({exact.Key(entry.node), entry.node, needed_depth_}))
+      last_entered_place_ = std::max(last_entered_place_, place_);
   }
-  if (table_->quantizer()) limit_ = table_->quantizer()->Limit(best_.front().key, query_);
 }
 
-void Search::ForgetResults() {
-  best_.clear();
-  ties_.clear();
-  limit_ = kInfinity;
+// The shortlist was too short, so the nodes are met again. Codes that need the longest are of no use.
+void Search::Deepen() {
+  if (shortlist_.capacity() == kMaxShortlist) {
+    codes_ = Codes::kNone;
+    return ForgetResults();
+  }
+  shortlist_.Deepen(std::min(kMaxShortlist, kShortlistGrowth * shortlist_.capacity()));
+  phase_ = Phase::kBegin;
 }
 
 }  // namespace nearcast

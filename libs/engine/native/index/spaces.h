@@ -2,6 +2,8 @@
 
 #include <cfloat>
 
+#include "index/byte_quantizer.h"
+#include "index/coarse_quantizer.h"
 #include "index/vector_table.h"
 
 namespace nearcast {
@@ -9,26 +11,51 @@ namespace nearcast {
 // A space measures from one origin to the nodes of a table. Touch starts the first cache miss of a node, and
 // Fetch all the others.
 
-class CodeSpace {
+// What the spaces of codes share. The table's quantizer is a `Kind`.
+template <typename Kind>
+class CodeRows {
  public:
-  CodeSpace(const VectorTable& table, const uint8_t* origin)
-      : table_(table), quantizer_(*table.quantizer()), kernels_(ActiveKernels()), origin_(origin) {}
+  explicit CodeRows(const VectorTable& table)
+      : table_(table), quantizer_(static_cast<const Kind&>(*table.quantizer())), kernels_(ActiveKernels()) {}
 
+  const Kind& quantizer() const { return quantizer_; }
   size_t row_bytes() const { return quantizer_.code_bytes(); }
   void Touch(uint32_t node) const { __builtin_prefetch(table_.code(node)); }
   void Fetch(uint32_t node) const { Prefetch(table_.code(node), row_bytes()); }
+
+ protected:
+  const VectorTable& table_;
+  const Kind& quantizer_;
+  const Kernels& kernels_;
+};
+
+class ByteSpace : public CodeRows<ByteQuantizer> {
+ public:
+  ByteSpace(const VectorTable& table, const uint8_t* origin) : CodeRows(table), origin_(origin) {}
+
   float Distance(uint32_t node) const { return quantizer_.Distance(kernels_, origin_, table_.code(node)); }
 
  private:
-  const VectorTable& table_;
-  const Quantizer& quantizer_;
-  const Kernels& kernels_;
   const uint8_t* origin_;
 };
 
-class FloatSpace {
+class CoarseSpace : public CodeRows<CoarseQuantizer> {
  public:
-  FloatSpace(const VectorTable& table, Vector origin)
+  CoarseSpace(const VectorTable& table, const CoarseQuantizer::Query& origin)
+      : CodeRows(table), origin_(origin) {}
+
+  float Distance(uint32_t node) const { return quantizer_.Estimate(kernels_, origin_, table_.code(node)); }
+  bool IsBeyond(uint32_t node, float distance, double key) const {
+    return quantizer_.IsBeyond(origin_, table_.code(node), distance, table_.node(node).code_error, key);
+  }
+
+ private:
+  const CoarseQuantizer::Query& origin_;
+};
+
+class ExactSpace {
+ public:
+  ExactSpace(const VectorTable& table, Vector origin)
       : table_(table), kernels_(ActiveKernels()), origin_(origin) {}
 
   size_t row_bytes() const { return table_.vector_bytes(); }
@@ -50,11 +77,13 @@ class FloatSpace {
   const Vector origin_;
 };
 
-// Calls `use` with the space that the table's graph is built in, measured from one of its nodes.
+// Calls `use` with the space that the table's graph is built in, measured from one of its nodes. Coarse codes
+// would choose poor links, so they are passed over.
 template <typename Use>
 auto WithSpaceOf(const VectorTable& table, uint32_t node, Use use) {
-  return table.quantizer() ? use(CodeSpace(table, table.code(node)))
-                           : use(FloatSpace(table, table.node(node).vector));
+  return table.quantizer() && !table.quantizer()->is_coarse()
+             ? use(ByteSpace(table, table.code(node)))
+             : use(ExactSpace(table, table.node(node).vector));
 }
 
 }  // namespace nearcast

@@ -6,18 +6,13 @@
 #include <string_view>
 
 namespace nearcast {
-namespace {
-
-constexpr size_t kTrainingSamples = 1024;
-
-}  // namespace
 
 VectorTable::VectorTable(std::shared_ptr<Arena> arena, Metric metric, size_t dimension,
                          const std::vector<float>& model)
     : arena_(std::move(arena)),
       metric_(metric),
       dimension_(dimension),
-      quantizer_(model.empty() ? nullptr : std::make_unique<Quantizer>(metric, dimension, model)),
+      quantizer_(Quantizer::Create(metric, dimension, model)),
       codes_(quantizer_ ? quantizer_->code_bytes() : 0) {}
 
 VectorTable::~VectorTable() {
@@ -33,7 +28,7 @@ VectorTable::~VectorTable() {
 void VectorTable::Add(const std::vector<const float*>& vectors, uint32_t* nodes) {
   std::vector<Vector> measured;
   for (const float* values : vectors) {
-    measured.push_back(Measure(values, dimension_));
+    measured.push_back(Measure(metric_, values, dimension_));
     if (!std::isfinite(measured.back().norm))
       throw std::invalid_argument("a vector holds NaN or an infinity");
   }
@@ -81,25 +76,26 @@ const std::vector<uint32_t>& VectorTable::TakeOver(const std::shared_ptr<VectorT
   return old->handed_over_;
 }
 
-std::vector<float> VectorTable::Train(uint32_t end) const {
+std::vector<float> VectorTable::Train(Quantization kind, uint32_t end) const {
+  const size_t wanted = Quantizer::SampleSize(kind);
   std::vector<Vector> sample;
   std::minstd_rand random;
   size_t seen = 0;
   for (uint32_t i = 0; i < end; i++) {
     if (!IsLive(i)) continue;
-    if (++seen <= kTrainingSamples) {
+    if (++seen <= wanted) {
       sample.push_back(node(i).vector);
-    } else if (const size_t place = random() % seen; place < kTrainingSamples) {
+    } else if (const size_t place = random() % seen; place < wanted) {
       sample[place] = node(i).vector;
     }
   }
-  return sample.empty() ? std::vector<float>() : Quantizer::Train(metric_, dimension_, sample);
+  return sample.empty() ? std::vector<float>() : Quantizer::Train(kind, metric_, dimension_, sample);
 }
 
 size_t VectorTable::MemoryBytes() const {
   const size_t row_bytes = nodes_.row_bytes() + live_.row_bytes() + codes_.row_bytes();
   return sizeof(*this) + size_ * row_bytes + buckets_.size() * sizeof(Bucket) +
-         (quantizer_ ? vector_bytes() : 0);
+         (quantizer_ ? quantizer_->MemoryBytes() : 0);
 }
 
 void VectorTable::SetLive(uint32_t node, bool live) {

@@ -43,7 +43,7 @@ class VectorTable {
   const std::vector<uint32_t>& TakeOver(const std::shared_ptr<VectorTable>& old);
 
   // A quantizer's model, from live nodes below `end`.
-  std::vector<float> Train(uint32_t end) const;
+  std::vector<float> Train(Quantization kind, uint32_t end) const;
 
   const Node& node(uint32_t number) const { return *reinterpret_cast<const Node*>(nodes_[number]); }
   const uint8_t* code(uint32_t number) const { return codes_[number]; }

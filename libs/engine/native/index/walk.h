@@ -10,6 +10,8 @@ namespace nearcast {
 
 // What reaching a row at a random address costs, as the number of bytes that a scan reads in that time.
 constexpr int64_t kRandomAccessBytes = 1024;
+// About as many cache misses as a core keeps in flight.
+constexpr size_t kFetchAheadBytes = 2048;
 
 // A best-first walk. One sorted array serves as both the queue and the result, and is carried from level to
 // level, so no node is measured twice.
@@ -51,8 +53,9 @@ class Walk {
       while (cursor_ < pool_size_ && (pool_[cursor_].word & kExpanded)) cursor_++;
       if (cursor_ >= pool_size_) return true;
       if (budget_bytes <= 0) return false;
-      budget_bytes -=
-          Expand(links, space, eligible, level, cursor_) * (space.row_bytes() + kRandomAccessBytes);
+      // Entering a long pool moves half of it, in the cache.
+      const size_t visit_bytes = space.row_bytes() + kRandomAccessBytes + pool_size_;
+      budget_bytes -= Expand(links, space, eligible, level, cursor_) * visit_bytes;
     }
   }
 
@@ -65,13 +68,12 @@ class Walk {
   // Nearest first.
   const Entry* begin() const { return pool_.data(); }
   const Entry* end() const { return pool_.data() + pool_size_; }
+  bool is_full() const { return eligible_count_ >= ef_; }
   size_t visited_count() const { return visited_count_; }
 
  private:
   static constexpr uint32_t kExpanded = 1u << 31;
   static constexpr uint32_t kIneligible = 1u << 30;
-  // About as many cache misses as a core keeps in flight.
-  static constexpr size_t kFetchAheadBytes = 2048;
 
   // For one more expansion. The graph may have grown since a paused walk last ran.
   void MakeRoom(const Links& links) {

@@ -3,8 +3,11 @@
 #if defined(__x86_64__)
 #include <immintrin.h>
 
+#include <algorithm>
+#include <cstring>
+
 // Only these functions are compiled for the wider instructions, so one build runs on every x86-64 machine.
-#define AVX2 __attribute__((target("avx2,fma")))
+#define AVX2 __attribute__((target("avx2,fma,popcnt")))
 
 namespace nearcast {
 namespace {
@@ -66,10 +69,95 @@ AVX2 int32_t CodeDot(const uint8_t* a, const uint8_t* b, size_t count) {
   return _mm_cvtsi128_si32(_mm_add_epi32(half, _mm_shuffle_epi32(half, _MM_SHUFFLE(2, 3, 0, 1))));
 }
 
+template <typename T>
+inline T Read(const void* start, size_t offset_bytes) {
+  T value;
+  std::memcpy(&value, static_cast<const uint8_t*>(start) + offset_bytes, sizeof(T));
+  return value;
+}
+
+AVX2 inline __m256i Load(const void* start) { return _mm256_loadu_si256(static_cast<const __m256i*>(start)); }
+
+AVX2 inline int32_t Total(__m256i sums) {
+  __m128i half = _mm_add_epi32(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1));
+  half = _mm_add_epi32(half, _mm_shuffle_epi32(half, _MM_SHUFFLE(1, 0, 3, 2)));
+  return _mm_cvtsi128_si32(_mm_add_epi32(half, _mm_shuffle_epi32(half, _MM_SHUFFLE(2, 3, 0, 1))));
+}
+
+// AVX2 has no population count, and emulating one pays only for far longer vectors.
+AVX2 uint32_t CommonBits(const void* a, const void* b, size_t words) {
+  uint64_t count = 0;
+  size_t i = 0;
+#pragma GCC unroll 4
+  for (; i + 2 <= words; i += 2) count += _mm_popcnt_u64(Read<uint64_t>(a, 4 * i) & Read<uint64_t>(b, 4 * i));
+  if (i < words) count += _mm_popcnt_u32(Read<uint32_t>(a, 4 * i) & Read<uint32_t>(b, 4 * i));
+  return count;
+}
+
+AVX2 int32_t SignDot(const uint8_t* signs, const int8_t* weights, size_t groups) {
+  // The pairs of weights of this many groups fit a 16-bit lane.
+  constexpr size_t kRun = 128;
+  const __m256i shifts = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
+  __m256i sums = _mm256_setzero_si256();
+  for (size_t from = 0; from < groups; from += kRun) {
+    const size_t end = std::min(groups, from + kRun);
+    __m256i pairs = _mm256_setzero_si256();
+#pragma GCC unroll 4
+    for (size_t group = from; group < end; group++) {
+      const __m256i word = _mm256_set1_epi32(Read<int32_t>(signs, 4 * group));
+      const __m256i bits = _mm256_and_si256(_mm256_srlv_epi32(word, shifts), _mm256_set1_epi8(1));
+      pairs = _mm256_add_epi16(pairs, _mm256_maddubs_epi16(bits, Load(weights + group * kGroupDimensions)));
+    }
+    sums = _mm256_add_epi32(sums, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
+  }
+  return Total(sums);
+}
+
+AVX2 int32_t ProductDot(const uint8_t* code, const int8_t* codebooks, const int16_t* weights, size_t groups) {
+  const __m256i starts = _mm256_slli_epi32(_mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7), 8);
+  __m256i sums = _mm256_setzero_si256();
+  for (size_t group = 0; group < groups; group++) {
+    const __m256i numbers = _mm256_cvtepu8_epi32(_mm_loadl_epi64(reinterpret_cast<const __m128i*>(code)));
+    const __m256i centroids =
+        _mm256_i32gather_epi32(reinterpret_cast<const int*>(codebooks), _mm256_add_epi32(numbers, starts), 4);
+    const __m256i low = _mm256_cvtepi8_epi16(_mm256_castsi256_si128(centroids));
+    const __m256i high = _mm256_cvtepi8_epi16(_mm256_extracti128_si256(centroids, 1));
+    sums = _mm256_add_epi32(sums, _mm256_madd_epi16(low, Load(weights)));
+    sums = _mm256_add_epi32(sums, _mm256_madd_epi16(high, Load(weights + 16)));
+    code += kGroupSubspaces;
+    codebooks += kGroupSubspaces * kCodebookBytes;
+    weights += kGroupDimensions;
+  }
+  return Total(sums);
+}
+
+AVX2 inline __m256i Alternate(int16_t first, int16_t second) {
+  return _mm256_unpacklo_epi16(_mm256_set1_epi16(first), _mm256_set1_epi16(second));
+}
+
+AVX2 uint32_t NearestCentroid(const int8_t* codebook, const int16_t* point) {
+  const __m256i point_even = Alternate(point[0], point[2]);
+  const __m256i point_odd = Alternate(point[1], point[3]);
+  __m256i numbers = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
+  __m256i least = _mm256_set1_epi32(INT32_MAX);
+  for (size_t i = 0; i < kCodebookBytes; i += 32) {
+    const __m256i centroids = Load(codebook + i);
+    const __m256i even = _mm256_sub_epi16(_mm256_srai_epi16(_mm256_slli_epi16(centroids, 8), 8), point_even);
+    const __m256i odd = _mm256_sub_epi16(_mm256_srai_epi16(centroids, 8), point_odd);
+    const __m256i squared = _mm256_add_epi32(_mm256_madd_epi16(even, even), _mm256_madd_epi16(odd, odd));
+    least = _mm256_min_epi32(least, _mm256_or_si256(_mm256_slli_epi32(squared, 8), numbers));
+    numbers = _mm256_add_epi32(numbers, _mm256_set1_epi32(8));
+  }
+  __m128i half = _mm_min_epi32(_mm256_castsi256_si128(least), _mm256_extracti128_si256(least, 1));
+  half = _mm_min_epi32(half, _mm_shuffle_epi32(half, _MM_SHUFFLE(1, 0, 3, 2)));
+  return _mm_cvtsi128_si32(_mm_min_epi32(half, _mm_shuffle_epi32(half, _MM_SHUFFLE(2, 3, 0, 1))));
+}
+
 }  // namespace
 
 const Kernels* Avx2Kernels() {
-  static const Kernels kernels{"avx2", Sum<false>, Sum<true>, CodeDot};
+  static const Kernels kernels{"avx2",     Sum<false>, Sum<true>,  CodeDot,
+                               CommonBits, SignDot,    ProductDot, NearestCentroid};
   return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? &kernels : nullptr;
 }
 

@@ -56,13 +56,57 @@ AVX512 int32_t CodeDot(const uint8_t* a, const uint8_t* b, size_t count) {
   return _mm512_reduce_add_epi32(_mm512_add_epi32(even, odd));
 }
 
+// Not every processor with VNNI has VPOPCNTDQ, so the bits of each half byte are looked up.
+AVX512 uint32_t CommonBits(const void* a, const void* b, size_t words) {
+  const __m512i counts =
+      _mm512_broadcast_i32x4(_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4));
+  const __m512i low_half = _mm512_set1_epi8(15);
+  __m512i sums = _mm512_setzero_si512();
+  for (size_t i = 0; i < words; i += 16) {
+    const __mmask16 mask = words - i >= 16 ? 0xffff : (1u << (words - i)) - 1;
+    const __m512i both = _mm512_and_si512(_mm512_maskz_loadu_epi32(mask, static_cast<const int*>(a) + i),
+                                          _mm512_maskz_loadu_epi32(mask, static_cast<const int*>(b) + i));
+    const __m512i low = _mm512_shuffle_epi8(counts, _mm512_and_si512(both, low_half));
+    const __m512i high = _mm512_shuffle_epi8(counts, _mm512_and_si512(_mm512_srli_epi16(both, 4), low_half));
+    sums = _mm512_dpbusd_epi32(sums, _mm512_add_epi8(low, high), _mm512_set1_epi8(1));
+  }
+  return _mm512_reduce_add_epi32(sums);
+}
+
+AVX512 int32_t SignDot(const uint8_t* signs, const int8_t* weights, size_t groups) {
+  const __m512i halves = _mm512_setr_epi32(0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1);
+  const __m512i shifts = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 0, 1, 2, 3, 4, 5, 6, 7);
+  __m512i sums = _mm512_setzero_si512();
+  for (size_t group = 0; group < groups; group += 2) {
+    const bool is_pair = group + 1 < groups;
+    const __m512i words =
+        _mm512_permutexvar_epi32(halves, _mm512_maskz_loadu_epi32(is_pair ? 3 : 1, signs + 4 * group));
+    const __m512i bits = _mm512_and_si512(_mm512_srlv_epi32(words, shifts), _mm512_set1_epi8(1));
+    sums = _mm512_dpbusd_epi32(
+        sums, bits, _mm512_maskz_loadu_epi32(is_pair ? 0xffff : 0xff, weights + group * kGroupDimensions));
+  }
+  return _mm512_reduce_add_epi32(sums);
+}
+
+// Product codes are bound by their table look-ups, which wider registers do not make fewer.
+Kernels Widen(Kernels kernels) {
+  kernels.name = "avx512";
+  kernels.dot = Sum<false>;
+  kernels.squared_l2 = Sum<true>;
+  kernels.code_dot = CodeDot;
+  kernels.common_bits = CommonBits;
+  kernels.sign_dot = SignDot;
+  return kernels;
+}
+
 }  // namespace
 
 const Kernels* Avx512Kernels() {
-  static const Kernels kernels{"avx512", Sum<false>, Sum<true>, CodeDot};
   const bool supported = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
                          __builtin_cpu_supports("avx512vnni");
-  return supported ? &kernels : nullptr;
+  if (!supported || !Avx2Kernels()) return nullptr;
+  static const Kernels kernels = Widen(*Avx2Kernels());
+  return &kernels;
 }
 
 }  // namespace nearcast

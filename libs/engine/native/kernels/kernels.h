@@ -12,6 +12,19 @@ namespace nearcast {
 constexpr int kMaxCode = 127;
 constexpr size_t kCodeBlockBytes = 16;
 
+// Coarse codes come in groups of this many dimensions: one word of signs, or eight centroid numbers.
+constexpr size_t kGroupDimensions = 32;
+constexpr size_t kSubspaceDimensions = 4;
+constexpr size_t kGroupSubspaces = kGroupDimensions / kSubspaceDimensions;
+constexpr size_t kCentroids = 256;
+constexpr size_t kCodebookBytes = kCentroids * kSubspaceDimensions;
+// Keeps a squared distance to a centroid within 23 bits.
+constexpr int kMaxCoordinate = 1000;
+
+// The bit of its word that holds the sign of a group's i-th dimension. Shifting lane n of a register by n
+// then leaves one bit in each byte, in order.
+constexpr int SignBit(size_t i) { return i % 4 * 8 + i / 4; }
+
 // The distance kernels of one instruction set. No pointer needs to be aligned.
 struct Kernels {
   const char* name;
@@ -20,6 +33,14 @@ struct Kernels {
   float (*squared_l2)(const float* a, const float* b, size_t count);
   // `count` is a multiple of kCodeBlockBytes and at most 131,072; no code is above kMaxCode.
   int32_t (*code_dot)(const uint8_t* a, const uint8_t* b, size_t count);
+  // How many bits are set in both.
+  uint32_t (*common_bits)(const void* a, const void* b, size_t words);
+  // The sum of the weights whose SignBit is set. No weight is -128.
+  int32_t (*sign_dot)(const uint8_t* signs, const int8_t* weights, size_t groups);
+  // The dot product of the weights with the centroids that a code names. It must fit whatever the signs are.
+  int32_t (*product_dot)(const uint8_t* code, const int8_t* codebooks, const int16_t* weights, size_t groups);
+  // The least of (squared distance << 8 | number) over the centroids of one codebook.
+  uint32_t (*nearest_centroid)(const int8_t* codebook, const int16_t* point);
 };
 
 // Each gives nullptr when the build's architecture or the processor lacks the instructions.

@@ -1,13 +1,14 @@
-import { spreadNodes } from '../calibration';
 import type { NativeIndex } from '../native';
 import { asBytes, asUint32s, type FrameReader } from '../packs/frames';
+import { spreadNodes } from '../probes';
 import { timeSlice } from '../time-slice';
-import type { Graph } from './graph';
+import type { Graph, GraphQuery, Reach } from './graph';
 
 const NODES_PER_FRAME = 4096;
 
 /** The graph inside the addon. */
 export class NativeGraph implements Graph {
+  readonly kind = 'graph';
   linked = 0;
   readonly maxEf = Infinity;
   readonly memoryBytes = 0;
@@ -23,8 +24,10 @@ export class NativeGraph implements Graph {
     return this.nodes.repair();
   }
 
-  search(vector: Float32Array, k: number, ef: number, pairs: Float64Array): number {
-    return this.nodes.search(vector, k, ef, this.linked, pairs);
+  search({ vector, k, ef, depth, mask }: GraphQuery, pairs: Float64Array): number {
+    // Reading options takes the addon a noticeable share of a light search.
+    const options = mask || depth > 0 ? { mask: mask?.nodes, depth } : undefined;
+    return this.nodes.search(vector, k, ef, this.linked, pairs, options);
   }
 
   /** Any node will do, as a probe's walk neither visits it nor follows its links. */
@@ -32,8 +35,8 @@ export class NativeGraph implements Graph {
     return spreadNodes(this.linked, count);
   }
 
-  probe(nodes: Uint32Array, k: number, ef: number): Promise<Float64Array> {
-    return this.nodes.probe(nodes, { k, ef, end: this.linked });
+  probe(nodes: Uint32Array, reach: Reach): Promise<Float64Array> {
+    return this.nodes.probe(nodes, { ...reach, end: this.linked });
   }
 
   async *save(): AsyncIterable<Uint8Array> {

@@ -3,14 +3,16 @@ import { createReadStream } from 'node:fs';
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { HierarchicalNSW } from 'hnswlib-node';
-import { goldenChoice } from '../calibration';
+import { isBitMetric, unpackBits } from '../bits';
 import type { NativeIndex } from '../native';
 import { asBytes, asUint32s, type FrameReader } from '../packs/frames';
+import { goldenChoice } from '../probes';
 import { timeSlice } from '../time-slice';
 import type { IndexSettings } from '../types';
-import type { Graph } from './graph';
+import type { Graph, GraphQuery, NodeMask, Reach } from './graph';
 
-const SPACES = { cosine: 'cosine', euclidean: 'l2', dot: 'ip' } as const;
+/** On zeros and ones, `l2` is the Hamming distance, and the cosine ranks much as Jaccard does. */
+const SPACES = { cosine: 'cosine', euclidean: 'l2', dot: 'ip', hamming: 'l2', jaccard: 'cosine' } as const;
 const HELD_OUT_NODES = 256;
 const NODES_PER_TURN = 64;
 
@@ -21,6 +23,7 @@ const NODES_PER_TURN = 64;
  * serve as probes, and every search ranks those directly.
  */
 export class ReferenceGraph implements Graph {
+  readonly kind = 'graph';
   linked = 0;
   /** A search of the binding cannot pause. */
   readonly maxEf = 2048;
@@ -57,17 +60,24 @@ export class ReferenceGraph implements Graph {
     return Promise.resolve();
   }
 
-  search(vector: Float32Array, k: number, ef: number, pairs: Float64Array): number {
+  search({ vector, k, ef, mask }: GraphQuery, pairs: Float64Array): number {
+    if (mask) {
+      const candidates = this.matchingCandidates(vector, ef, mask);
+      return this.nodes.search(vector, k, 0, candidates ? this.linked : 0, pairs, {
+        mask: mask.nodes,
+        candidates,
+      });
+    }
     const hasDead = this.nodes.liveCount() < this.nodes.size();
     const candidates = this.candidates(vector, ef, hasDead ? (node) => this.nodes.isLive(node) : undefined);
-    return this.nodes.search(vector, k, 0, this.linked, pairs, candidates);
+    return this.nodes.search(vector, k, 0, this.linked, pairs, { candidates });
   }
 
   probeNodes(count: number): Uint32Array {
     return Uint32Array.from(this.heldOut.slice(0, count));
   }
 
-  async probe(nodes: Uint32Array, k: number, ef: number): Promise<Float64Array> {
+  async probe(nodes: Uint32Array, { k, ef }: Reach): Promise<Float64Array> {
     const candidates: Uint32Array[] = [];
     for (const node of nodes) {
       await timeSlice.pace();
@@ -104,16 +114,34 @@ export class ReferenceGraph implements Graph {
     return this.nodes.readVectors(Uint32Array.of(node));
   }
 
+  private valuesOf(vector: Float32Array): number[] {
+    const { metric, dimension } = this.settings;
+    return Array.from(isBitMetric(metric) ? unpackBits(vector, dimension) : vector);
+  }
+
   private insert(node: number): void {
     const count = this.hnsw.getCurrentCount();
     if (count === this.hnsw.getMaxElements()) this.hnsw.resizeIndex(2 * count);
-    this.hnsw.addPoint(Array.from(this.vectorOf(node)), node);
+    this.hnsw.addPoint(this.valuesOf(this.vectorOf(node)), node);
+  }
+
+  /**
+   * The binding's own filter cannot give up on matches that lie far away. So one search is made that should
+   * meet `ef` of them twice over. Undefined if it meets fewer than `ef`.
+   */
+  private matchingCandidates(vector: Float32Array, ef: number, mask: NodeMask): Uint32Array | undefined {
+    const width = Math.min(this.maxEf, Math.ceil((2 * ef * this.nodes.size()) / mask.count));
+    const matches = this.candidates(vector, width).filter(
+      (node) => (mask.nodes[node >>> 5] ?? 0) & (1 << node),
+    );
+    const heldOut = new Set(this.heldOut);
+    return matches.filter((node) => !heldOut.has(node)).length >= ef ? matches : undefined;
   }
 
   /** Asking for `ef` results makes the search that wide, whatever width the binding was left with. */
   private candidates(vector: Float32Array, ef: number, filter?: (node: number) => boolean): Uint32Array {
     const count = Math.min(ef, this.hnsw.getCurrentCount());
-    const found = count > 0 ? this.hnsw.searchKnn(Array.from(vector), count, filter).neighbors : [];
+    const found = count > 0 ? this.hnsw.searchKnn(this.valuesOf(vector), count, filter).neighbors : [];
     return Uint32Array.from(found.concat(this.heldOut));
   }
 }
