@@ -14,6 +14,8 @@ const line = (count: number) =>
     payload: { x },
   }));
 
+const PLAIN = { sparse: {}, ttl_seconds: 0 };
+
 /** gRPC spells an enum in full, and REST short. */
 const named = (value: string) => expect.stringMatching(new RegExp(`(^|_)${value}$`, 'i'));
 
@@ -27,6 +29,11 @@ describe.each(transports(() => server))('over %s', (transport, rpc) => {
       metric: named('cosine'),
       index: { type: named('hnsw'), m: 16, ef_construction: 200 },
       quantization: named('int8'),
+      multi_tenant: false,
+      text_fields: [],
+      payload_indexes: [],
+      default_ttl_seconds: 0,
+      tenant_count: 0,
       point_count: 0,
       indexing: { state: named('ready'), unindexed_count: 0 },
       routing: { state: named('broadcast'), epoch: 0 },
@@ -67,9 +74,9 @@ describe.each(transports(() => server))('over %s', (transport, rpc) => {
     const { upserted, versions } = await call('Upsert', { points: line(20) });
     expect(upserted).toBe(20);
     const { points } = await call('Get', { ids: ['p19', 'absent', 'p03', 'p19'], with_vector: true });
-    expect(points).toEqual([19, 3].map((x) => ({ ...line(20)[x], version: versions[x] })));
+    expect(points).toEqual([19, 3].map((x) => ({ ...line(20)[x], ...PLAIN, version: versions[x] })));
     expect((await call('Get', { ids: ['p03'], with_payload: false })).points).toEqual([
-      { id: 'p03', version: versions[3], vector: [] },
+      { ...PLAIN, id: 'p03', version: versions[3], vector: [] },
     ]);
     expect(await call('Count', { consistency: 'eventual', max_staleness_ms: 0 })).toEqual({ count: 20 });
     expect(await call('Upsert', { points: [] })).toEqual({ upserted: 0, versions: [] });
@@ -92,7 +99,7 @@ describe.each(transports(() => server))('over %s', (transport, rpc) => {
     const { updated, versions } = await call('Update', { points: [{ id: 'a', vector: [0, 5] }] });
     expect(updated).toBe(1);
     expect((await call('Get', { ids: ['a'], with_vector: true })).points).toEqual([
-      { id: 'a', version: versions[0], vector: [0, 5], payload: { keep: 1, deep: { x: 1, y: 2 } } },
+      { ...PLAIN, id: 'a', version: versions[0], vector: [0, 5], payload: { keep: 1, deep: { x: 1, y: 2 } } },
     ]);
     await expect(
       call('Update', { points: ['a', 'b'].map((id) => ({ id, payload: {} })) }),

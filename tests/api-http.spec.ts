@@ -87,7 +87,7 @@ describe('the other routes', () => {
     );
     expect(fields.filter(([, field]) => !field.description)).toEqual([]);
     expect(schemas.SearchRequest.properties.k.description).toContain('How many hits');
-    expect(schemas.Metric.enum).toEqual(['cosine', 'euclidean', 'l2', 'dot', 'ip']);
+    expect(schemas.Metric.enum).toEqual(['cosine', 'euclidean', 'l2', 'dot', 'ip', 'hamming', 'jaccard']);
   });
 
   it('is alive and ready', async () => {

@@ -61,7 +61,7 @@ describe.each(transports(() => server))('input over %s', (_, rpc) => {
     ],
     ['Upsert', { tenant: 'alice', points: good }, 'has no tenants'],
     ['Upsert', { points: good, request_id: 'x'.repeat(513) }, 'request_id has 513 bytes'],
-    ['Update', { points: [{ id: 'a' }] }, 'needs a vector, a payload or both'],
+    ['Update', { points: [{ id: 'a' }] }, 'needs at least one of vector, payload'],
     ['Delete', { tenant: 'alice', all: true }, 'has no tenants'],
     ['Count', { tenant: 'alice' }, 'has no tenants'],
     ['Get', { ids: ['a', ''] }, 'ids[1]: id is empty'],
@@ -73,9 +73,8 @@ describe.each(transports(() => server))('input over %s', (_, rpc) => {
   });
 
   it.each([
-    [{ name: 'x' }, 'dimension is required'],
-    [{ name: 'x', dimension: 0 }, 'dimension is 0'],
-    [{ name: 'x', dimension: 16_385 }, 'from 1 to 16384'],
+    [{ name: 'x' }, /dimension is required.* 0 for/],
+    [{ name: 'x', dimension: 16_385 }, 'from 0 to 16384'],
     [{ dimension: 2 }, 'name is required'],
     [{ name: '../x', dimension: 2 }, 'is not a collection name'],
     [{ name: 'x'.repeat(129), dimension: 2 }, 'is not a collection name'],
@@ -229,13 +228,15 @@ describe('input that only REST can carry', () => {
     );
   });
 
-  it('deletes nothing for a filter, which it does not know yet', async () => {
+  it('deletes nothing for a selector that is empty, null or of the wrong type', async () => {
     await post('upsert', { points: good });
     for (const body of [
       { filter: {} },
       { filter: { a: 1 }, all: true },
       { all: 'true' },
       { ids: null },
+      { filter: null },
+      { filter: [] },
       '',
     ]) {
       expect((await post('delete', body)).status).toBe(400);

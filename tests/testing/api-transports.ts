@@ -4,6 +4,9 @@ import type { TestServer } from './server';
 /** Calls an RPC by its name, and rejects with `{ code, details }` as grpc-js does. */
 export type Rpc = (name: string, request?: Record<string, unknown>) => Promise<any>;
 
+/** What a URL's path cannot carry. */
+const isDots = (value: unknown) => value === '.' || value === '..';
+
 /** Finds each route in the server's own OpenAPI document, so a wrong document fails every REST test. */
 export function restRpc(server: () => TestServer): Rpc {
   let paths: Record<string, Record<string, any>> | undefined;
@@ -13,8 +16,11 @@ export function restRpc(server: () => TestServer): Rpc {
       Object.entries(operations).map(([method, operation]) => ({ template, method, operation })),
     );
     const { template, method, operation } = routes.find((route) => route.operation.operationId === name)!;
-    const { collection, ...fields } = request;
-    const path = template.replace('{collection}', encodeURIComponent(String(collection)));
+    const inPath = (field: string) => template.includes(`{${field}}`) && !isDots(request[field]);
+    const fields = Object.fromEntries(Object.entries(request).filter(([field]) => !inPath(field)));
+    const path = template.replace(/\{(\w+)\}/g, (_, field: string) =>
+      inPath(field) ? encodeURIComponent(String(request[field])) : '-',
+    );
     const { body } = operation.requestBody
       ? await server().rest(method.toUpperCase(), path, fields)
       : await server().rest(method.toUpperCase(), `${path}?${new URLSearchParams(fields as any)}`);

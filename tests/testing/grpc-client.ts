@@ -41,9 +41,14 @@ export class GrpcClient {
   readonly update = this.unary('Update');
   readonly delete = this.unary('Delete');
   readonly count = this.unary('Count');
+  readonly countValues = this.unary('CountValues');
   readonly scroll = this.unary('Scroll');
   readonly search = this.unary('Search');
   readonly searchBatch = this.unary('SearchBatch');
+  readonly listTenants = this.unary('ListTenants');
+  readonly getTenant = this.unary('GetTenant');
+  readonly updateTenant = this.unary('UpdateTenant');
+  readonly deleteTenant = this.unary('DeleteTenant');
   readonly getCluster = this.unary('GetCluster');
 
   /** Any unary RPC, by its name. A Buffer is sent as it is. */

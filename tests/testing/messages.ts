@@ -6,11 +6,12 @@ import { ROOT } from './process';
 
 const PACKAGE = 'nearcast.v1';
 const STRUCT = 'google.protobuf.Struct';
+const VALUE = 'google.protobuf.Value';
 const PROTO = join(ROOT, 'libs', 'proto', 'proto');
 
 const definitions: Record<string, any> = loadSync(
   readdirSync(join(PROTO, 'nearcast', 'v1')).map((file) => `nearcast/v1/${file}`),
-  { includeDirs: [PROTO], keepCase: true, longs: Number, enums: String, defaults: true },
+  { includeDirs: [PROTO], keepCase: true, longs: Number, enums: String, bytes: String, defaults: true },
 );
 
 /** Every public RPC, by its name without the service: `Search`. */
@@ -56,24 +57,31 @@ function convert(type: any, message: object, direction: 'send' | 'receive'): obj
     if (value === undefined || value === null) continue;
     const field = type.field.find((candidate: any) => candidate.name === name);
     if (!field) throw new Error(`${type.name} has no field ${name}`);
-    const inner = definitions[`${PACKAGE}.${field.typeName}`]?.type;
+    const entry = type.nestedType.find((nested: any) => nested.name === field.typeName);
+    const { typeName } = entry?.options?.mapEntry ? entry.field[1] : field;
+    const inner = definitions[`${PACKAGE}.${typeName}`]?.type;
     const one = (item: any): unknown => {
-      if (field.typeName === STRUCT) return direction === 'send' ? toStruct(item) : fromStruct(item);
+      if (typeName === STRUCT) return direction === 'send' ? toStruct(item) : fromStruct(item);
+      if (typeName === VALUE) return fromValue(item);
       if (inner?.field) return convert(inner, item, direction);
       return inner && direction === 'send' ? toEnum(inner, item) : item;
     };
+    if (entry?.options?.mapEntry) {
+      converted[name] = Object.fromEntries(Object.entries(value).map(([key, item]) => [key, one(item)]));
+      continue;
+    }
     const items = field.label === 'LABEL_REPEATED' && (Array.isArray(value) ? value : Array.from(value));
     converted[name] = items ? (field.typeName ? items.map(one) : items) : one(value);
   }
   return converted;
 }
 
-/** Takes snake_case fields, plain payloads, typed arrays, and enum values in full or short (`cosine`). */
+/** Takes snake_case fields, plain payloads and maps, typed arrays, bytes as base64, and enum values in full or short (`cosine`). */
 export function serialize(method: MethodDefinition<object, object>, request: object): Buffer {
   return method.requestSerialize(convert(method.requestType.type, request, 'send'));
 }
 
-/** Gives plain payloads, 64-bit integers as numbers, enum values in full, and no key for an unset message. */
+/** Gives plain payloads, 64-bit integers as numbers, bytes as base64, enum values in full, and no key for an unset message. */
 export function deserialize(method: MethodDefinition<object, object>, bytes: Buffer): any {
   return convert(method.responseType.type, method.responseDeserialize(bytes), 'receive');
 }

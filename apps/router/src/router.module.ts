@@ -7,10 +7,19 @@ import { OperationsModule } from './operations/operations.module';
 import type { RouterOptions } from './options';
 import { PointsModule } from './points/points.module';
 import { SearchModule } from './search/search.module';
+import { TenantsModule } from './tenants/tenants.module';
 import { OPTIONS, RUNTIME } from './tokens';
 
 @Module({
-  imports: [CallsModule, ClusterModule, CollectionsModule, OperationsModule, PointsModule, SearchModule],
+  imports: [
+    CallsModule,
+    ClusterModule,
+    CollectionsModule,
+    OperationsModule,
+    PointsModule,
+    SearchModule,
+    TenantsModule,
+  ],
 })
 export class RouterModule {
   static of(options: RouterOptions, runtime: Runtime): DynamicModule {

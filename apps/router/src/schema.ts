@@ -4,6 +4,7 @@ import {
   type DescEnumValue,
   type DescExtension,
   type DescField,
+  type DescMessage,
   type DescMethod,
   type DescService,
   fromBinary,
@@ -15,6 +16,7 @@ import { type HttpRoute, publicDescriptorSet } from '@nearcast/proto';
 
 export const PACKAGE = 'nearcast.v1';
 export const STRUCT = 'google.protobuf.Struct';
+export const VALUE = 'google.protobuf.Value';
 
 export const descriptorSet = fromBinary(FileDescriptorSetSchema, publicDescriptorSet());
 
@@ -30,6 +32,7 @@ function option(name: string): DescExtension {
 
 const HTTP = option('http');
 const ACCEPTS_INTEGER = option('accepts_integer');
+const SHORTHAND = option('shorthand');
 const ALIAS = option('alias');
 
 /** Every RPC that is served as REST too. */
@@ -48,6 +51,11 @@ export function hasBody(route: HttpRoute): boolean {
 
 export function acceptsInteger(field: DescField): boolean {
   return hasOption(field, ACCEPTS_INTEGER);
+}
+
+/** The field that a JSON value other than an object stands for, when it is given for this message. */
+export function shorthandOf(type: DescMessage): DescField | undefined {
+  return type.fields.find((field) => hasOption(field, SHORTHAND));
 }
 
 /** The name of the value in the generated types and in REST: `METRIC_COSINE` is `cosine`. */

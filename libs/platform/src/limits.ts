@@ -2,13 +2,23 @@ const MIB = 1024 * 1024;
 
 /** The bounds of the public API. */
 export const LIMITS = {
+  /** An id, a tenant, a path, or the name of a sparse vector. */
   idBytes: 512,
   dimension: 16_384,
   payloadBytes: MIB,
   payloadDepth: 32,
+  /** The sparse vectors of one point, and the values of each. */
+  sparseVectors: 16,
+  sparseValues: 16_384,
+  filterBytes: 16 * MIB,
+  /** Of one collection. */
+  payloadIndexes: 64,
+  textFields: 16,
+  /** Of a field whose values are counted. */
+  distinctValues: 100_000,
   requestBytes: 64 * MIB,
   requestPoints: 50_000,
-  /** `k` + `offset` of a search, and the `limit` of a scroll. */
+  /** `k` + `offset` of a search, and the `limit` of a page. */
   results: 10_000,
   /** The stored vectors and payloads that one update may rewrite on one shard. */
   updatedBytes: 256 * MIB,

@@ -44,6 +44,28 @@ function listCode(field: DescField): MemberCode {
   return { name, declaration: `${name}: ${type}`, local: `${type} = []`, cases, result: `_${name}`, write };
 }
 
+/** A map without entries is `undefined`, so that it costs a message nothing. Of two with one key, the last wins. */
+function mapCode(field: Extract<DescField, { fieldKind: 'map' }>): MemberCode {
+  const name = field.localName;
+  const label = labelOf(field);
+  const value = valueCode(field);
+  const absent = value.zero ?? value.empty;
+  if (field.mapKey !== ScalarType.STRING || absent === undefined) {
+    throw new Error(`${label}: the generator has codecs only for maps from strings to scalars and messages`);
+  }
+  const valueTag = (2 << 3) | value.wireType;
+  const entry = `wire.readEntry(r, ${valueTag}, () => ${value.read}, () => ${absent}, ${label})`;
+  const writeEntry = `w.uint32(${tagOf(field, 2)}).fork().uint32(10).string(key).uint32(${valueTag}); ${value.write('item')} w.ldelim();`;
+  return {
+    name,
+    declaration: `${name}?: ReadonlyMap<string, ${value.type}> | undefined`,
+    local: `Map<string, ${value.type}> | undefined`,
+    cases: [`case ${tagOf(field, 2)}: (_${name} ??= new Map()).set(...${entry}); break;`],
+    result: `_${name}`,
+    write: `if (m.${name} !== undefined) for (const [key, item] of m.${name}) { ${writeEntry} }`,
+  };
+}
+
 function singleCode(field: DescField, required: boolean): MemberCode {
   const name = field.localName;
   const value = valueCode(field);
@@ -99,6 +121,7 @@ export function messageCode(message: DescMessage, isRequired: (field: DescField)
   const type = typeName(message);
   const members = message.members.map((member) => {
     if (member.kind === 'oneof') return oneofCode(member);
+    if (member.fieldKind === 'map') return mapCode(member);
     if (member.fieldKind !== 'list') return singleCode(member, isRequired(member));
     return member.scalar === ScalarType.FLOAT ? vectorCode(member) : listCode(member);
   });

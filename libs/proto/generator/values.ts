@@ -7,6 +7,8 @@ export interface ValueCode {
   wireType: 0 | 1 | 2 | 5;
   /** The value of an absent field; a type without one is `undefined` when absent. */
   zero?: string;
+  /** An expression that makes a message with no field set. */
+  empty?: string;
   /** An expression that reads it from `r`. */
   read: string;
   /** A statement that writes `value`, after its tag, to `w`. */
@@ -52,9 +54,9 @@ export function labelOf(field: DescField): string {
   return `'${field.parent.name}.${field.name}'`;
 }
 
+/** Of a list or a map, the code for one of its values. */
 export function valueCode(field: DescField): ValueCode {
   const label = labelOf(field);
-  if (field.fieldKind === 'map') throw new Error(`${label}: the generator has no codec for maps`);
   if (field.enum !== undefined) {
     const type = typeName(field.enum);
     const read = `wire.readEnum(r, namesOf${type}, ${label})`;
@@ -71,6 +73,7 @@ export function valueCode(field: DescField): ValueCode {
   return {
     type,
     wireType: 2,
+    empty: `read${type}(r, r.pos)`,
     read: `read${type}(r, wire.readEnd(r))`,
     write: (value) => `write${type}(w.fork(), ${value}); w.ldelim();`,
   };

@@ -50,7 +50,8 @@ function valuesOf({ type, resolvedType }: Field, depth: number): fc.Arbitrary<un
 function messagesOf(type: Type, depth = 0): fc.Arbitrary<Record<string, unknown>> {
   const partOf = (field: Field) => {
     const values = valuesOf(field, depth);
-    const value = field.repeated ? fc.array(values, { maxLength: 3 }) : values;
+    let value: fc.Arbitrary<unknown> = field.repeated ? fc.array(values, { maxLength: 3 }) : values;
+    if (field.map) value = fc.dictionary(fc.string({ unit: 'binary' }), values, { maxKeys: 3 });
     return value.map((chosen) => ({ [field.name]: chosen }));
   };
   const isRequired = ({ options = {} }: Field) =>
@@ -83,7 +84,7 @@ it('gives each field its own value', () => {
   const { type } = TYPES.find(({ name, codec }) => name === 'PointWrite' && codec === PointWrite)!;
   const fields = { id: 'é😀', ifVersion: 2 ** 53 - 1, position: 7 };
   const bytes = type.encode({ ...fields, vector: [1.5, -2] }).finish();
-  expect(PointWrite.decode(bytes)).toEqual({ ...fields, vector: Float32Array.of(1.5, -2) });
+  expect(PointWrite.decode(bytes)).toEqual({ ...fields, sparse: [], vector: Float32Array.of(1.5, -2) });
   expect(PointWrite.decode(type.encode({ ifVersion: 0 }).finish()).ifVersion).toBe(0);
 });
 
@@ -138,6 +139,16 @@ it.each<[Codec<unknown>, string, string]>([
   [CollectionSettings, '', 'CollectionSettings.metric is missing'],
 ])('names what is wrong with invalid input %#', (codec, hex, problem) => {
   expect(() => codec.decode(Buffer.from(hex, 'hex'))).toThrow(problem);
+});
+
+it('reads map entries that lack a key or a value, and lets the last of one key win', () => {
+  const entries = ['2a030a0161', '2a0512030a0107', '2a080a016112030a0109', '2a030a0162'];
+  const { sparse } = published.PointInput.decode(Buffer.from(entries.join(''), 'hex'));
+  expect([...sparse!].map(([name, { indices }]) => [name, indices])).toEqual([
+    ['a', [9]],
+    ['', [7]],
+    ['b', []],
+  ]);
 });
 
 it('skips the fields of a later schema', () => {

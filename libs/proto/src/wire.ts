@@ -127,6 +127,29 @@ export function readFloats(reader: Reader, tag: number, before: Float32Array, fi
 
 const grown = new WeakSet<ArrayBufferLike>();
 
+const ENTRY_KEY = 0x0a;
+
+/** One entry of a map from strings. A sender may leave out the key or the value, which then is the zero. */
+export function readEntry<Value>(
+  reader: Reader,
+  valueTag: number,
+  readValue: () => Value,
+  zero: () => Value,
+  field: string,
+): [string, Value] {
+  const end = readEnd(reader);
+  let key = '';
+  let value: Value | undefined;
+  while (reader.pos < end) {
+    const tag = reader.uint32();
+    if (tag === ENTRY_KEY) key = readString(reader, `a key of ${field}`);
+    else if (tag === valueTag) value = readValue();
+    else skipField(reader, tag, [1, 2], `an entry of ${field}`);
+  }
+  expectEnd(reader, end);
+  return [key, value ?? zero()];
+}
+
 export function readEnum<Name extends string>(
   reader: Reader,
   names: Readonly<Record<number, Name>>,

@@ -9,6 +9,7 @@ import {
 } from '@nearcast/proto/internal';
 import { decodeKey, encodeKey } from '@nearcast/store';
 import { cellMapKey, type Editor, findCollection } from './cluster-state';
+import { changedSettings, flawOfDrops, flawOfSettings } from './settings-rules';
 
 export const MAX_COLLECTIONS = 20_000;
 /** Each change removes more old results than it adds, so they cannot pile up. */
@@ -19,6 +20,10 @@ export type Verdict = Pick<CatalogResult, 'collection' | 'refusal'>;
 
 export function noSuchCollection(name: string): Refusal {
   return { code: Status.NOT_FOUND, message: `collection ${JSON.stringify(name)} does not exist` };
+}
+
+function invalid(message: string): Verdict {
+  return { refusal: { code: Status.INVALID_ARGUMENT, message } };
 }
 
 /** Applies a change to the catalogue once, however often its request id is logged. */
@@ -35,8 +40,7 @@ export async function changeCatalog(editor: Editor, change: CatalogChange, timeM
   if (kept !== undefined) {
     const earlier = CatalogResult.decode(kept);
     if (fingerprint.equals(earlier.fingerprint)) return earlier;
-    const message = `request_id ${JSON.stringify(requestId)} was already used for a different request`;
-    return { refusal: { code: Status.INVALID_ARGUMENT, message } };
+    return invalid(`request_id ${JSON.stringify(requestId)} was already used for a different request`);
   }
   const verdict = perform(editor, change);
   transaction.put(key, CatalogResult.encode({ fingerprint, ...verdict }));
@@ -64,6 +68,8 @@ function perform(editor: Editor, change: CatalogChange): Verdict {
 }
 
 function create(editor: Editor, { name, settings }: CreateCollectionRequest): Verdict {
+  const flaw = flawOfSettings(settings);
+  if (flaw !== undefined) return invalid(flaw);
   if (findCollection(editor.state, name) !== undefined) {
     return {
       refusal: { code: Status.ALREADY_EXISTS, message: `collection ${JSON.stringify(name)} already exists` },
@@ -91,13 +97,9 @@ function update(editor: Editor, request: UpdateCollectionRequest): Verdict {
   const record = findCollection(editor.state, request.name);
   if (record === undefined) return { refusal: noSuchCollection(request.name) };
   const before = record.spec.settings;
-  const settings = {
-    ...before,
-    type: request.type ?? before.type,
-    m: request.m ?? before.m,
-    efConstruction: request.efConstruction ?? before.efConstruction,
-    quantization: request.quantization ?? before.quantization,
-  };
+  const settings = changedSettings(before, request);
+  const flaw = flawOfDrops(before, request) ?? flawOfSettings(settings);
+  if (flaw !== undefined) return invalid(flaw);
   return { collection: editor.putCollection({ ...record, spec: { ...record.spec, settings } }).spec };
 }
 

@@ -8,18 +8,25 @@ export interface ShardReport {
 }
 
 export function describeCollection(spec: CollectionSpec, reports: readonly ShardReport[]): Collection {
-  const { dimension, metric, type, m, efConstruction, quantization } = spec.settings;
+  const { type, m, efConstruction, tenantQuota, ...settings } = spec.settings;
+  const shares = reports.flatMap(({ stats }) => stats.get(spec.id) ?? []);
   const shards = reports.map(({ shard, stats }): CollectionShard => {
-    const { records = 0, copies = 0, unindexed = 0 } = stats.get(spec.id) ?? {};
-    return { id: shard, recordCount: records, copyCount: copies, unindexedCount: unindexed };
+    const { records = 0, copies = 0, unindexed = 0, tenantRecords = 0 } = stats.get(spec.id) ?? {};
+    return {
+      id: shard,
+      recordCount: records + tenantRecords,
+      copyCount: copies + tenantRecords,
+      unindexedCount: unindexed,
+    };
   });
   const unindexedCount = shards.reduce((sum, shard) => sum + shard.unindexedCount, 0);
+  const hasShared = settings.multiTenant && shares.some(({ records }) => records > 0);
   return {
     name: spec.name,
-    dimension,
-    metric,
+    ...settings,
     index: { type, m, efConstruction },
-    quantization,
+    tenantQuota: tenantQuota && tenantQuota.maxPoints + tenantQuota.maxBytes > 0 ? tenantQuota : undefined,
+    tenantCount: shares.reduce((sum, { tenants }) => sum + tenants, Number(hasShared)),
     pointCount: shards.reduce((sum, shard) => sum + shard.recordCount, 0),
     indexing: { state: unindexedCount > 0 ? 'building' : 'ready', unindexedCount },
     routing: { state: routingState(spec), epoch: spec.activeEpoch },

@@ -1,39 +1,57 @@
+/** Checks each setting alone. The coordinator checks them together, because it knows those that stay. */
 import { LIMITS } from '@nearcast/platform';
 import type * as api from '@nearcast/proto';
 import type * as internal from '@nearcast/proto/internal';
-import { checkCollectionName, checkRange, requestIdOf } from '../validation/fields';
-import { Refusal } from '../validation/refusal';
+import { checkCollectionName, checkCount, checkRange, requestIdOf } from '../validation/fields';
+import { checkFieldPath } from '../validation/filter';
+import { quote, Refusal } from '../validation/refusal';
+import { isBitMetric } from '../validation/vector';
+
+const DEFAULT_LANGUAGE = 'english';
 
 export function parseCreate(request: api.CreateCollectionRequest): internal.CreateCollectionRequest {
-  const { name, dimension, index } = request;
+  const { name, dimension, metric = 'cosine', index } = request;
   checkCollectionName('name', name);
   if (dimension === undefined) {
     throw new Refusal(
-      `dimension is required: the number of values in each vector, from 1 to ${LIMITS.dimension}`,
+      `dimension is required: the number of values in each vector, up to ${LIMITS.dimension}, ` +
+        'or 0 for a collection without dense vectors',
     );
   }
-  checkRange('dimension', dimension, 1, LIMITS.dimension);
+  checkRange('dimension', dimension, 0, LIMITS.dimension);
   checkIndex(index);
   const settings: internal.CollectionSettings = {
     dimension,
-    metric: request.metric ?? 'cosine',
+    metric,
     type: index?.type ?? 'hnsw',
     m: index?.m ?? 16,
     efConstruction: index?.efConstruction ?? 200,
-    quantization: request.quantization ?? 'int8',
-    multiTenant: false,
-    payloadIndexes: [],
-    textFields: [],
-    defaultTtlSeconds: 0,
+    quantization: request.quantization ?? (isBitMetric(metric) ? 'binary' : 'int8'),
+    multiTenant: request.multiTenant,
+    payloadIndexes: parsePayloadIndexes(request.payloadIndexes, []),
+    textFields: parseTextFields(request.textFields, []),
+    defaultTtlSeconds: request.defaultTtlSeconds,
+    tenantQuota: request.tenantQuota,
   };
   return { name, settings, requestId: requestIdOf(request) };
 }
 
 export function parseUpdate(request: api.UpdateCollectionRequest): internal.UpdateCollectionRequest {
-  const { collection: name, index, quantization } = request;
+  const { collection: name, index, dropTextFields, dropPayloadIndexes } = request;
   checkCollectionName('collection', name);
   checkIndex(index);
-  return { name, ...index, quantization, requestId: requestIdOf(request) };
+  return {
+    name,
+    ...index,
+    quantization: request.quantization,
+    textFields: parseTextFields(request.textFields, dropTextFields),
+    payloadIndexes: parsePayloadIndexes(request.payloadIndexes, dropPayloadIndexes),
+    dropTextFields,
+    dropPayloadIndexes,
+    defaultTtlSeconds: request.defaultTtlSeconds,
+    tenantQuota: request.tenantQuota,
+    requestId: requestIdOf(request),
+  };
 }
 
 export function parseDelete(request: api.DeleteCollectionRequest): internal.DeleteCollectionRequest {
@@ -44,4 +62,34 @@ export function parseDelete(request: api.DeleteCollectionRequest): internal.Dele
 function checkIndex(index: api.IndexSettings | undefined): void {
   checkRange('index.m', index?.m, 2, 128);
   checkRange('index.ef_construction', index?.efConstruction, 4, 4096);
+}
+
+function parseTextFields(fields: api.TextField[], dropped: string[]): internal.TextField[] {
+  checkPaths('text_fields', fields, dropped, LIMITS.textFields);
+  return fields.map(({ path, language: given }) => {
+    const language = given === '' ? DEFAULT_LANGUAGE : given.toLowerCase();
+    return { path, language };
+  });
+}
+
+function parsePayloadIndexes(indexes: api.PayloadIndex[], dropped: string[]): internal.PayloadIndex[] {
+  checkPaths('payload_indexes', indexes, dropped, LIMITS.payloadIndexes);
+  return indexes.map(({ path, type }, position) => {
+    if (type !== undefined) return { path, type };
+    throw new Refusal(`payload_indexes[${position}].type is required: keyword, number, boolean or datetime`);
+  });
+}
+
+function checkPaths(list: string, added: { path: string }[], dropped: string[], limit: number): void {
+  checkCount(list, added.length, limit);
+  checkCount(`drop_${list}`, dropped.length, limit);
+  const places = new Map<string, string>();
+  const check = (place: string, path: string): void => {
+    checkFieldPath(place, path);
+    const earlier = places.get(path);
+    if (earlier !== undefined) throw new Refusal(`${place} is ${quote(path)}, and so is ${earlier}`);
+    places.set(path, place);
+  };
+  added.forEach(({ path }, position) => check(`${list}[${position}].path`, path));
+  dropped.forEach((path, position) => check(`drop_${list}[${position}]`, path));
 }

@@ -3,10 +3,12 @@ import { Module } from '@nestjs/common';
 import type { RouterOptions } from '../options';
 import { OPTIONS, RUNTIME } from '../tokens';
 import { Directory } from './directory';
+import { Homes } from './homes';
 
 @Module({
   providers: [
     Directory,
+    Homes,
     {
       provide: CoordinatorLink,
       inject: [RUNTIME, OPTIONS],
@@ -19,6 +21,6 @@ import { Directory } from './directory';
         new ShardLinks(network, () => directory.catalog.topology),
     },
   ],
-  exports: [CoordinatorLink, Directory, ShardLinks],
+  exports: [CoordinatorLink, Directory, Homes, ShardLinks],
 })
 export class DirectoryModule {}

@@ -92,7 +92,7 @@ export class Directory {
 
   /**
    * Runs `work` on a collection, and again whenever a newer catalogue may change its outcome. So no caller
-   * hears NOT_FOUND, or of a wrong dimension, because another router has just created the collection.
+   * hears NOT_FOUND, or of a wrong dimension, because another router has just created or changed the collection.
    */
   async withCollection<T>(name: string, call: Call, work: (view: CollectionView) => Promise<T>): Promise<T> {
     let patienceEnd: number | undefined;
@@ -105,7 +105,7 @@ export class Directory {
         patienceEnd ??= Date.now() + STALE_PATIENCE_MS;
         await this.refreshIfPossible(call);
         const now = this.current.collections.get(name);
-        if (!isStale(error) && now?.id === view.spec.id) throw error;
+        if (!isStale(error) && now?.revision === view.spec.revision) throw error;
         if (Date.now() > patienceEnd) {
           const problem = `the shards have a newer state of collection ${quote(name)} than this router can get`;
           throw new StatusError(Status.UNAVAILABLE, `${problem}: ${messageOf(error)}`);

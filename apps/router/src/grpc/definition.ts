@@ -12,6 +12,7 @@ import {
   PointService,
   publicDescriptorSet,
   type ServiceDefinition as GeneratedService,
+  TenantService,
 } from '@nearcast/proto';
 import { Reader } from 'protobufjs/minimal';
 import { services } from '../schema';
@@ -21,10 +22,15 @@ import { Refusal } from '../validation/refusal';
 export type Received =
   { bytes: number; message: unknown; refusal?: undefined } | { bytes: number; refusal: Refusal; tag: string };
 
-const GENERATED: readonly GeneratedService[] = [ClusterService, CollectionService, PointService];
+const GENERATED: readonly GeneratedService[] = [
+  ClusterService,
+  CollectionService,
+  PointService,
+  TenantService,
+];
 
 /** A field of a later version may narrow what these requests destroy, so it cannot be skipped. */
-const STRICT = new Set(['nearcast.v1.DeleteRequest']);
+const STRICT = new Set(['nearcast.v1.DeleteRequest', 'nearcast.v1.DeleteTenantRequest']);
 
 const ITEM_TAG_KEY = 0x0a;
 

@@ -2,11 +2,11 @@ import { Call } from '@nearcast/platform';
 import { encodeStruct } from '@nearcast/proto';
 import type { PointWrite } from '@nearcast/proto/internal';
 import { Pacer } from '../calls/pacer';
-import { deleteFingerprint, pointsFingerprint } from './fingerprint';
+import { fingerprintOf, pointsFingerprint } from './fingerprint';
 import type { WriteKind } from './parse-writes';
 
 async function digest(change: Partial<PointWrite>, kind: WriteKind = 'upsert') {
-  const point = { id: 'a', vector: Float32Array.of(1, 2), position: 0, ...change };
+  const point = { id: 'a', vector: Float32Array.of(1, 2), position: 0, sparse: [], ...change };
   return Buffer.from(await new Pacer(new Call()).run(pointsFingerprint(kind, [point]))).toString('hex');
 }
 
@@ -26,10 +26,18 @@ describe('fingerprints', () => {
       digest({ vector: Float32Array.of(1, 3) }),
       digest({ payload: encodeStruct({ x: 1 }) }),
       digest({ ifVersion: 0 }),
+      digest({ ttlSeconds: 0 }),
+      digest({ ttlSeconds: 1 }),
+      digest({ sparse: [{ name: 'a', indices: [1], values: Float32Array.of(1) }] }),
+      digest({ sparse: [{ name: 'b', indices: [1], values: Float32Array.of(1) }] }),
+      digest({ sparse: [{ name: 'a', indices: [2], values: Float32Array.of(1) }] }),
+      digest({ sparse: [{ name: 'a', indices: [1], values: Float32Array.of(2) }] }),
     ]);
-    const deletes = [[], ['a'], ['a', 'b'], ['a,b']].map((ids) =>
-      Buffer.from(deleteFingerprint(ids)).toString('hex'),
-    );
-    expect(new Set([...digests, ...deletes]).size).toBe(10);
+    const deletes = [
+      ...[[], ['a'], ['a', 'b'], ['a,b']].map((ids) => fingerprintOf(['delete', ids])),
+      ...[1, 2].map((x) => fingerprintOf(['delete', []], encodeStruct({ x }))),
+    ];
+    const all = [...digests, ...deletes.map((bytes) => bytes.toString('hex'))];
+    expect(new Set(all).size).toBe(all.length);
   });
 });

@@ -1,4 +1,4 @@
-/** Digests that tell a retry from another request under the same request_id. */
+/** Digests that tell a retry from another request under the same request_id. Shards keep them by tenant. */
 import { createHash } from 'node:crypto';
 import { bytesOf, decodeStruct, encodeStruct, NO_BYTES } from '@nearcast/proto';
 import type { PointWrite } from '@nearcast/proto/internal';
@@ -7,23 +7,29 @@ import type { WriteKind } from './parse-writes';
 
 const FINGERPRINT_BYTES = 16;
 
-/** Payloads are put in one order first, because a protobuf library may write a map differently each time. */
+/** A protobuf library may write the keys of a Struct in another order each time. */
+function sortedStruct(struct: Uint8Array | undefined): Uint8Array {
+  return struct === undefined ? NO_BYTES : encodeStruct(decodeStruct(struct));
+}
+
 export function* pointsFingerprint(kind: WriteKind, points: readonly PointWrite[]): Steps<Uint8Array> {
   const hash = createHash('sha256').update(kind);
-  for (const { id, vector, payload, ifVersion } of points) {
-    const sorted = payload === undefined ? NO_BYTES : encodeStruct(decodeStruct(payload));
-    hash.update(JSON.stringify([id, ifVersion, vector.length, sorted.length]));
+  for (const { id, vector, payload, ifVersion, sparse, ttlSeconds } of points) {
+    const sorted = sortedStruct(payload);
+    const terms = sparse.map(({ name, indices }) => [name, indices]);
+    hash.update(JSON.stringify([id, ifVersion, ttlSeconds, vector.length, sorted.length, terms]));
     hash.update(bytesOf(vector)).update(sorted);
+    for (const { values } of sparse) hash.update(bytesOf(values));
     yield;
   }
   return hash.digest().subarray(0, FINGERPRINT_BYTES);
 }
 
-/** No ids means all points. */
-export function deleteFingerprint(ids: readonly string[]): Uint8Array {
+/** @param fields Plain JSON, which starts with the kind of request. */
+export function fingerprintOf(fields: readonly unknown[], filter?: Uint8Array): Buffer {
   return createHash('sha256')
-    .update('delete')
-    .update(JSON.stringify(ids))
+    .update(JSON.stringify(fields))
+    .update(sortedStruct(filter))
     .digest()
     .subarray(0, FINGERPRINT_BYTES);
 }

@@ -1,8 +1,11 @@
-import type { DeleteRequest, PointInput } from '@nearcast/proto';
+import { type DeleteRequest, NO_FLOATS, type PointInput } from '@nearcast/proto';
 import type { CollectionSpec, PointWrite } from '@nearcast/proto/internal';
 import type { Steps } from '../calls/pacer';
-import { checkCount, checkId, checkIds, checkPayload, checkVector } from '../validation/fields';
+import { checkCount, checkId, checkIds, checkPayload } from '../validation/fields';
+import { isVacuous, parseFilter } from '../validation/filter';
 import { placed, Refusal } from '../validation/refusal';
+import { parseSparse } from '../validation/sparse';
+import { checkUnpackedSize, hasVector, parseVector } from '../validation/vector';
 
 export type WriteKind = 'upsert' | 'update';
 
@@ -12,31 +15,58 @@ export function* parsePoints(
   collection: CollectionSpec,
 ): Steps<PointWrite[]> {
   checkCount('points', points.length);
+  checkUnpackedSize('points', points.filter(hasVector).length, collection);
   const writes: PointWrite[] = [];
-  for (const { id, vector, payload, ifVersion } of points) {
-    const position = writes.length;
+  for (const point of points) {
     try {
-      checkId(id);
-      if (kind === 'upsert' || vector.length > 0) checkVector(vector, collection);
-      else if (payload === undefined) throw new Refusal('an update needs a vector, a payload or both');
-      if (payload !== undefined) checkPayload(payload);
+      writes.push(parsePoint(kind, point, writes.length, collection));
     } catch (error) {
-      throw placed(error, 'points', position, id);
+      throw placed(error, 'points', writes.length, point.id);
     }
-    writes.push({ id, vector, payload, ifVersion, position, sparse: [] });
     yield;
   }
   return writes;
 }
 
+function parsePoint(
+  kind: WriteKind,
+  point: PointInput,
+  position: number,
+  collection: CollectionSpec,
+): PointWrite {
+  const { id, payload, ifVersion, ttlSeconds } = point;
+  checkId(id);
+  const vector = kind === 'upsert' || hasVector(point) ? parseVector(point, collection) : NO_FLOATS;
+  if (payload !== undefined) checkPayload(payload);
+  let sparse = parseSparse(point.sparse);
+  if (kind === 'upsert') sparse = sparse.filter(({ indices }) => indices.length > 0);
+  else if (vector.length + sparse.length === 0 && payload === undefined && ttlSeconds === undefined) {
+    throw new Refusal('an update needs at least one of vector, payload, sparse and ttl_seconds');
+  }
+  return { id, vector, payload, ifVersion, position, sparse, ttlSeconds };
+}
+
 /** Over gRPC an empty list is the same as none, so neither can be read as "all". */
-export function checkSelector({ ids, all }: DeleteRequest): void {
-  if (all === ids.length > 0) {
+export function checkSelector({ ids, filter, all }: DeleteRequest): void {
+  const given = Object.entries({ ids: ids.length > 0, filter: filter !== undefined, all }).flatMap(
+    ([name, isSet]) => (isSet ? [name] : []),
+  );
+  if (given.length !== 1) {
     throw new Refusal(
-      all
-        ? 'ids and all are both set, but a delete takes exactly one; nothing was deleted'
-        : 'a delete needs at least one entry in ids, or all set to true; nothing was deleted',
+      given.length > 1
+        ? `${given.join(' and ')} are set, but a delete takes exactly one; nothing was deleted`
+        : 'a delete needs at least one entry in ids, a filter, or all set to true; nothing was deleted',
     );
   }
   checkIds(ids);
+}
+
+/** A filter that a program built from an empty list of conditions must not delete everything. */
+export function parseDeleteFilter(bytes: Uint8Array, collection: CollectionSpec): Uint8Array {
+  const filter = parseFilter(bytes, collection);
+  if (filter !== undefined && !isVacuous(filter)) return filter;
+  throw new Refusal(
+    'filter is empty, or empty in effect, and would match every point; nothing was deleted. ' +
+      'To delete every point, set all to true',
+  );
 }

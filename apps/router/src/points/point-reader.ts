@@ -1,37 +1,38 @@
+import { type Call, checkReplyBytes, expectedBytes, LIMITS, pointBytes } from '@nearcast/platform';
 import {
-  type Api,
-  type Call,
-  checkReplyBytes,
-  expectedBytes,
-  LIMITS,
-  pointBytes,
-  ShardLinks,
-} from '@nearcast/platform';
-import type {
-  CountRequest,
-  CountResponse,
-  GetRequest,
-  GetResponse,
-  ScrollRequest,
-  ScrollResponse,
+  type CountRequest,
+  type CountResponse,
+  type CountValuesRequest,
+  type CountValuesResponse,
+  type GetRequest,
+  type GetResponse,
+  NO_BYTES,
+  type Point,
+  type ScrollRequest,
+  type ScrollResponse,
 } from '@nearcast/proto';
-import { type Point, ShardService } from '@nearcast/proto/internal';
+import type * as internal from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
-import { laneFor } from '../calls/lanes';
+import { Pacer, type Steps } from '../calls/pacer';
 import type { CollectionView } from '../directory/collection-view';
 import { Directory } from '../directory/directory';
-import { checkIds, checkNoTenant, checkRange, eventualOf } from '../validation/fields';
-import { decodeCursor, encodeCursor } from './cursor';
-import { mergePages, shareOfPage } from './merge-pages';
-
-const DEFAULT_PAGE_POINTS = 100;
+import { Homes } from '../directory/homes';
+import { Cursors } from '../paging/cursor';
+import { mergePages, type Page, parseLimit, shareOfPage } from '../paging/merge-pages';
+import { checkIds, eventualOf } from '../validation/fields';
+import { checkFieldPath, parseFilter } from '../validation/filter';
+import { quote } from '../validation/refusal';
+import { tenantOf } from '../validation/tenant';
+import { bitsOf } from '../validation/vector';
+import { fingerprintOf } from './fingerprint';
+import { mergeValueCounts } from './value-counts';
 
 /** Reads records at their homes. */
 @Injectable()
 export class PointReader {
   constructor(
     @Inject(Directory) private readonly directory: Directory,
-    @Inject(ShardLinks) private readonly shards: ShardLinks,
+    @Inject(Homes) private readonly homes: Homes,
   ) {}
 
   get(request: GetRequest, call: Call): Promise<GetResponse> {
@@ -39,16 +40,16 @@ export class PointReader {
     const eventual = eventualOf(request);
     const { withPayload = true, withVector } = request;
     const wanted = [...new Set(request.ids)];
-    return this.withCollection(request, call, async (view) => {
-      const found = new Map<string, Point>();
+    return this.withTenant(request, call, async (view, tenant) => {
+      const found = new Map<string, internal.Point>();
       let bytes = 0;
       await Promise.all(
         Array.from(
-          view.byHome(wanted, (id) => id),
+          view.byHome(tenant, wanted, (id) => id),
           async ([shard, ids]) => {
             const expected = expectedBytes(ids.length, withVector ? view.spec.settings.dimension : 0);
-            const { points } = await this.ask(shard, expected, call, (api) =>
-              api.get({ target: view.target(shard), eventual, ids, withPayload, withVector }, call),
+            const { points } = await this.homes.read(shard, expected, call, (api) =>
+              api.get({ target: view.target(shard, tenant), eventual, ids, withPayload, withVector }, call),
             );
             for (const point of points) {
               bytes += pointBytes(point);
@@ -58,74 +59,114 @@ export class PointReader {
           },
         ),
       );
-      return { points: wanted.flatMap((id) => found.get(id) ?? []) };
+      const records = wanted.flatMap((id) => found.get(id) ?? []);
+      return { points: await new Pacer(call).run(toPoints(records, view.spec)) };
     });
   }
 
   count(request: CountRequest, call: Call): Promise<CountResponse> {
     const eventual = eventualOf(request);
-    return this.withCollection(request, call, async (view) => {
-      const counts = await Promise.all(
-        view.shards.map((shard) =>
-          this.ask(shard, 0, call, (api) => api.count({ target: view.target(shard), eventual }, call)),
-        ),
+    return this.withTenant(request, call, async (view, tenant) => {
+      const filter = parseFilter(request.filter, view.spec);
+      const counts = await this.homes.readEach(
+        view.shardsOf(tenant),
+        filter?.length ?? 0,
+        call,
+        (api, shard) => api.count({ target: view.target(shard, tenant), eventual, filter }, call),
       );
       return { count: counts.reduce((sum, { count }) => sum + count, 0) };
     });
   }
 
-  scroll(request: ScrollRequest, call: Call): Promise<ScrollResponse> {
-    const { collection, limit: pageLimit = DEFAULT_PAGE_POINTS, withPayload = true, withVector } = request;
-    checkRange('limit', pageLimit, 1, LIMITS.results);
+  countValues(request: CountValuesRequest, call: Call): Promise<CountValuesResponse> {
+    const { path } = request;
+    checkFieldPath('path', path);
+    const limit = parseLimit(request.limit);
     const eventual = eventualOf(request);
-    return this.withCollection(request, call, async (view) => {
-      const after = decodeCursor(collection, request.cursor);
-      const limit = shareOfPage(pageLimit, view.shards.length);
-      const expected = expectedBytes(limit, withVector ? view.spec.settings.dimension : 0);
-      const pages = await Promise.all(
-        view.shards.map((shard) =>
-          this.ask(shard, expected, call, (api) =>
-            api.scroll(
-              {
-                target: view.target(shard),
-                eventual,
-                after,
-                afterKey: new Uint8Array(0),
-                limit,
-                withPayload,
-                withVector,
-              },
-              call,
-            ),
-          ),
-        ),
+    return this.withTenant(request, call, async (view, tenant) => {
+      const query = { eventual, path, filter: parseFilter(request.filter, view.spec) };
+      // Nothing tells how many values there are, so the reply is taken to be large.
+      const answers = await this.homes.readEach(view.shardsOf(tenant), Infinity, call, (api, shard) =>
+        api.countValues({ ...query, target: view.target(shard, tenant), limit: LIMITS.distinctValues }, call),
       );
-      const { points, more } = mergePages(pages, pageLimit, LIMITS.replyBytes / 2);
-      return { points, nextCursor: more ? encodeCursor(collection, points.at(-1)!.id) : '' };
+      return new Pacer(call).run(mergeValueCounts(path, answers, limit));
     });
   }
 
-  private withCollection<T>(
+  scroll(request: ScrollRequest, call: Call): Promise<ScrollResponse> {
+    const { orderBy, withPayload = true, withVector } = request;
+    if (orderBy !== undefined) checkFieldPath('order_by.path', orderBy.path);
+    const pageLimit = parseLimit(request.limit);
+    const eventual = eventualOf(request);
+    return this.withTenant(request, call, async (view, tenant) => {
+      const filter = parseFilter(request.filter, view.spec);
+      const cursors = scrollCursors(request, view.spec);
+      const { name: after, key: afterKey } = cursors.decode(request.cursor);
+      const shards = view.shardsOf(tenant);
+      const limit = shareOfPage(pageLimit, shards.length);
+      const query = { eventual, filter, orderBy, after, afterKey, limit, withPayload, withVector };
+      const bytes =
+        expectedBytes(limit, withVector ? view.spec.settings.dimension : 0) + (filter?.length ?? 0);
+      const answers = await this.homes.readEach(shards, bytes, call, (api, shard) =>
+        api.scroll({ ...query, target: view.target(shard, tenant) }, call),
+      );
+      const page = mergePages(answers.map(toPage), pageLimit);
+      const records = page.items.map((item) => item.value);
+      return {
+        points: await new Pacer(call).run(toPoints(records, view.spec)),
+        nextCursor: cursors.next(page),
+      };
+    });
+  }
+
+  private withTenant<T>(
     request: { collection: string; tenant: string },
     call: Call,
-    work: (view: CollectionView) => Promise<T>,
+    work: (view: CollectionView, tenant: string) => Promise<T>,
   ): Promise<T> {
-    return this.directory.withCollection(request.collection, call, (view) => {
-      checkNoTenant('tenant', request.tenant !== '', view.spec);
-      return work(view);
-    });
-  }
-
-  private ask<T>(
-    shard: number,
-    replyBytes: number,
-    call: Call,
-    action: (api: Api<typeof ShardService>) => Promise<T>,
-  ): Promise<T> {
-    return this.shards.call(
-      { service: ShardService, shard, to: 'any', lane: laneFor(replyBytes) },
-      call,
-      action,
+    return this.directory.withCollection(request.collection, call, (view) =>
+      work(view, tenantOf('tenant', request.tenant, view.spec)),
     );
   }
+}
+
+/** A datetime index changes the order of its field, so a cursor does not outlive adding or dropping one. */
+function scrollCursors(
+  { tenant, filter, orderBy }: ScrollRequest,
+  { name, settings }: internal.CollectionSpec,
+): Cursors {
+  const byInstant = settings.payloadIndexes.some(
+    ({ path, type }) => path === orderBy?.path && type === 'datetime',
+  );
+  return new Cursors(
+    `collection ${quote(name)} with this tenant, filter and order`,
+    fingerprintOf(['scroll', name, tenant, orderBy?.path, orderBy?.descending, byInstant], filter),
+  );
+}
+
+function toPage({ points, orderKeys, more }: internal.ScrollResponse): Page<internal.Point> {
+  const items = points.map((point, at) => ({
+    key: orderKeys[at] ?? NO_BYTES,
+    name: point.id,
+    value: point,
+    bytes: pointBytes(point),
+  }));
+  return { items, more };
+}
+
+function* toPoints(records: readonly internal.Point[], collection: internal.CollectionSpec): Steps<Point[]> {
+  const points: Point[] = [];
+  for (const { id, version, payload, vector, sparse, remainingMs } of records) {
+    points.push({
+      id,
+      version,
+      payload,
+      vector,
+      bits: bitsOf(vector, collection),
+      sparse: sparse.length === 0 ? undefined : new Map(sparse.map(({ name, ...rest }) => [name, rest])),
+      ttlSeconds: Math.ceil(remainingMs / 1000),
+    });
+    yield;
+  }
+  return points;
 }

@@ -2,6 +2,8 @@ import type { Call } from '@nearcast/platform';
 import type {
   CountRequest,
   CountResponse,
+  CountValuesRequest,
+  CountValuesResponse,
   DeleteRequest,
   DeleteResponse,
   GetRequest,
@@ -54,6 +56,11 @@ export class PointsController {
   @GrpcMethod('PointService')
   count(request: CountRequest, call: Call): Promise<CountResponse> {
     return this.reader.count(request, call);
+  }
+
+  @GrpcMethod('PointService')
+  countValues(request: CountValuesRequest, call: Call): Promise<CountValuesResponse> {
+    return this.reader.countValues(request, call);
   }
 
   @GrpcMethod('PointService')

@@ -2,9 +2,9 @@ import { type Call, toStatusError } from '@nearcast/platform';
 import type { UpsertRequest, UpsertResponse } from '@nearcast/proto';
 import { type Item, type ItemHandler, underTimeout } from '../calls/handlers';
 
-/** Runs a stream's upserts side by side, except that each waits for the earlier ones that share an id with it. */
+/** Runs a stream's upserts side by side, except that each waits for the earlier ones that share a point with it. */
 export class UpsertSequencer implements ItemHandler<UpsertRequest, UpsertResponse> {
-  /** For each id in flight: resolves once every item so far that has it is over. Collections share the map. */
+  /** For each tenant and id in flight: resolves once every item so far that has it is over. Collections share the map. */
   private readonly tails = new Map<string, Promise<unknown>>();
 
   constructor(private readonly upsert: (request: UpsertRequest, call: Call) => Promise<UpsertResponse>) {}
@@ -19,7 +19,8 @@ export class UpsertSequencer implements ItemHandler<UpsertRequest, UpsertRespons
 
   private start(item: Item<UpsertRequest, UpsertResponse>, stream: Call): void {
     const { request } = item;
-    const ids = request.points.map((point) => point.id);
+    const prefix = `${request.tenant.length}:${request.tenant}`;
+    const ids = request.points.map((point) => prefix + point.id);
     const earlier = new Set<Promise<unknown>>();
     for (const id of ids) {
       const tail = this.tails.get(id);

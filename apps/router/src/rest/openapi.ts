@@ -15,8 +15,10 @@ import {
   pathFields,
   restMethods,
   services,
+  shorthandOf,
   shortName,
   STRUCT,
+  VALUE,
 } from '../schema';
 import { HTTP_STATUS } from './http-errors';
 import { commentOf } from './proto-comments';
@@ -24,6 +26,7 @@ import { commentOf } from './proto-comments';
 const SCALARS: Partial<Record<ScalarType, JsonObject>> = {
   [ScalarType.BOOL]: { type: 'boolean' },
   [ScalarType.STRING]: { type: 'string' },
+  [ScalarType.BYTES]: { type: 'string', contentEncoding: 'base64' },
   [ScalarType.FLOAT]: { type: 'number', format: 'float' },
   [ScalarType.DOUBLE]: { type: 'number', format: 'double' },
   [ScalarType.UINT32]: { type: 'integer', format: 'int64', minimum: 0, maximum: 2 ** 32 - 1 },
@@ -117,15 +120,22 @@ class DocumentBuilder {
   private messageSchema(type: DescMessage, fields = type.fields): JsonObject {
     const properties: JsonObject = {};
     for (const field of fields) {
-      const value = this.valueSchema(field);
-      const schema = field.fieldKind === 'list' ? { type: 'array', items: value } : value;
-      properties[field.name] = { ...schema, description: commentOf(field) };
+      properties[field.name] = { ...this.fieldSchema(field), description: commentOf(field) };
     }
     return { type: 'object', description: commentOf(type), properties };
   }
 
+  private fieldSchema(field: DescField): JsonObject {
+    const value = this.valueSchema(field);
+    if (field.fieldKind === 'map') return { type: 'object', additionalProperties: value };
+    return field.fieldKind === 'list' ? { type: 'array', items: value } : value;
+  }
+
   private valueSchema(field: DescField): JsonObject {
+    if (field.message?.typeName === VALUE) return {};
     if (field.message?.typeName === STRUCT) return { type: 'object', additionalProperties: true };
+    const shorthand = field.message && shorthandOf(field.message);
+    if (shorthand) return { oneOf: [this.reference(shorthand.parent), this.fieldSchema(shorthand)] };
     const named = field.message ?? field.enum;
     if (named !== undefined) return this.reference(named);
     if (acceptsInteger(field)) return { type: ['string', 'integer'] };

@@ -1,15 +1,17 @@
 /** Turns the JSON of a request into the message that the generated codec would have decoded. */
 import { type DescEnum, type DescField, type DescMessage, ScalarType } from '@bufbuild/protobuf';
 import { LIMITS } from '@nearcast/platform';
-import { encodeStruct, type JsonObject, type JsonValue, NO_FLOATS } from '@nearcast/proto';
+import { encodeStruct, type JsonObject, type JsonValue, NO_BYTES, NO_FLOATS } from '@nearcast/proto';
 import type { Steps } from '../calls/pacer';
-import { acceptsInteger, aliasOf, shortName, STRUCT } from '../schema';
+import { acceptsInteger, aliasOf, shorthandOf, shortName, STRUCT } from '../schema';
 import { checkCount } from '../validation/fields';
 import { placed, quote, Refusal } from '../validation/refusal';
 import { isObject, longInteger } from './json-text';
 
 const LONE_SURROGATE = /\p{Surrogate}/u;
 const LARGEST_EXACT_INTEGER = /^-?9007199254740992$/;
+/** The standard alphabet or the one for URLs, with or without padding. */
+const BASE64 = /^[\w+/-]*={0,2}$/;
 const MAX_UINT32 = 2 ** 32 - 1;
 
 /** As in protobuf's JSON mapping, null means that a field is absent. `prefix` is the path to a nested message. */
@@ -29,18 +31,35 @@ export function* readMessage(
     const path = prefix + field.name;
     if (value === null) message[field.localName] = absent(field);
     else if (field.fieldKind === 'list') message[field.localName] = yield* readList(field, value, path);
+    else if (field.fieldKind === 'map') message[field.localName] = yield* readMap(field, value, path);
     else if (field.message === undefined) message[field.localName] = readPlain(field, value, path);
-    else if (!isObject(value)) throw mismatch(path, 'an object', value);
     else if (field.message.typeName === STRUCT) message[field.localName] = readStruct(value, path);
-    else message[field.localName] = yield* readMessage(field.message, value, `${path}.`);
+    else
+      message[field.localName] = yield* readMessage(
+        field.message,
+        expanded(field.message, value, path),
+        `${path}.`,
+      );
   }
   return message;
+}
+
+/** The fields of a nested message, which may be given by its shorthand. */
+function expanded(type: DescMessage, json: JsonValue, path: string): JsonObject {
+  const shorthand = isObject(json) ? undefined : shorthandOf(type);
+  return shorthand === undefined ? asObject(json, path) : { [shorthand.name]: json };
+}
+
+function asObject(json: JsonValue, path: string): JsonObject {
+  if (!isObject(json)) throw mismatch(path, 'an object', json);
+  return json;
 }
 
 function absent(field: DescField): unknown {
   if (field.fieldKind === 'list') return field.scalar === ScalarType.FLOAT ? NO_FLOATS : [];
   if (field.fieldKind !== 'scalar' || field.proto.proto3Optional) return undefined;
   if (field.scalar === ScalarType.STRING) return '';
+  if (field.scalar === ScalarType.BYTES) return NO_BYTES;
   return field.scalar === ScalarType.BOOL ? false : 0;
 }
 
@@ -48,20 +67,40 @@ function* readList(field: DescField, json: JsonValue, path: string): Steps<unkno
   if (!Array.isArray(json)) throw mismatch(path, 'an array', json);
   if (field.scalar === ScalarType.FLOAT) return readVector(json, path);
   checkCount(path, json.length);
+  if (field.scalar === ScalarType.UINT32 && json.every(isUint32)) return json;
   const items: unknown[] = [];
   for (const [position, item] of json.entries()) {
-    if (field.message === undefined) items.push(readPlain(field, item, `${path}[${position}]`));
-    else if (!isObject(item)) throw mismatch(`${path}[${position}]`, 'an object', item);
+    const place = `${path}[${position}]`;
+    if (field.message === undefined) items.push(readPlain(field, item, place));
     else {
+      const fields = expanded(field.message, item, place);
       try {
-        items.push(yield* readMessage(field.message, item));
+        items.push(yield* readMessage(field.message, fields));
       } catch (error) {
-        throw placed(error, path, position, asText(item.id ?? null));
+        throw placed(error, path, position, asText(fields.id ?? null));
       }
     }
     yield;
   }
   return items;
+}
+
+function isUint32(json: JsonValue): boolean {
+  return typeof json === 'number' && Object.is(json >>> 0, json);
+}
+
+function* readMap(field: DescField, json: JsonValue, path: string): Steps<unknown> {
+  const entries = Object.entries(asObject(json, path));
+  checkCount(path, entries.length);
+  const map = new Map<string, unknown>();
+  for (const [key, item] of entries) {
+    checkText(key, `a key of ${path}`);
+    const place = pathOf(path, [key]);
+    if (field.message === undefined) map.set(key, readPlain(field, item, place));
+    else map.set(key, yield* readMessage(field.message, expanded(field.message, item, place), `${place}.`));
+    yield;
+  }
+  return map.size === 0 ? undefined : map;
 }
 
 /** A value beyond float32 becomes infinite here, and is refused with the other checks of a vector. */
@@ -79,6 +118,9 @@ function readPlain(field: DescField, json: JsonValue, path: string): unknown {
   switch (field.scalar) {
     case ScalarType.STRING:
       return readString(json, path, acceptsInteger(field));
+    case ScalarType.BYTES:
+      if (typeof json !== 'string' || !BASE64.test(json)) throw mismatch(path, 'a base64 string', json);
+      return Buffer.from(json, 'base64');
     case ScalarType.BOOL:
       if (typeof json !== 'boolean') throw mismatch(path, 'true or false', json);
       return json;
@@ -138,8 +180,8 @@ function readEnum(type: DescEnum, json: JsonValue, path: string): string | undef
   throw mismatch(path, `one of ${type.values.slice(1).map(shortName).join(', ')}`, json);
 }
 
-function readStruct(json: JsonObject, path: string): Uint8Array {
-  return encodeStruct(exactJson(json, path, [], 1) as JsonObject);
+function readStruct(json: JsonValue, path: string): Uint8Array {
+  return encodeStruct(exactJson(asObject(json, path), path, [], 1) as JsonObject);
 }
 
 /** Refuses what a Struct would not give back as it was written. `keys` leads from `root` to the value. */

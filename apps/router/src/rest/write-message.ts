@@ -1,8 +1,8 @@
 /** Writes a response as JSON: snake_case names, short enum names, and zeros, `false` and `[]` spelled out. */
 import { type DescField, type DescMessage, ScalarType } from '@bufbuild/protobuf';
-import { decodeStruct, type JsonValue } from '@nearcast/proto';
+import { decodeStruct, decodeValue, type JsonValue } from '@nearcast/proto';
 import type { Steps } from '../calls/pacer';
-import { STRUCT } from '../schema';
+import { STRUCT, VALUE } from '../schema';
 import { doubleText, floatText } from './number-text';
 
 /** Text is turned into bytes in pieces, because a large reply may be longer than a string can be. */
@@ -36,23 +36,44 @@ function* writeFields(type: DescMessage, message: unknown, output: Output): Step
   output.add('{');
   for (const field of type.fields) {
     const value = (message as Record<string, unknown>)[field.localName];
-    if (value === undefined) continue;
+    if (value === undefined && field.fieldKind !== 'map') continue;
     output.add(`${separator}"${field.name}":`);
     separator = ',';
-    if (field.message === undefined || field.message.typeName === STRUCT) {
+    const inner = innerMessage(field);
+    if (field.fieldKind === 'map') yield* writeMap(field, value as Map<string, unknown> | undefined, output);
+    else if (inner === undefined) {
       output.add(field.fieldKind === 'list' ? listText(field, value) : valueText(field, value));
-    } else if (field.fieldKind !== 'list') yield* writeFields(field.message, value, output);
+    } else if (field.fieldKind !== 'list') yield* writeFields(inner, value, output);
     else {
       output.add('[');
       for (const [position, item] of (value as unknown[]).entries()) {
         if (position > 0) output.add(',');
-        yield* writeFields(field.message, item, output);
+        yield* writeFields(inner, item, output);
         yield;
       }
       output.add(']');
     }
   }
   output.add('}');
+}
+
+function* writeMap(field: DescField, map: Map<string, unknown> | undefined, output: Output): Steps<void> {
+  const inner = innerMessage(field);
+  let separator = '';
+  output.add('{');
+  for (const [key, item] of map ?? []) {
+    output.add(`${separator}${JSON.stringify(key)}:`);
+    separator = ',';
+    if (inner === undefined) output.add(valueText(field, item));
+    else yield* writeFields(inner, item, output);
+    yield;
+  }
+  output.add('}');
+}
+
+/** Undefined for a scalar, and for the messages that stand for JSON itself. */
+function innerMessage({ message }: DescField): DescMessage | undefined {
+  return message?.typeName === STRUCT || message?.typeName === VALUE ? undefined : message;
 }
 
 function listText(field: DescField, list: unknown): string {
@@ -63,8 +84,10 @@ function listText(field: DescField, list: unknown): string {
   return `[${texts.join(',')}]`;
 }
 
-function valueText(field: DescField, value: unknown): string {
-  return jsonText(field.message === undefined ? (value as JsonValue) : decodeStruct(value as Uint8Array));
+function valueText({ message, scalar }: DescField, value: unknown): string {
+  if (scalar === ScalarType.BYTES) return `"${Buffer.from(value as Uint8Array).toString('base64')}"`;
+  if (message === undefined) return jsonText(value as JsonValue);
+  return jsonText((message.typeName === STRUCT ? decodeStruct : decodeValue)(value as Uint8Array));
 }
 
 function jsonText(value: JsonValue): string {

@@ -1,7 +1,9 @@
 import { LIMITS } from '@nearcast/platform';
 import type { Quality, SearchRequest } from '@nearcast/proto';
 import type { CollectionSpec, Eventual } from '@nearcast/proto/internal';
-import { checkNoTenant, checkRange, checkVector, eventualOf } from '../validation/fields';
+import { checkRange, eventualOf } from '../validation/fields';
+import { tenantOf } from '../validation/tenant';
+import { parseVector } from '../validation/vector';
 import { quote, Refusal } from '../validation/refusal';
 
 export const DEFAULT_K = 10;
@@ -33,8 +35,8 @@ export function parseSearch(request: SearchRequest, collection: CollectionSpec):
       `collection is ${quote(request.collection)}, but the batch is for ${quote(collection.name)}`,
     );
   }
-  checkNoTenant('tenants', request.tenants.length > 0, collection);
-  checkVector(vector, collection);
+  tenantOf('tenants', request.tenants[0] ?? '', collection);
+  parseVector({ vector }, collection);
   checkRange('k', k, 1, LIMITS.results);
   checkRange('k + offset', k + offset, 1, LIMITS.results);
   checkRange('ef', ef, 1, MAX_EF);

@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { inMiB, LIMITS } from '@nearcast/platform';
 import { checkStruct, type Consistency } from '@nearcast/proto';
-import type { CollectionSpec, Eventual } from '@nearcast/proto/internal';
+import type { Eventual } from '@nearcast/proto/internal';
 import { placed, quote, Refusal } from './refusal';
 
 /** Safe in a URL path and a file name, and never mistaken for a flag. */
@@ -41,59 +41,13 @@ export function checkIds(ids: readonly string[]): void {
   }
 }
 
-export function checkCount(field: string, count: number): void {
-  if (count <= LIMITS.requestPoints) return;
-  throw new Refusal(
-    `${field} has ${count} entries, but the limit for one request is ${LIMITS.requestPoints}`,
-  );
+export function checkCount(field: string, count: number, limit: number = LIMITS.requestPoints): void {
+  if (count > limit) throw new Refusal(`${field} has ${count} entries, but the limit is ${limit}`);
 }
 
 export function checkRange(field: string, value: number | undefined, least: number, most: number): void {
   if (value === undefined || (value >= least && value <= most)) return;
   throw new Refusal(`${field} is ${value}, but must be from ${least} to ${most}`);
-}
-
-export function checkNoTenant(field: string, named: boolean, collection: CollectionSpec): void {
-  if (!named) return;
-  throw new Refusal(`${field} is set, but collection ${quote(collection.name)} has no tenants`, true);
-}
-
-export function checkVector(vector: Float32Array, { name, settings }: CollectionSpec): void {
-  if (vector.length !== settings.dimension) {
-    throw new Refusal(
-      `vector has ${vector.length} values, but collection ${quote(name)} has dimension ${settings.dimension}`,
-      true,
-    );
-  }
-  const squares = sumOfSquares(vector);
-  if (!Number.isFinite(squares)) {
-    const at = vector.findIndex((value) => !Number.isFinite(value));
-    const found = Number.isNaN(vector[at]) ? 'NaN' : 'infinite, or beyond the range of float32';
-    throw new Refusal(`vector[${at}] is ${found}; values must be finite and within ±3.4e38`);
-  }
-  if (squares === 0 && settings.metric === 'cosine') {
-    throw new Refusal(
-      `vector is all zeros, so it has no direction, but collection ${quote(name)} uses cosine`,
-      true,
-    );
-  }
-}
-
-/** In doubles no float32 square overflows or vanishes. Four sums let the additions overlap. */
-function sumOfSquares(vector: Float32Array): number {
-  let a = 0;
-  let b = 0;
-  let c = 0;
-  let d = 0;
-  let at = 0;
-  for (const end = vector.length - 3; at < end; at += 4) {
-    a += vector[at]! * vector[at]!;
-    b += vector[at + 1]! * vector[at + 1]!;
-    c += vector[at + 2]! * vector[at + 2]!;
-    d += vector[at + 3]! * vector[at + 3]!;
-  }
-  for (; at < vector.length; at++) a += vector[at]! * vector[at]!;
-  return a + b + c + d;
 }
 
 export function checkPayload(payload: Uint8Array): void {

@@ -4,7 +4,7 @@ const QUOTED_CHARACTERS = 80;
 
 /** The request is wrong. The message starts with the field that it is about. */
 export class Refusal extends StatusError {
-  /** @param bySettings The request might be right for a newer collection of the same name. */
+  /** @param bySettings The request might be right for newer settings, or a newer collection of the same name. */
   constructor(
     message: string,
     readonly bySettings = false,

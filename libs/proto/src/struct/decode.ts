@@ -21,13 +21,19 @@ import {
  */
 export function decodeStruct(bytes: Uint8Array): JsonObject {
   try {
-    return readEntries(
-      Reader.create(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)),
-      bytes.length,
-    );
+    return readEntries(readerOf(bytes), bytes.length);
   } catch (cause) {
     throw new DecodeError(`the bytes are not a valid Struct: ${(cause as Error).message}`, { cause });
   }
+}
+
+/** Reads bytes that came from encodeValue. */
+export function decodeValue(bytes: Uint8Array): JsonValue {
+  return readValue(readerOf(bytes), bytes.length);
+}
+
+function readerOf(bytes: Uint8Array): Reader {
+  return Reader.create(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
 }
 
 function memberEnd(reader: Reader): number {

@@ -20,6 +20,13 @@ export function encodeStruct(object: JsonObject): Uint8Array {
   return writer.finish();
 }
 
+/** As a google.protobuf.Value. */
+export function encodeValue(value: JsonValue): Uint8Array {
+  const writer = Writer.create();
+  writeKind(writer, value);
+  return writer.finish();
+}
+
 function writeEntries(writer: Writer, object: JsonObject): void {
   for (const key of Object.keys(object).sort()) {
     writer.uint32(MEMBER).fork().uint32(ENTRY_KEY).string(key);
@@ -29,7 +36,11 @@ function writeEntries(writer: Writer, object: JsonObject): void {
 }
 
 function writeValue(writer: Writer, value: JsonValue): void {
-  writer.fork();
+  writeKind(writer.fork(), value);
+  writer.ldelim();
+}
+
+function writeKind(writer: Writer, value: JsonValue): void {
   if (value === null) writer.uint32(NULL_VALUE).uint32(0);
   else if (typeof value === 'number') writer.uint32(NUMBER_VALUE).double(value);
   else if (typeof value === 'string') writer.uint32(STRING_VALUE).string(value);
@@ -42,5 +53,4 @@ function writeValue(writer: Writer, value: JsonValue): void {
     writeEntries(writer.uint32(STRUCT_VALUE).fork(), value);
     writer.ldelim();
   }
-  writer.ldelim();
 }
