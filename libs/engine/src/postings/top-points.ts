@@ -1,13 +1,17 @@
 import type { Check } from '../context';
+import { timeSlice } from '../time-slice';
 import { compareScored, type Scored } from './best';
 import type { InvertedIndex } from './inverted-index';
 import { MaxScore, type ScoredQuery } from './max-score';
 
+const SLOTS_PER_STEP = 128;
+
 /** The points that pass a filter. */
 export interface Selection {
-  /** Right for every slot that was not written since the search began. */
-  bitmap: Uint32Array;
-  matchesNow(slot: number): boolean;
+  /** Right for every slot that was not written since they were asked for. */
+  bits: Uint32Array;
+  /** False for a slot that was. */
+  has(slot: number): boolean;
 }
 
 export interface TopRequest<Result> {
@@ -17,6 +21,40 @@ export interface TopRequest<Result> {
   select?: (() => Promise<Selection>) | undefined;
   /** Gets the points, best first, in the step in which they are known to be current. */
   finish: (points: Scored[], work: { touched: number; completed: number }) => Result;
+}
+
+/** Notes the slots that are written while a search runs, and scores what they hold now. */
+class Rewrites {
+  readonly slots = new Set<number>();
+  readonly scores = new Map<number, number>();
+  private readonly unscored = new Set<number>();
+
+  slotWritten(slot: number): void {
+    this.slots.add(slot);
+    this.scores.delete(slot);
+    this.unscored.add(slot);
+  }
+
+  /** Leaves one step's worth, and what is written meanwhile. */
+  async scoreMost(search: MaxScore, check: Check): Promise<void> {
+    for (let left = this.unscored.size; left > SLOTS_PER_STEP; left -= SLOTS_PER_STEP) {
+      await timeSlice.pace();
+      check();
+      this.score(search, SLOTS_PER_STEP);
+    }
+  }
+
+  score(search: MaxScore, limit = Infinity): void {
+    if (this.unscored.size === 0) return;
+    const scoreOf = search.scorer();
+    let left = limit;
+    for (const slot of this.unscored) {
+      if (left-- === 0) return;
+      this.unscored.delete(slot);
+      const score = scoreOf(slot);
+      if (score !== undefined) this.scores.set(slot, score);
+    }
+  }
 }
 
 /**
@@ -29,22 +67,23 @@ export async function topPoints<Result>(
   { query, k, idAt, select, finish }: TopRequest<Result>,
   check: Check,
 ): Promise<Result> {
-  const written = new Set<number>();
-  const unwatch = index.watch({ slotWritten: (slot) => written.add(slot) });
+  const rewrites = new Rewrites();
+  const unwatch = index.watch(rewrites);
   try {
-    const selection = select && (await select());
-    const search = new MaxScore(index, query, idAt, selection?.bitmap);
+    let selection = select && (await select());
+    const search = new MaxScore(index, query, idAt, selection?.bits);
     for (let limit = k; ; limit *= 2) {
       const { kept, floor } = await search.best(limit, check);
+      if (rewrites.slots.size > 0) {
+        await rewrites.scoreMost(search, check);
+        selection = await select?.();
+      }
       check();
-      const points = kept.filter(({ slot }) => !written.has(slot));
-      if (written.size > 0) {
-        const scoreOf = search.scorer();
-        for (const slot of written) {
-          const score = scoreOf(slot);
-          if (score === undefined || score < (floor?.score ?? -Infinity)) continue;
-          if (!selection || selection.matchesNow(slot)) points.push({ slot, id: idAt(slot), score });
-        }
+      rewrites.score(search);
+      const points = kept.filter(({ slot }) => !rewrites.slots.has(slot));
+      for (const [slot, score] of rewrites.scores) {
+        const isCandidate = score >= (floor?.score ?? -Infinity) && (selection?.has(slot) ?? true);
+        if (isCandidate) points.push({ slot, id: idAt(slot), score });
       }
       const last = points.sort(compareScored)[k - 1];
       if (!floor || (last && compareScored(last, floor) <= 0)) return finish(points.slice(0, k), search);

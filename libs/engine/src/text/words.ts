@@ -41,8 +41,26 @@ export function dictionaryWords(run: string): string[] {
   return Array.from(segmenter.segment(run), ({ segment }) => segment);
 }
 
+function isAsciiAlphanumeric(unit: number): boolean {
+  return (unit >= 0x30 && unit <= 0x39) || ((unit | 0x20) >= 0x61 && (unit | 0x20) <= 0x7a);
+}
+
+/** The end of a word of ASCII letters and digits that starts at `from` and ends at a space; otherwise `from`. */
+function endOfPlainWord(text: string, from: number): number {
+  const limit = Math.min(text.length - 1, from + MAX_WORD_CHARACTERS);
+  let end = from;
+  while (end < limit && isAsciiAlphanumeric(text.charCodeAt(end))) end++;
+  return text[end] === ' ' ? end : from;
+}
+
 export function* wordsOf(text: string): Iterable<Word> {
   for (let offset = 0, endOfCharacter = -1; ;) {
+    const start = text[offset] === ' ' ? offset + 1 : offset;
+    const end = endOfPlainWord(text, start);
+    if (end > start) {
+      yield { text: text.slice(start, (offset = end)), kind: 'word' };
+      continue;
+    }
     WORD.lastIndex = offset;
     const match = WORD.exec(text);
     if (!match) return;
