@@ -39,6 +39,12 @@ describe.each<Metric>(['euclidean', 'cosine', 'dot'])('a CellIndex under %s', (m
     expect(meanShards).toBeLessThan(3);
   });
 
+  it('reports a recall that unseen queries confirm, and 1 where it asks every shard', () => {
+    expect(index.measuredRecall(0.9)).toBeGreaterThanOrEqual(0.9);
+    expect(measure(0.9, 10).recall).toBeGreaterThan(index.measuredRecall(0.9) - 0.02);
+    expect(index.measuredRecall(0.9999)).toBe(1);
+  });
+
   it('widens for a large k, and still meets the target', () => {
     const { recall, meanShards } = measure(0.97, 300);
     expect(recall).toBeGreaterThan(0.96);
