@@ -6,3 +6,4 @@ export { checkStruct } from './struct/check';
 export { decodeStruct, decodeValue } from './struct/decode';
 export { encodeStruct, encodeValue } from './struct/encode';
 export type { JsonObject, JsonValue } from './struct/format';
+export * as structTags from './struct/format';

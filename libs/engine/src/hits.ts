@@ -1,0 +1,53 @@
+import type { PointTable } from './point-table';
+import type { Hit } from './types';
+
+const MAX_RESULT_BYTES = 128 * 1024 * 1024;
+
+/** No reply could carry the hits of a query, so they were not gathered. */
+export class ResultTooLargeError extends Error {
+  override readonly name = 'ResultTooLargeError';
+
+  constructor(hits: number) {
+    super(
+      `the payloads and vectors of ${hits} hits are larger than the limit of 128 MiB; ` +
+        'ask for fewer hits, or turn off with_payload or with_vector',
+    );
+  }
+}
+
+export interface HitOptions {
+  withPayload: boolean;
+  /** What the caller will add to each hit. */
+  vectorBytes?: number;
+  scoreAt: (position: number) => number;
+  distanceAt: (position: number) => number;
+}
+
+/** The present points of these slots, all read in one step. */
+export function toHits(points: PointTable, slots: readonly number[], options: HitOptions): Hit[] {
+  const { withPayload, vectorBytes = 0, scoreAt, distanceAt } = options;
+  let bytes = slots.length * vectorBytes;
+  if (withPayload) for (const slot of slots) bytes += points.payloadBytesAt(slot);
+  if (bytes > MAX_RESULT_BYTES) throw new ResultTooLargeError(slots.length);
+
+  const payloads = withPayload ? payloadsOf(points, slots) : undefined;
+  return slots.map((slot, i) => ({
+    id: points.idAt(slot)!,
+    version: points.versionAt(slot),
+    score: scoreAt(i),
+    distance: distanceAt(i),
+    payload: payloads?.[i],
+    vector: undefined,
+  }));
+}
+
+/** Copies, which share one buffer. */
+export function payloadsOf(points: PointTable, slots: readonly number[]): Uint8Array[] {
+  const { buffer, byteOffset } = points.readPayloads(slots);
+  let offset = byteOffset;
+  return slots.map((slot) => {
+    const payload = new Uint8Array(buffer, offset, points.payloadBytesAt(slot));
+    offset += payload.length;
+    return payload;
+  });
+}

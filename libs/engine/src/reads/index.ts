@@ -1,0 +1,2 @@
+export { countPoints, countValues } from './count';
+export { listPoints } from './list';
