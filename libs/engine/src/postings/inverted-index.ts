@@ -11,7 +11,7 @@ const BYTES = 1;
 const LENGTH = 2;
 
 /** The objects and the five tables of an index that is not empty. */
-const FIXED_BYTES = 800 + 5 * ARRAY_OVERHEAD_BYTES;
+const FIXED_BYTES = 1300 + 5 * ARRAY_OVERHEAD_BYTES;
 
 /** What one point adds to an index. Invariant: the terms are distinct, and each has a uint32 value. */
 export interface Document<Term> {
@@ -92,8 +92,13 @@ export class InvertedIndex {
     return this.tables!.documents.get(slot, LENGTH);
   }
 
+  /** Removing a document takes about a millisecond for every 3 KiB of this. */
+  bytesAt(slot: number): number {
+    return this.tables?.documents.get(slot, BYTES) ?? 0;
+  }
+
   documentAt(slot: number): Document<number> | undefined {
-    const bytes = this.tables?.documents.get(slot, BYTES) ?? 0;
+    const bytes = this.bytesAt(slot);
     if (!this.tables || bytes === 0) return undefined;
     const reader = this.tables.arena.read(this.tables.documents.get(slot, ADDRESS));
     const terms: number[] = [];

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { carryOn, Corpus } from '../testing/term-corpus';
 import { Analyzer } from './analyzer';
-import { checkQueryText, checkWords, LANGUAGES, textAt, TextIndex, textMatcher } from './index';
+import { checkQueryText, LANGUAGES, textAt, TextIndex, textMatcher } from './index';
 import { wordsOf } from './words';
 
 const words = (text: string) => Array.from(wordsOf(text), (word) => word.text);
@@ -173,7 +173,7 @@ describe('a query', () => {
   it('is refused past its limits', () => {
     const field = { path: 'body', language: 'none' };
     const distinct = (length: number) => Array.from({ length }, (_, i) => `w${i}`).join(' ');
-    for (const check of [(text: string) => checkQueryText(text, [field]), checkWords.bind(null, field)]) {
+    for (const check of [(text: string) => checkQueryText(text, [field]), textMatcher.bind(null, field)]) {
       check(distinct(1024));
       expect(() => check(distinct(1025))).toThrow('has 1025 different terms, but the limit is 1024');
       expect(() => check(' '.repeat(16_385))).toThrow('has 16385 characters, but the limit is 16384');

@@ -87,12 +87,7 @@ export function checkQueryText(text: string, fields: readonly TextField[]): void
   weightedTerms(text, fields);
 }
 
-/** Throws TextError if `$text` would refuse the words. */
-export function checkWords(field: TextField, words: string): void {
-  requiredTerms(field, words);
-}
-
-/** `$text` without an index, for what `textAt` returns. Words that hold no term match nothing. */
+/** `$text` without an index, for what `textAt` returns. Words that hold no term match nothing. Throws TextError. */
 export function textMatcher(field: TextField, words: string): (text: string) => boolean {
   const required = requiredTerms(field, words);
   const wanted = new Set(required.flat());

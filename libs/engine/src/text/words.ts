@@ -15,7 +15,7 @@ const UNSPACED = String.raw`[\p{sc=Thai}\p{sc=Lao}\p{sc=Khmer}\p{sc=Myanmar}]`;
 const LETTER = String.raw`(?!${CJK}|${UNSPACED})\p{L}`;
 /** Marks, and what is invisible within a word: the soft hyphen, joiners and marks of direction. */
 const EXTENDER = String.raw`[\p{M}\u00ad\u200c-\u200f\u2060]`;
-const BASE = String.raw`[A-Za-z0-9]|${LETTER}|\p{Nd}|(?!${CJK})\p{Nl}|\p{Pc}`;
+const BASE = String.raw`[A-Za-z0-9]|${LETTER}|\p{Nd}|(?!${CJK})\p{Nl}`;
 const LETTER_JOINER = String.raw`(?<=[\p{L}\p{M}])[.'’·״](?=${LETTER})`;
 const DIGIT_JOINER = String.raw`(?<=\p{Nd})[.,;'’٫٬](?=\p{Nd})`;
 
@@ -27,8 +27,8 @@ const WORD = new RegExp(
   [
     // A character keeps its voicing marks, and the first letter of a decomposed Hangul syllable the others.
     String.raw`((?=[\p{L}\p{Nl}])${CJK}[\p{M}ﾞﾟ\u1160-\u11ff]{0,4})`,
-    String.raw`((?:(?=[\p{L}\p{M}])${UNSPACED}){1,${MAX_DICTIONARY_CHARACTERS}})`,
-    `(?:${BASE})(?:${BASE}|${EXTENDER}|${LETTER_JOINER}|${DIGIT_JOINER}){0,${MAX_WORD_CHARACTERS - 1}}`,
+    String.raw`((?=\p{L})(?:(?=[\p{L}\p{M}])${UNSPACED}){1,${MAX_DICTIONARY_CHARACTERS}})`,
+    String.raw`\p{Pc}{0,8}(?:${BASE})(?:${BASE}|\p{Pc}|${EXTENDER}|${LETTER_JOINER}|${DIGIT_JOINER}){0,${MAX_WORD_CHARACTERS - 1}}`,
   ].join('|'),
   'gu',
 );
