@@ -1,51 +1,57 @@
 import { LIMITS } from '@nearcast/platform';
 import type { Quality, SearchRequest } from '@nearcast/proto';
-import type { CollectionSpec, Eventual } from '@nearcast/proto/internal';
-import { checkRange, eventualOf } from '../validation/fields';
-import { tenantOf } from '../validation/tenant';
-import { parseVector } from '../validation/vector';
+import type { CollectionSpec } from '@nearcast/proto/internal';
+import { checkCount, checkRange, eventualOf } from '../validation/fields';
+import { parseFilter } from '../validation/filter';
 import { quote, Refusal } from '../validation/refusal';
+import { tenantOf } from '../validation/tenant';
+import { countQueries, parseQueries } from './parse-queries';
+import { parseDecay, parseFusion } from './parse-scoring';
+import { type Search, SEARCH_LIMITS } from './search';
 
-export const DEFAULT_K = 10;
-const MAX_EF = 100_000;
-const RECALL: Record<Quality, number> = { fast: 0.9, balanced: 0.97, accurate: 0.995, exact: 1 };
-
-/** A valid search, with its defaults filled in. */
-export interface Search {
-  vector: Float32Array;
-  /** k + offset. */
-  depth: number;
-  offset: number;
-  minScore: number;
-  withPayload: boolean;
-  withVector: boolean;
-  /** The end-to-end target. 1 is an exact search. */
-  recall: number;
-  /** 0 leaves it to the shard's calibration. */
-  ef: number;
-  maxShards: number;
-  eventual: Eventual | undefined;
-  allowPartial: boolean;
-}
+export const RECALL: Record<Quality, number> = { fast: 0.9, balanced: 0.97, accurate: 0.995, exact: 1 };
+const DEFAULT_K = 10;
+/** The depth of a ranking whose order is not the final one. Pages within it come from the same rankings. */
+const RESCORED_DEPTH = 100;
+const SPREAD_TENANT: readonly string[] = [''];
 
 export function parseSearch(request: SearchRequest, collection: CollectionSpec): Search {
-  const { vector, k = DEFAULT_K, offset, minScore = -Infinity, ef, maxShards } = request;
+  const { k = DEFAULT_K, offset, minScore = -Infinity, ef, maxShards } = request;
   if (request.collection !== '' && request.collection !== collection.name) {
     throw new Refusal(
       `collection is ${quote(request.collection)}, but the batch is for ${quote(collection.name)}`,
     );
   }
-  tenantOf('tenants', request.tenants[0] ?? '', collection);
-  parseVector({ vector }, collection);
+  const tenants = parseTenants(request.tenants, collection);
+  const queries = parseQueries(request, collection);
+  const end = k + offset;
   checkRange('k', k, 1, LIMITS.results);
-  checkRange('k + offset', k + offset, 1, LIMITS.results);
-  checkRange('ef', ef, 1, MAX_EF);
+  checkRange('k + offset', end, 1, LIMITS.results);
+  checkRange('ef', ef, 1, SEARCH_LIMITS.ef);
+  checkRange('fusion.depth', request.fusion?.depth, end, LIMITS.results);
   if (maxShards === 0) throw new Refusal('max_shards is 0, but must be 1 or more');
   if (Number.isNaN(minScore)) throw new Refusal('min_score is NaN, but must be a number');
+
+  const isFused = queries.length > 1;
+  const fusion = isFused || request.fusion ? parseFusion(request.fusion, queries) : undefined;
+  const depth = depthOf(request, isFused);
+  const deepest = Math.floor(SEARCH_LIMITS.candidates / (tenants.length * queries.length));
+  if (depth > deepest) {
+    throw new Refusal(
+      `tenants (${tenants.length}) times queries (${queries.length}) times the depth of a ranking (${depth}) ` +
+        `is above the limit of ${SEARCH_LIMITS.candidates} candidates`,
+    );
+  }
   return {
-    vector,
-    depth: k + offset,
+    queries,
+    tenants,
+    filter: parseFilter(request.filter, collection),
+    fusion: isFused ? fusion : undefined,
+    decay: request.decay && parseDecay(request.decay),
+    end,
     offset,
+    depth,
+    greatestDepth: mayDeepen(request, isFused) ? Math.min(deepest, LIMITS.results) : depth,
     minScore,
     withPayload: request.withPayload ?? true,
     withVector: request.withVector,
@@ -54,7 +60,40 @@ export function parseSearch(request: SearchRequest, collection: CollectionSpec):
     maxShards: maxShards ?? Infinity,
     eventual: eventualOf(request),
     allowPartial: request.allowPartial,
+    explain: request.explain,
   };
+}
+
+/** About how many hits the router may hold at once for a request, which need not be valid. */
+export function mostCandidates(request: SearchRequest): number {
+  const queries = Math.max(countQueries(request), 1);
+  const depth = mayDeepen(request, queries > 1) ? LIMITS.results : depthOf(request, queries > 1);
+  const rankings = queries * Math.max(request.tenants.length, 1);
+  return Math.min(rankings * Math.min(depth, LIMITS.results), SEARCH_LIMITS.candidates);
+}
+
+function depthOf({ k = DEFAULT_K, offset, fusion, decay }: SearchRequest, isFused: boolean): number {
+  if (isFused && fusion?.depth !== undefined) return fusion.depth;
+  return isFused || decay ? Math.max(k + offset, RESCORED_DEPTH) : k + offset;
+}
+
+function mayDeepen({ fusion, decay }: SearchRequest, isFused: boolean): boolean {
+  return decay !== undefined && !(isFused && fusion?.depth !== undefined);
+}
+
+function parseTenants(names: readonly string[], collection: CollectionSpec): readonly string[] {
+  if (names.length === 0) {
+    tenantOf('tenants', '', collection);
+    return SPREAD_TENANT;
+  }
+  checkCount('tenants', names.length, SEARCH_LIMITS.tenants);
+  const tenants: string[] = [];
+  for (const name of names) {
+    if (name === '') throw new Refusal('tenants has an empty name');
+    const tenant = tenantOf('tenants', name, collection);
+    if (!tenants.includes(tenant)) tenants.push(tenant);
+  }
+  return tenants;
 }
 
 function recallOf({ quality, targetRecall, ef, maxShards }: SearchRequest): number {

@@ -1,7 +1,6 @@
-import { type Call, expectedBytes, LIMITS, toStatusError } from '@nearcast/platform';
+import { type Call, toStatusError } from '@nearcast/platform';
 import type { SearchRequest, SearchResponse } from '@nearcast/proto';
 import { type Item, type ItemHandler, underTimeout } from '../calls/handlers';
-import { DEFAULT_K } from './parse-search';
 import type { Searcher } from './searcher';
 
 type SearchItem = Item<SearchRequest, SearchResponse>;
@@ -10,8 +9,8 @@ type SearchItem = Item<SearchRequest, SearchResponse>;
 export class SearchCoalescer implements ItemHandler<SearchRequest, SearchResponse> {
   constructor(private readonly searcher: Searcher) {}
 
-  replyBytes({ k = DEFAULT_K, offset, vector, withVector }: SearchRequest): number {
-    return expectedBytes(Math.min(k + offset, LIMITS.results), withVector ? vector.length : 0);
+  replyBytes(request: SearchRequest): number {
+    return this.searcher.heldBytes(request);
   }
 
   accept(items: readonly SearchItem[], stream: Call): void {

@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { DirectoryModule } from '../directory/directory.module';
 import { CellMaps } from './cell-maps';
+import { PresetRecalls } from './preset-recalls';
 import { SearchController } from './search.controller';
 import { Searcher } from './searcher';
 import { ShardSearch } from './shard-search';
@@ -8,6 +9,7 @@ import { ShardSearch } from './shard-search';
 @Module({
   imports: [DirectoryModule],
   controllers: [SearchController],
-  providers: [CellMaps, Searcher, ShardSearch],
+  providers: [CellMaps, PresetRecalls, Searcher, ShardSearch],
+  exports: [PresetRecalls],
 })
 export class SearchModule {}

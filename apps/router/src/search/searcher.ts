@@ -8,18 +8,26 @@ import {
   toStatusError,
 } from '@nearcast/platform';
 import type { SearchBatchRequest, SearchBatchResponse, SearchRequest, SearchResponse } from '@nearcast/proto';
+import type { CollectionSettings } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import { Pacer } from '../calls/pacer';
 import type { CollectionView } from '../directory/collection-view';
 import { blamesCatalog, Directory } from '../directory/directory';
 import { checkCount } from '../validation/fields';
 import { placed } from '../validation/refusal';
+import { checkUnpackedSize } from '../validation/vector';
 import { CellMaps } from './cell-maps';
-import { parseSearch, type Search } from './parse-search';
+import { countDense } from './parse-queries';
+import { mostCandidates, parseSearch } from './parse-search';
+import type { Search } from './search';
 import { ShardSearch } from './shard-search';
 
 /** A larger batch goes out in several passes, so that a reply past the limit is refused before it is all held. */
 const PASS_BYTES = 16 << 20;
+/** Each tenant takes a request of its own. Counting this for it bounds the requests that a pass has in flight. */
+const TENANT_BYTES = 16 << 10;
+/** Each bit of a query becomes a float. */
+const UNPACKED_GROWTH = 32;
 
 /** A search with an outcome of its own. */
 export interface LoneSearch {
@@ -48,6 +56,8 @@ export class Searcher {
   ): Promise<SearchBatchResponse> {
     checkCount('searches', requests.length);
     return this.directory.withCollection(collection, call, async (view) => {
+      const vectorCount = requests.reduce((sum, request) => sum + countDense(request), 0);
+      checkUnpackedSize('searches', vectorCount, view.spec);
       const pacer = new Pacer(call);
       const searches: Search[] = [];
       for (const request of requests) {
@@ -60,6 +70,17 @@ export class Searcher {
       }
       return { results: await this.answerAll(view, searches, call) };
     });
+  }
+
+  /** About the memory that a search takes until its answer has been read. */
+  heldBytes(request: SearchRequest): number {
+    const { collection, withVector, vector, bits, vectors } = request;
+    const dimension = withVector
+      ? (this.directory.peek(collection)?.spec.settings.dimension ?? vector.length)
+      : 0;
+    let packedBytes = bits?.length ?? 0;
+    for (const other of vectors) packedBytes += other.bits?.length ?? 0;
+    return expectedBytes(mostCandidates(request), dimension) + packedBytes * UNPACKED_GROWTH;
   }
 
   /**
@@ -81,7 +102,6 @@ export class Searcher {
     };
 
     await this.directory.withCollection(collection, call, async (view) => {
-      const cells = await this.cellMaps.of(view, call);
       const valid: LoneSearch[] = [];
       const searches: Search[] = [];
       for (const item of items) {
@@ -94,7 +114,7 @@ export class Searcher {
       }
       await this.shardSearch.run({
         view,
-        cells,
+        cells: searches.some(usesCells) ? await this.cellMaps.of(view, call) : undefined,
         call,
         searches,
         succeed: (position, response) => {
@@ -113,12 +133,12 @@ export class Searcher {
 
   /** Fails as soon as one search does. */
   private async answerAll(view: CollectionView, searches: Search[], call: Call): Promise<SearchResponse[]> {
-    const cells = await this.cellMaps.of(view, call);
+    const cells = searches.some(usesCells) ? await this.cellMaps.of(view, call) : undefined;
     const results = new Array<SearchResponse>(searches.length);
     let bytes = 0;
     for (let next = 0; next < searches.length;) {
       const first = next;
-      next = passEnd(searches, first);
+      next = passEnd(searches, first, view.spec.settings);
       await this.shardSearch.run({
         view,
         cells,
@@ -137,11 +157,20 @@ export class Searcher {
   }
 }
 
-function passEnd(searches: readonly Search[], first: number): number {
+function usesCells({ queries, tenants, recall }: Search): boolean {
+  return queries[0]!.kind === 'dense' && recall < 1 && tenants.includes('');
+}
+
+function passEnd(
+  searches: readonly Search[],
+  first: number,
+  { dimension, multiTenant }: CollectionSettings,
+): number {
   let end = first;
   for (let bytes = 0; end < searches.length && bytes < PASS_BYTES; end++) {
-    const { vector, depth, withVector } = searches[end]!;
-    bytes += vector.length * 4 + expectedBytes(depth, withVector ? vector.length : 0);
+    const { queries, tenants, greatestDepth, withVector } = searches[end]!;
+    const legBytes = dimension * 4 + expectedBytes(greatestDepth, withVector ? dimension : 0);
+    bytes += queries.length * tenants.length * (multiTenant ? legBytes + TENANT_BYTES : legBytes);
   }
   return end;
 }

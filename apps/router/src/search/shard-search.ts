@@ -1,6 +1,5 @@
 import {
   type Call,
-  expectedBytes,
   type Runtime,
   ShardLinks,
   Status,
@@ -8,15 +7,17 @@ import {
   toStatusError,
 } from '@nearcast/platform';
 import type { SearchResponse } from '@nearcast/proto';
-import { type Hits, ShardService } from '@nearcast/proto/internal';
+import { ShardService } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import { Counter } from 'prom-client';
 import { Pacer } from '../calls/pacer';
 import { laneFor } from '../calls/lanes';
 import type { CollectionView } from '../directory/collection-view';
 import { RUNTIME } from '../tokens';
-import type { Search } from './parse-search';
-import { type Cells, SearchProgress } from './search-progress';
+import type { Cells, Errand, Exchanges, Kind } from './errands/errand';
+import type { Search } from './search';
+import { SearchProgress } from './search-progress';
+import { formOf, requestOf } from './shard-requests';
 
 /** How long a search that may be partial waits for a shard that is down. */
 const PARTIAL_PATIENCE_MS = 500;
@@ -37,7 +38,17 @@ export interface SearchPass {
   fail(position: number, error: StatusError): void;
 }
 
-/** Sends searches to their shards: one request for each shard and round, and no promise for each search. */
+/** By position. */
+type Progresses = readonly SearchProgress[];
+type Answer = Exchanges[Kind]['answer'];
+
+/** Errands that share a request. */
+interface Group {
+  shard: number;
+  errands: Errand[];
+}
+
+/** Sends searches to their shards: one request for each shard, tenant and round, and no promise for a plain search. */
 @Injectable()
 export class ShardSearch {
   /** Since the last scrape. */
@@ -65,89 +76,88 @@ export class ShardSearch {
   async run(pass: SearchPass): Promise<void> {
     const { searches, view, cells } = pass;
     const pacer = new Pacer(pass.call);
-    const round: SearchProgress[] = [];
+    const progresses: SearchProgress[] = [];
+    const round: Errand[] = [];
     for (let position = 0; position < searches.length; position++) {
-      round.push(new SearchProgress(searches[position]!, position, view.shards, cells));
+      const progress = new SearchProgress(searches[position]!, position, view, cells);
+      progresses.push(progress);
+      if (progress.leg !== undefined) round.push(progress.leg.start());
+      else await pacer.run(progress.advance(round));
       if (pacer.due()) await pacer.pause();
     }
-    await this.send(pass, round);
+    await this.send(pass, progresses, round);
   }
 
-  private send(pass: SearchPass, round: readonly SearchProgress[]): Promise<unknown> {
-    const groups = new Map<number, SearchProgress[]>();
-    for (const progress of round) {
-      const policy = readPolicy(progress.search) * SHARD_RANGE;
-      for (let at = progress.roundStart; at < progress.roundEnd; at++) {
-        const key = policy + progress.shards[at]!;
+  private send(pass: SearchPass, progresses: Progresses, round: readonly Errand[]): Promise<unknown> {
+    const groups = new Map<number | string, Group>();
+    for (const errand of round) {
+      const form = formOf(errand) * SHARD_RANGE;
+      for (let at = errand.roundStart; at < errand.roundEnd; at++) {
+        const shard = errand.shards[at]!;
+        const key = errand.tenant === '' ? form + shard : `${form + shard}/${errand.tenant}`;
         const group = groups.get(key);
-        if (group === undefined) groups.set(key, [progress]);
-        else group.push(progress);
+        if (group === undefined) groups.set(key, { shard, errands: [errand] });
+        else group.errands.push(errand);
       }
     }
     const exchanges: Promise<void>[] = [];
-    for (const [key, group] of groups) exchanges.push(this.exchange(pass, key % SHARD_RANGE, group));
+    for (const group of groups.values()) exchanges.push(this.exchange(pass, progresses, group));
     return exchanges.length === 1 ? exchanges[0]! : Promise.all(exchanges);
   }
 
-  private async exchange(pass: SearchPass, shard: number, group: readonly SearchProgress[]): Promise<void> {
+  private async exchange(pass: SearchPass, progresses: Progresses, group: Group): Promise<void> {
     const { call } = pass;
-    const { allowPartial } = group[0]!.search;
-    let results: Hits[] | undefined;
+    const { shard, errands } = group;
+    const { allowPartial } = errands[0]!.scope.search;
+    let results: Answer[] | undefined;
     try {
       ({ results } = await (allowPartial
         ? call.within(call.remainingMs() * PARTIAL_TIME_SHARE, (brief) =>
-            brief.race(this.ask(pass.view, shard, group, brief)),
+            brief.race(this.ask(group, PARTIAL_PATIENCE_MS, brief)),
           )
-        : this.ask(pass.view, shard, group, call)));
+        : this.ask(group, undefined, call)));
     } catch (thrown) {
       const error = toStatusError(thrown);
       const unreachable = error.code === Status.UNAVAILABLE || error.code === Status.DEADLINE_EXCEEDED;
       if (!allowPartial || !unreachable || call.done) {
-        for (const { position } of group) pass.fail(position, error);
+        for (const { scope } of errands) pass.fail(scope.position, error);
         return;
       }
     }
 
     const pacer = new Pacer(call);
-    const short: SearchProgress[] = [];
-    for (let at = 0; at < group.length; at++) {
-      const progress = group[at]!;
-      const next = progress.receive(results?.[at]!.hits);
-      if (next === 'widen') short.push(progress);
-      else if (next === 'done') {
-        this.tally.searches++;
-        this.tally.shards += progress.roundEnd;
-        pass.succeed(progress.position, progress.response());
-      }
+    const round: Errand[] = [];
+    for (let at = 0; at < errands.length; at++) {
+      const errand = errands[at]!;
+      const next = errand.receive(shard, results?.[at]);
+      if (next === 'done') {
+        const progress = progresses[errand.scope.position]!;
+        let response = progress.leg && progress.responseOf(progress.leg);
+        if (response === undefined && progress.finishErrand())
+          response = await pacer.run(progress.advance(round));
+        if (response !== undefined) this.succeed(pass, progress.position, response);
+      } else if (next !== 'wait') round.push(next);
       if (pacer.due()) await pacer.pause();
     }
-    if (short.length > 0) await this.send(pass, short);
+    if (round.length > 0) await this.send(pass, progresses, round);
+  }
+
+  private succeed(pass: SearchPass, position: number, response: SearchResponse): void {
+    this.tally.searches++;
+    this.tally.shards += response.stats!.shardsQueried;
+    pass.succeed(position, response);
   }
 
   private ask(
-    view: CollectionView,
-    shard: number,
-    group: readonly SearchProgress[],
+    { shard, errands }: Group,
+    patienceMs: number | undefined,
     call: Call,
-  ): Promise<{ results: Hits[] }> {
-    const { eventual, allowPartial } = group[0]!.search;
-    const queries = group.map((progress) => progress.query);
-    let bytes = 0;
-    for (const { vector, k, withVector } of queries) {
-      bytes += vector.length * 4 + expectedBytes(k, withVector ? vector.length : 0);
-    }
-    const request = { target: view.target(shard), eventual, epoch: view.spec.activeEpoch, queries };
-    const patienceMs = allowPartial ? PARTIAL_PATIENCE_MS : undefined;
+  ): Promise<{ results: Answer[] }> {
+    const { bytes, send } = requestOf(shard, errands);
     return this.shards.call(
       { service: ShardService, shard, to: 'any', lane: laneFor(bytes), patienceMs },
       call,
-      (api) => api.search(request, call),
+      (api) => send(api, call),
     );
   }
-}
-
-/** Equal for the searches that may share a request. */
-function readPolicy({ eventual, allowPartial }: Search): number {
-  const freshness = eventual === undefined ? 0 : 2 + (eventual.maxStalenessMs ?? -1);
-  return freshness * 2 + Number(allowPartial);
 }

@@ -1,20 +1,9 @@
-import { NO_FLOATS, SearchRequest } from '@nearcast/proto';
-import type { Hit } from '@nearcast/proto/internal';
+import { encodeStruct, type SearchRequest } from '@nearcast/proto';
+import type { Hit, Plan, Query } from '@nearcast/proto/internal';
 import fc from 'fast-check';
-import { collectionSpec } from '../testing/specs';
-import { parseSearch } from './parse-search';
-import { SearchProgress } from './search-progress';
+import { hit, ranked, rehearse, SHARDS, viewOf } from '../testing/rehearsal';
 
-const SHARDS = [0, 1, 2, 3, 4];
-
-const hit = (id: string, score: number, version = 1): Hit => ({
-  id,
-  score,
-  distance: -score,
-  version,
-  vector: NO_FLOATS,
-});
-const ranked = (hits: Hit[]) => hits.toSorted((a, b) => b.score - a.score || (a.id < b.id ? -1 : 1));
+const view = viewOf();
 
 /** Routing prefers low shard ids and finds `count` of them enough. A shard without a list is down. */
 function run(
@@ -23,18 +12,12 @@ function run(
   count: number | undefined,
   reach = Infinity,
 ) {
-  const request = { ...SearchRequest.decode(Buffer.alloc(0)), vector: Float32Array.of(1, 0), ...fields };
   const cells = count === undefined ? undefined : { route: () => ({ shards: SHARDS, count, reach }) };
-  const progress = new SearchProgress(parseSearch(request, collectionSpec(1, 'c')), 0, SHARDS, cells);
-  for (let next = 'widen'; next === 'widen';) {
-    for (const shard of progress.shards.slice(progress.roundStart, progress.roundEnd)) {
-      next = progress.receive(held[shard] && ranked(held[shard]).slice(0, progress.query.k));
-    }
-  }
-  return progress.response();
+  const search = ({ k }: Query, shard: number) => held[shard] && { hits: ranked(held[shard]).slice(0, k) };
+  return rehearse(fields, { search }, view, cells);
 }
 
-describe('SearchProgress', () => {
+describe('a dense search', () => {
   const plenty = SHARDS.map((shard) => Array.from({ length: 10 }, (_, at) => hit(`${shard}-${at}`, at)));
 
   it('returns the best distinct points of the shards it asked, and k of them whenever k exist', () => {
@@ -106,5 +89,45 @@ describe('SearchProgress', () => {
 
   it('keeps a hit whose score equals min_score', () => {
     expect(run({ minScore: 8 }, plenty, 1).hits.map(({ score }) => score)).toEqual([9, 8]);
+  });
+});
+
+describe('a filtered search', () => {
+  /** Each shard has 1,000 points, and routing wants one more shard for each tenfold k. */
+  function reasons(matches: number[], fields: Partial<SearchRequest> = {}) {
+    const route = (_query: Float32Array, _recall: number, k: number) => ({
+      shards: SHARDS,
+      count: Math.min(Math.max(Math.floor(Math.log10(k)), 1), SHARDS.length),
+      reach: Infinity,
+    });
+    const search = ({ k }: Query, shard: number) => ({
+      hits: Array.from({ length: Math.min(k, matches[shard]!) }, (_, at) => hit(`${shard}-${at}`, -at)),
+      plan: { points: 1000, matches: matches[shard]! } as Plan,
+    });
+    const request = { filter: encodeStruct({ a: 1 }), ...fields };
+    const { plan, hits } = rehearse({ ...request, explain: true }, { search }, view, { route });
+    expect(rehearse(request, { search }, view, { route }).hits).toEqual(hits);
+    return plan!.rankings[0]!.shards.map(({ reason, round }) => `${round} ${reason}`);
+  }
+  const nearest = ['1 nearest_cells', '1 nearest_cells'];
+
+  it.each([
+    ['half of each shard', [500, 520, 0, 0, 0], []],
+    ['few points of each shard', [10, 12, 11, 0, 0], ['2 selective_filter']],
+    ['nothing nearby', [0, 0, 0, 0, 900], Array<string>(3).fill('2 selective_filter')],
+    ['unlike shares', [500, 300, 0, 0, 0], Array<string>(3).fill('2 uneven_filter')],
+    ['all but a few points of one shard', [980, 1000, 0, 0, 0], Array<string>(3).fill('2 uneven_filter')],
+    [
+      'more in a later shard',
+      [10, 12, 400, 0, 0],
+      ['2 selective_filter', '3 uneven_filter', '3 uneven_filter'],
+    ],
+  ])('widens as it must when the filter passes %s', (_, matches, widened) => {
+    expect(reasons(matches)).toEqual([...nearest, ...widened]);
+  });
+
+  it('stays within max_shards', () => {
+    expect(reasons([500, 0, 0, 0, 0], { maxShards: 1 })).toEqual(['1 nearest_cells']);
+    expect(reasons([500, 0, 0, 0, 0], { maxShards: 3 })).toEqual([...nearest, '2 uneven_filter']);
   });
 });
