@@ -16,6 +16,7 @@ import { recallSuite } from './suites/recall';
 import { serveSuite } from './suites/serve';
 import { storageSuite } from './suites/storage';
 import { tenantsSuite } from './suites/tenants';
+import { textSuite } from './suites/text';
 
 const SUITES: Record<SuiteName, (run: Run) => Promise<Report>> = {
   engine: engineSuite,
@@ -26,6 +27,7 @@ const SUITES: Record<SuiteName, (run: Run) => Promise<Report>> = {
   filters: filtersSuite,
   storage: storageSuite,
   tenants: tenantsSuite,
+  text: textSuite,
 };
 
 /** Before the run, so that minutes of figures are not lost to a typing error. */

@@ -25,6 +25,7 @@ export interface Options extends DataOptions {
   tenants: number;
   tenantPoints: number;
   kernel: Kernel;
+  corpus?: string;
   json?: string;
 }
 
@@ -53,8 +54,11 @@ export function parseOptions(argv: readonly string[]): Options {
       'fashion-mnist',
     )
     .option('--data <folder>', 'where the files of fashion-mnist or glove are, if not in the usual place')
+    .option('--corpus <folder>', "documents, queries and judgements in BEIR's layout, for the text suite")
     .addOption(
-      new Option('--suite <names...>', 'what to measure').choices(SUITE_NAMES).default(SUITE_NAMES, 'all'),
+      new Option('--suite <names...>', 'what to measure')
+        .choices(SUITE_NAMES)
+        .default(SUITE_NAMES.slice(0, 4), 'the first four'),
     )
     .addOption(
       new Option('--metric <name>', 'by default cosine for glove and sentences, otherwise euclidean').choices(

@@ -36,6 +36,8 @@ export async function engineContender(setup: Setup, vectors: Float32Array[]): Pr
   const source: PartitionSource = {
     logIndex: () => written,
     timeMs: () => 0,
+    size: () => Promise.resolve(written),
+    countChanges: (logIndex) => Promise.resolve(written - logIndex),
     scan: () => points(setup, written),
     changesSince: (logIndex): Promise<AsyncIterable<Change[]> | undefined> =>
       Promise.resolve(logIndex === written ? points(setup, 0) : undefined),

@@ -30,11 +30,7 @@ export class TimedLoad {
   }
 
   /** @param call Resolves with the number of queries answered. */
-  private async time(
-    width: number,
-    callsPerPass: number,
-    call: (index: number) => Promise<number>,
-  ): Promise<Timing> {
+  async time(width: number, callsPerPass: number, call: (index: number) => Promise<number>): Promise<Timing> {
     const { seconds } = this.run.options;
     const latenciesMs: number[] = [];
     let queries = 0;

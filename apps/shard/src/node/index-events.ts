@@ -6,8 +6,17 @@ export function report(event: EngineEvent, logger: Logger): void {
     case 'loaded':
     case 'rebuilt':
     case 'checkpointed':
+    case 'evicted':
     case 'vacuumed':
+    case 'purged':
       logger.debug(event, `index ${event.type}`);
+      break;
+    case 'overBudget':
+      logger.warn(
+        event.key,
+        `one index takes ${event.bytes} bytes, more than the whole --memory-budget of ${event.budgetBytes}; ` +
+          'raise the budget, or use smaller codes or the ivf index',
+      );
       break;
     case 'checkpointDiscarded':
       logger.warn(event.key, `an index is built again from its points: ${event.reason}`);

@@ -1,12 +1,12 @@
 import { Engine } from '@nearcast/engine';
 import type { Runtime } from '@nearcast/platform';
 import { Inject, Injectable } from '@nestjs/common';
-import { Gauge } from 'prom-client';
+import { Counter, Gauge } from 'prom-client';
 import type { Replica } from '../replica/replica';
 import { RUNTIME } from './options';
 import { ReplicaSet } from './replica-set';
 
-/** Gauges that are read from the replicas and the engine when they are scraped. */
+/** Metrics that are read from the replicas and the engine when they are scraped. */
 @Injectable()
 export class ShardMetrics {
   constructor(
@@ -35,6 +35,16 @@ export class ShardMetrics {
           this.set(read());
         },
       });
+    const total = (name: 'loads' | 'evictions', help: string): Counter =>
+      new Counter({
+        name: `nearcast_index_${name}_total`,
+        help,
+        registers,
+        collect() {
+          this.reset();
+          this.inc(engine.stats()[name]);
+        },
+      });
 
     ofReplicas('leader', 'Whether this replica leads its shard', ({ consensus }) => Number(consensus.leads));
     ofReplicas('term', 'The Raft term', ({ consensus }) => consensus.group.status().term);
@@ -44,5 +54,15 @@ export class ShardMetrics {
     ofEngine('memory_bytes', 'Memory of the loaded indexes', () => engine.stats().memoryBytes);
     ofEngine('mapped_bytes', 'Vectors and payloads in mapped files', () => engine.stats().mappedBytes);
     ofEngine('pack_bytes', 'Size of the pack files', () => engine.stats().packBytes);
+    ofEngine('pack_garbage_bytes', 'What a vacuum could free of that', () => engine.stats().packGarbageBytes);
+    ofEngine('pack_files', 'The number of pack files', () => engine.stats().packFiles);
+    ofEngine('budget_bytes', 'The memory budget', () => engine.stats().budgetBytes);
+    ofEngine(
+      'backlog_partitions',
+      'Unloaded partitions that wait for upkeep',
+      () => engine.stats().backlogPartitions,
+    );
+    total('loads', 'Partitions loaded');
+    total('evictions', 'Partitions unloaded to meet the budget');
   }
 }
