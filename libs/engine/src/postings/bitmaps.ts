@@ -6,7 +6,3 @@ export function hasBitBetween(bitmap: Uint32Array, first: number, last: number):
   for (; word < lastWord; bits = bitmap[++word]!) if (bits !== 0) return true;
   return (bits & (-1 >>> (31 - (last & 31)))) !== 0;
 }
-
-export function lowestBit(bits: number): number {
-  return 31 - Math.clz32(bits & -bits);
-}

@@ -1,7 +1,8 @@
 import type { Check } from '../context';
+import { lowestBit } from '../filters/bitmap';
 import { timeSlice } from '../time-slice';
 import { Best } from './best';
-import { hasBitBetween, lowestBit } from './bitmaps';
+import { hasBitBetween } from './bitmaps';
 import { NO_TERM } from './dictionary';
 import type { InvertedIndex } from './inverted-index';
 import { decoded } from './posting-lists';

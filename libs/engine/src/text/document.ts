@@ -1,4 +1,5 @@
-import type { JsonObject, JsonValue } from '@nearcast/proto';
+import type { JsonObject } from '@nearcast/proto';
+import { valuesAt } from '../filters/paths';
 import type { Document } from '../postings/inverted-index';
 import type { TextField } from '../types';
 import { Analyzer } from './analyzer';
@@ -11,15 +12,11 @@ const TOKENS_PER_STEP = 256;
 
 export type AnalyzedText = Document<string>;
 
-function stringsAt(value: JsonValue | undefined, keys: readonly string[]): string[] {
-  if (Array.isArray(value)) return value.flatMap((item) => stringsAt(item, keys));
-  if (keys.length === 0) return typeof value === 'string' ? [value] : [];
-  return typeof value === 'object' && value !== null ? stringsAt(value[keys[0]!], keys.slice(1)) : [];
-}
-
 /** The strings of a field as one text. No word or pair spans two of them. */
 export function textAt(payload: JsonObject, path: string): string {
-  return stringsAt(payload, path.split('.')).join('\n');
+  return valuesAt(payload, path)
+    .filter((value) => typeof value === 'string')
+    .join('\n');
 }
 
 /** A single field needs no bit. */
