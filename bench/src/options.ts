@@ -13,6 +13,7 @@ const SUITE_NAMES = [
   'filters',
   'storage',
   'tenants',
+  'text',
 ] as const;
 export type SuiteName = (typeof SUITE_NAMES)[number];
 
