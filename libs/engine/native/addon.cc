@@ -1,6 +1,7 @@
 #include <napi.h>
 
 #include "bindings/index_binding.h"
+#include "bindings/mapping_binding.h"
 #include "bindings/runtime_binding.h"
 #include "kernels/exports.h"
 
@@ -10,6 +11,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   nearcast::ExportKernelChoice(env, exports);
   exports["Runtime"] = nearcast::RuntimeBinding::Define(env);
   exports["Index"] = nearcast::IndexBinding::Define(env);
+  exports["Mapping"] = nearcast::MappingBinding::Define(env);
   return exports;
 }
 

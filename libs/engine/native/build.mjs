@@ -26,25 +26,28 @@ function digest(parts) {
   return parts.reduce((hash, part) => hash.update(part).update('\0'), createHash('sha256')).digest('hex');
 }
 
-/** What the makefiles depend on. */
+function sources() {
+  return fs
+    .readdirSync(folder, { recursive: true, encoding: 'utf8' })
+    .filter((name) => /\.(cc|h)$/.test(name) && !name.startsWith(`build${path.sep}`))
+    .sort();
+}
+
+/** What the makefiles depend on. binding.gyp finds the sources by listing their folders. */
 function configuration() {
   const headers = ['hnswlib-node', 'node-addon-api'].flatMap((name) => {
     const manifest = require.resolve(`${name}/package.json`);
     return [manifest, fs.readFileSync(manifest)];
   });
   const recipe = fs.readFileSync(path.join(folder, 'binding.gyp'));
-  return digest([folder, process.version, process.platform, process.arch, recipe, ...headers]);
+  return digest([folder, process.version, process.platform, process.arch, recipe, ...headers, ...sources()]);
 }
 
 /** Everything that the addons depend on. */
 function inputs() {
-  const sources = fs
-    .readdirSync(folder, { recursive: true, encoding: 'utf8' })
-    .filter((name) => /\.(cc|h)$/.test(name) && !name.startsWith(`build${path.sep}`))
-    .sort();
   return digest([
     configuration(),
-    ...sources.flatMap((name) => [name, fs.readFileSync(path.join(folder, name))]),
+    ...sources().flatMap((name) => [name, fs.readFileSync(path.join(folder, name))]),
   ]);
 }
 

@@ -6,7 +6,7 @@ import type { IndexSettings } from './types';
 import { NO_MODEL, VectorIndex } from './vector-index';
 
 /** A scan of fewer codes is about as fast as a walk, and exact. */
-const MIN_GRAPH_NODES = 2048;
+export const GRAPH_POINTS = 2048;
 /** A rebuild links four nodes for each one deleted. */
 const MAX_DEAD_SHARE = 0.2;
 const TOLERATED_DEAD_NODES = 16;
@@ -25,11 +25,12 @@ export function haveSameIndex(a: IndexSettings, b: IndexSettings): boolean {
 }
 
 function wantsGraph(settings: IndexSettings, liveNodes: number): boolean {
-  return settings.type === 'hnsw' && liveNodes >= MIN_GRAPH_NODES;
+  return settings.type === 'hnsw' && liveNodes >= GRAPH_POINTS;
 }
 
 /** The nodes that wait for a graph, whether it exists yet or not. */
-export function unindexedNodes(index: VectorIndex, settings: IndexSettings): number {
+export function unindexedNodes(index: VectorIndex | undefined, settings: IndexSettings): number {
+  if (!index) return 0;
   const live = index.nodes.liveCount();
   return !index.graph && wantsGraph(settings, live) ? live : index.tail;
 }
@@ -37,9 +38,10 @@ export function unindexedNodes(index: VectorIndex, settings: IndexSettings): num
 /** Why the index should be rebuilt now, if it should. */
 export function reasonToRebuild(
   context: IndexContext,
-  index: VectorIndex,
+  index: VectorIndex | undefined,
   settings: IndexSettings,
 ): string | undefined {
+  if (!index) return undefined;
   if (index.defect) return index.defect;
   if (!haveSameIndex(index.shape.settings, settings)) return 'the settings changed';
   const size = index.nodes.size();
@@ -62,6 +64,7 @@ export async function rebuild(
   check: Check,
 ): Promise<void> {
   const present = contents.index;
+  if (!present) return;
   const chosenAtNodes = present.nodes.liveCount();
   const shape = { settings, hasGraph: wantsGraph(settings, chosenAtNodes), model: NO_MODEL, chosenAtNodes };
   const model = await trainCodes(context, present.nodes, settings);
@@ -80,6 +83,7 @@ export async function rebuild(
       await tuneIndex(successor, check);
       await adopt(successor, present, check);
     }
+    await successor.nodes.prepareWrites();
     check();
   } catch (error) {
     await successor.nodes.dispose();

@@ -26,7 +26,33 @@ void Settle(Napi::Env env, Napi::Function, std::nullptr_t*, Job* finished) {
   }
 }
 
+class FileRead : public Napi::AsyncWorker {
+ public:
+  FileRead(Napi::Object held, std::function<void()> work)
+      : AsyncWorker(held.Env()),
+        deferred_(held.Env()),
+        held_(Napi::Persistent(held)),
+        work_(std::move(work)) {}
+
+  Napi::Promise promise() const { return deferred_.Promise(); }
+
+ private:
+  void Execute() override { work_(); }
+  void OnOK() override { deferred_.Resolve(Env().Undefined()); }
+  void OnError(const Napi::Error& error) override { deferred_.Reject(error.Value()); }
+
+  const Napi::Promise::Deferred deferred_;
+  const Napi::ObjectReference held_;
+  const std::function<void()> work_;
+};
+
 }  // namespace
+
+Napi::Value RunAsFileRead(Napi::Object held, std::function<void()> work) {
+  FileRead* read = new FileRead(held, std::move(work));
+  read->Queue();
+  return read->promise();
+}
 
 Napi::Value RunInBackground(Napi::Env env, WorkerPool& pool, size_t copies, std::function<void()> work,
                             std::function<Napi::Value(Napi::Env)> finish) {

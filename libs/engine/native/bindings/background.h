@@ -13,4 +13,8 @@ namespace nearcast {
 Napi::Value RunInBackground(Napi::Env env, WorkerPool& pool, size_t copies, std::function<void()> work,
                             std::function<Napi::Value(Napi::Env)> finish = nullptr);
 
+// Runs `work`, which mostly waits for the disk, on libuv's pool, where no index building is queued before it.
+// `held` is kept alive meanwhile.
+Napi::Value RunAsFileRead(Napi::Object held, std::function<void()> work);
+
 }  // namespace nearcast

@@ -8,6 +8,17 @@ namespace {
 
 // Freeing fewer nodes takes less time than handing them to a thread.
 constexpr uint32_t kBackgroundDisposalNodes = 64;
+// Listing fewer nodes for the search for duplicates takes the first write a millisecond or two.
+constexpr uint32_t kPreparedNodes = 1 << 17;
+// What the wrapper of an index costs in V8, in Node-API and in the allocator.
+constexpr size_t kWrapperBytes = 256;
+
+Placement PlacementOf(const std::string& name) {
+  if (name == "memory") return Placement::kMemory;
+  if (name == "paged") return Placement::kPaged;
+  Require(name == "file", "the placement must be memory, file or paged");
+  return Placement::kFile;
+}
 
 }  // namespace
 
@@ -21,6 +32,15 @@ Napi::Function IndexBinding::Define(Napi::Env env) {
                          InstanceMethod<&IndexBinding::LiveCount>("liveCount"),
                          InstanceMethod<&IndexBinding::MemoryBytes>("memoryBytes"),
                          InstanceMethod<&IndexBinding::ReadVectors>("readVectors"),
+                         InstanceMethod<&IndexBinding::LiveNodes>("liveNodes"),
+                         InstanceMethod<&IndexBinding::RowBytes>("rowBytes"),
+                         InstanceMethod<&IndexBinding::Gather>("gather"),
+                         InstanceMethod<&IndexBinding::Restore>("restore"),
+                         InstanceMethod<&IndexBinding::Remap>("remap"),
+                         InstanceMethod<&IndexBinding::MappedPack>("mappedPack"),
+                         InstanceMethod<&IndexBinding::IsDamaged>("isDamaged"),
+                         InstanceMethod<&IndexBinding::AdoptNodes>("adoptNodes"),
+                         InstanceMethod<&IndexBinding::PrepareWrites>("prepareWrites"),
                          InstanceMethod<&IndexBinding::Train>("train"),
                          InstanceMethod<&IndexBinding::Adopt>("adopt"),
                          InstanceMethod<&IndexBinding::TakeOver>("takeOver"),
@@ -47,9 +67,9 @@ IndexBinding::IndexBinding(const Napi::CallbackInfo& info)
   const Napi::Object options = info[1].As<Napi::Object>();
   const uint32_t dimension = Uint32Of(options["dimension"]);
   Require(dimension > 0, "the dimension must be positive");
-  index_->table =
-      std::make_shared<VectorTable>(runtime_->vectors, MetricNamed(options.Get("metric").As<Napi::String>()),
-                                    dimension, CopyOf<float>(options["model"]));
+  index_->table = std::make_shared<VectorTable>(
+      runtime_->scratch, PlacementOf(options.Get("placement").As<Napi::String>()),
+      MetricNamed(options.Get("metric").As<Napi::String>()), dimension, CopyOf<float>(options["model"]));
   if (options.Get("graph").IsUndefined()) return;
   const Napi::Object graph = options.Get("graph").As<Napi::Object>();
   const uint32_t m = Uint32Of(graph["m"]);
@@ -95,7 +115,8 @@ Napi::Value IndexBinding::LiveCount(const Napi::CallbackInfo& info) {
 }
 
 Napi::Value IndexBinding::MemoryBytes(const Napi::CallbackInfo& info) {
-  const size_t bytes = table().MemoryBytes() + (index_->graph ? index_->graph->MemoryBytes() : 0);
+  const size_t bytes = kWrapperBytes + sizeof(*this) + sizeof(Index) + table().MemoryBytes() +
+                       (index_->graph ? index_->graph->MemoryBytes() : 0);
   return Napi::Number::New(info.Env(), bytes);
 }
 
@@ -104,9 +125,18 @@ Napi::Value IndexBinding::ReadVectors(const Napi::CallbackInfo& info) {
   const size_t dimension = table().dimension();
   Napi::Float32Array values = Napi::Float32Array::New(info.Env(), nodes.size * dimension);
   float* target = values.Data();
-  for (uint32_t node : nodes)
-    target = std::copy_n(table().node(NodeOf(node)).vector.values, dimension, target);
+  for (uint32_t node : nodes) target = std::copy_n(table().vector(NodeOf(node)).values, dimension, target);
   return values;
+}
+
+Napi::Value IndexBinding::LiveNodes(const Napi::CallbackInfo& info) {
+  const VectorTable& vectors = table();
+  std::vector<uint32_t> nodes;
+  for (uint32_t node = Uint32Of(info[0]), end = std::min(Uint32Of(info[1]), vectors.size()); node < end;
+       node++) {
+    if (vectors.IsLive(node)) nodes.push_back(node);
+  }
+  return ToTypedArray(info.Env(), nodes);
 }
 
 Napi::Value IndexBinding::Train(const Napi::CallbackInfo& info) {
@@ -126,6 +156,20 @@ Napi::Value IndexBinding::Adopt(const Napi::CallbackInfo& info) {
                          [index = index(), old, from, end] { index->table->Adopt(old, from, end); });
 }
 
+Napi::Value IndexBinding::AdoptNodes(const Napi::CallbackInfo& info) {
+  const IndexBinding& old = *Unwrap(info[0].As<Napi::Object>());
+  const std::vector<uint32_t> nodes = CopyOf<uint32_t>(info[1]);
+  for (uint32_t node : nodes) old.NodeOf(node);
+  return RunInBackground(info.Env(), runtime_->pool, 1, [index = index(), old = old.index()->table, nodes] {
+    index->table->Adopt(old, nodes);
+  });
+}
+
+Napi::Value IndexBinding::PrepareWrites(const Napi::CallbackInfo& info) {
+  if (table().size() < kPreparedNodes) return info.Env().Undefined();
+  return RunInBackground(info.Env(), runtime_->pool, 1, [index = index_] { index->table->PrepareWrites(); });
+}
+
 Napi::Value IndexBinding::TakeOver(const Napi::CallbackInfo& info) {
   return ToTypedArray(info.Env(), table().TakeOver(Unwrap(info[0].As<Napi::Object>())->index()->table));
 }
@@ -133,12 +177,16 @@ Napi::Value IndexBinding::TakeOver(const Napi::CallbackInfo& info) {
 void IndexBinding::Interrupt(const Napi::CallbackInfo&) { index()->interrupted = true; }
 
 Napi::Value IndexBinding::Dispose(const Napi::CallbackInfo& info) {
-  const bool is_large = table().size() >= kBackgroundDisposalNodes;
+  const uint32_t nodes = table().size();
   const std::shared_ptr<Runtime> runtime = std::move(runtime_);
-  auto release = [index = std::move(index_)]() mutable { index.reset(); };
   paused_.clear();
-  return is_large ? RunInBackground(info.Env(), runtime->pool, 1, std::move(release))
-                  : info.Env().Undefined();
+  return Discard(info.Env(), *runtime, std::move(index_), nodes);
+}
+
+Napi::Value IndexBinding::Discard(Napi::Env env, Runtime& runtime, std::shared_ptr<void> garbage,
+                                  uint32_t nodes) {
+  if (nodes < kBackgroundDisposalNodes) return env.Undefined();
+  return RunInBackground(env, runtime.pool, 1, [garbage = std::move(garbage)]() mutable { garbage.reset(); });
 }
 
 }  // namespace nearcast

@@ -27,6 +27,8 @@ class IndexBinding : public Napi::ObjectWrap<IndexBinding> {
   VectorTable& table() const { return *index()->table; }
   Graph& graph() const;
   uint32_t NodeOf(uint32_t number) const;
+  // Lets go of what belongs to so many nodes, in the background unless they are few.
+  static Napi::Value Discard(Napi::Env env, Runtime& runtime, std::shared_ptr<void> garbage, uint32_t nodes);
 
   // Vectors, in index_binding.cc.
   Napi::Value Add(const Napi::CallbackInfo& info);
@@ -36,11 +38,22 @@ class IndexBinding : public Napi::ObjectWrap<IndexBinding> {
   Napi::Value LiveCount(const Napi::CallbackInfo& info);
   Napi::Value MemoryBytes(const Napi::CallbackInfo& info);
   Napi::Value ReadVectors(const Napi::CallbackInfo& info);
+  Napi::Value LiveNodes(const Napi::CallbackInfo& info);
   Napi::Value Train(const Napi::CallbackInfo& info);
   Napi::Value Adopt(const Napi::CallbackInfo& info);
+  Napi::Value AdoptNodes(const Napi::CallbackInfo& info);
+  Napi::Value PrepareWrites(const Napi::CallbackInfo& info);
   Napi::Value TakeOver(const Napi::CallbackInfo& info);
   void Interrupt(const Napi::CallbackInfo& info);
   Napi::Value Dispose(const Napi::CallbackInfo& info);
+
+  // Checkpoints, in index_columns.cc.
+  Napi::Value RowBytes(const Napi::CallbackInfo& info);
+  Napi::Value Gather(const Napi::CallbackInfo& info);
+  void Restore(const Napi::CallbackInfo& info);
+  Napi::Value Remap(const Napi::CallbackInfo& info);
+  Napi::Value MappedPack(const Napi::CallbackInfo& info);
+  Napi::Value IsDamaged(const Napi::CallbackInfo& info);
 
   // The graph, in index_graph.cc.
   Napi::Value Reserve(const Napi::CallbackInfo& info);

@@ -48,7 +48,7 @@ void RunProbes(const VectorTable& table, const Graph* graph, Probes& probes) {
   std::vector<Search> searches(probes.nodes.size());
   for (size_t i = 0; i < searches.size(); i++) {
     request.skip = probes.nodes[i];
-    searches[i].Start(table, graph, table.node(request.skip).vector.values, request);
+    searches[i].Start(table, graph, table.vector(request.skip).values, request);
     if (!probes.ranges.empty())
       searches[i].scope().SetRanges(probes.ranges[i].data(), probes.ranges[i].size(), 0);
     if (probes.candidates.empty()) continue;
@@ -181,7 +181,7 @@ Napi::Value IndexBinding::CompareModel(const Napi::CallbackInfo& info) {
   const auto ratio = std::make_shared<double>();
   const auto work = [index = index_, fresh, nodes, ratio] {
     std::vector<Vector> sample;
-    for (uint32_t node : nodes) sample.push_back(index->table->node(node).vector);
+    for (uint32_t node : nodes) sample.push_back(index->table->vector(node));
     *ratio = ErrorRatio(*index->table->quantizer(), *fresh, sample);
   };
   return RunInBackground(info.Env(), runtime_->pool, 1, work,

@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include "bindings/arguments.h"
+#include "bindings/background.h"
 
 namespace nearcast {
 namespace {
@@ -29,8 +30,13 @@ Napi::Function RuntimeBinding::Define(Napi::Env env) {
   return DefineClass(env, "Runtime",
                      {
                          InstanceMethod<&RuntimeBinding::StorePayloads>("storePayloads"),
+                         InstanceMethod<&RuntimeBinding::StorePayloadRun>("storePayloadRun"),
                          InstanceMethod<&RuntimeBinding::ReadPayloads>("readPayloads"),
                          InstanceMethod<&RuntimeBinding::FreePayloads>("freePayloads"),
+                         InstanceMethod<&RuntimeBinding::AllocatePaged>("allocatePaged"),
+                         InstanceMethod<&RuntimeBinding::FreePaged>("freePaged"),
+                         InstanceMethod<&RuntimeBinding::ScrubScratch>("scrubScratch"),
+                         InstanceMethod<&RuntimeBinding::Trim>("trimMemory"),
                          InstanceMethod<&RuntimeBinding::Stats>("stats"),
                          InstanceMethod<&RuntimeBinding::Close>("close"),
                      });
@@ -71,6 +77,12 @@ Napi::Value RuntimeBinding::StorePayloads(const Napi::CallbackInfo& info) {
   return ToTypedArray(info.Env(), addresses);
 }
 
+Napi::Value RuntimeBinding::StorePayloadRun(const Napi::CallbackInfo& info) {
+  const View<uint8_t> run = ViewOf<uint8_t>(info[0]);
+  const uint8_t* address = run.size > 0 ? runtime()->payloads.StoreInFile({run.data, run.size}) : nullptr;
+  return Napi::Number::New(info.Env(), reinterpret_cast<uintptr_t>(address));
+}
+
 void RuntimeBinding::ReadPayloads(const Napi::CallbackInfo& info) {
   runtime();
   const View<double> references = ReferencesOf(info);
@@ -95,11 +107,38 @@ void RuntimeBinding::FreePayloads(const Napi::CallbackInfo& info) {
   runtime()->payloads.Free(std::move(records));
 }
 
+Napi::Value RuntimeBinding::AllocatePaged(const Napi::CallbackInfo& info) {
+  const int64_t bytes = info[0].As<Napi::Number>().Int64Value();
+  Require(bytes >= 0, "a size cannot be negative");
+  const std::shared_ptr<Scratch> scratch = runtime()->scratch;
+  uint8_t* block = scratch->pages.AllocatePages(bytes);
+  if (!block) return Napi::ArrayBuffer::New(info.Env(), bytes);
+  return Napi::ArrayBuffer::New(info.Env(), block, bytes, [scratch, bytes](Napi::Env, void* freed) {
+    scratch->pages.FreePages(static_cast<uint8_t*>(freed), bytes);
+  });
+}
+
+void RuntimeBinding::FreePaged(const Napi::CallbackInfo& info) { info[0].As<Napi::ArrayBuffer>().Detach(); }
+
+// Pages are erased as they are freed.
+Napi::Value RuntimeBinding::ScrubScratch(const Napi::CallbackInfo& info) {
+  return RunInBackground(info.Env(), runtime()->pool, 1, [shared = runtime_.get()] {
+    shared->scratch->vectors.Scrub();
+    shared->payloads.Scrub();
+  });
+}
+
+Napi::Value RuntimeBinding::Trim(const Napi::CallbackInfo& info) {
+  return RunInBackground(info.Env(), runtime()->pool, 1, TrimMemory);
+}
+
 Napi::Value RuntimeBinding::Stats(const Napi::CallbackInfo& info) {
   const Runtime& shared = *runtime();
   Napi::Object stats = Napi::Object::New(info.Env());
-  stats["mappedBytes"] = static_cast<double>(shared.vectors->mapped_bytes() + shared.payloads.mapped_bytes());
-  stats["heapBytes"] = static_cast<double>(shared.vectors->heap_bytes() + shared.payloads.heap_bytes());
+  const Scratch& scratch = *shared.scratch;
+  stats["mappedBytes"] = static_cast<double>(scratch.vectors.mapped_bytes() + scratch.pages.mapped_bytes() +
+                                             shared.payloads.mapped_bytes());
+  stats["heapBytes"] = static_cast<double>(scratch.vectors.heap_bytes() + shared.payloads.heap_bytes());
   stats["codeDistances"] = static_cast<double>(shared.code_distances);
   stats["floatDistances"] = static_cast<double>(shared.float_distances);
   return stats;

@@ -13,14 +13,14 @@ namespace nearcast {
 // What the indexes of one engine share.
 struct Runtime {
   Runtime(const std::string& folder, size_t threads)
-      : vectors(std::make_shared<Arena>(folder)), payloads(folder), pool(threads) {}
+      : scratch(std::make_shared<Scratch>(folder)), payloads(folder, Arena::Use::kRecords), pool(threads) {}
 
   void Count(const Search& finished) {
     code_distances += finished.work().code_distances;
     float_distances += finished.work().exact_distances;
   }
 
-  std::shared_ptr<Arena> vectors;
+  std::shared_ptr<Scratch> scratch;
   Arena payloads;
   WorkerPool pool;
   // Reused by every query that needs no pause.
@@ -41,8 +41,13 @@ class RuntimeBinding : public Napi::ObjectWrap<RuntimeBinding> {
 
  private:
   Napi::Value StorePayloads(const Napi::CallbackInfo& info);
+  Napi::Value StorePayloadRun(const Napi::CallbackInfo& info);
   void ReadPayloads(const Napi::CallbackInfo& info);
   void FreePayloads(const Napi::CallbackInfo& info);
+  Napi::Value AllocatePaged(const Napi::CallbackInfo& info);
+  void FreePaged(const Napi::CallbackInfo& info);
+  Napi::Value ScrubScratch(const Napi::CallbackInfo& info);
+  Napi::Value Trim(const Napi::CallbackInfo& info);
   Napi::Value Stats(const Napi::CallbackInfo& info);
   void Close(const Napi::CallbackInfo&) { Release(); }
   void Release();

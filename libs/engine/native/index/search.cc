@@ -169,7 +169,7 @@ void Search::NominateFromWalk() {
   const float slack = LikelySlack(table_->dimension());
   float last_distance = 0;
   for (Walk::Entry entry : walk_) {
-    if (entry.eligible()) __builtin_prefetch(&table_->node(entry.node()));
+    if (entry.eligible()) table_->Touch(entry.node());
   }
   for (Walk::Entry entry : walk_) {
     if (!entry.eligible()) continue;
@@ -183,8 +183,8 @@ void Search::NominateFromWalk() {
 }
 
 inline void Search::Nominate(const ByteQuantizer& quantizer, uint32_t number, float distance, float slack) {
-  const VectorTable::Node& node = table_->node(number);
-  const float bound = quantizer.LowerBound(distance, code_error_, node.code_error, node.vector.norm, slack);
+  const float bound =
+      quantizer.LowerBound(distance, code_error_, table_->code_error(number), table_->norm(number), slack);
   if (bound <= limit_) candidates_.push_back({bound, number});
 }
 
@@ -221,8 +221,7 @@ void Search::ScanBlock(const Space& space, Visit visit) {
   // The processor cannot guess where the next row lies.
   const size_t ahead = kFetchAheadBytes / space.row_bytes() + 1;
   for (size_t i = 0; i < count; i++) {
-    if (codes_ != Codes::kCoarse && i + 2 * ahead < count)
-      __builtin_prefetch(&table_->node(block[i + 2 * ahead]));
+    if (codes_ != Codes::kCoarse && i + 2 * ahead < count) table_->Touch(block[i + 2 * ahead]);
     if (i + ahead < count) space.Fetch(block[i + ahead]);
     visit(block[i]);
   }
@@ -241,7 +240,7 @@ void Search::ScoreBestCandidates() {
 
   // Vectors lie on small pages, and these first touches look all of them up at once.
   for (size_t i = 0; i < std::min<size_t>(count, request_.k); i++) {
-    const float* values = table_->node(candidates_[i].node).vector.values;
+    const float* values = table_->vector(candidates_[i].node).values;
     __builtin_prefetch(values);
     __builtin_prefetch(values + table_->dimension() - 1);
   }

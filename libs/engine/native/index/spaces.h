@@ -46,7 +46,7 @@ class CoarseSpace : public CodeRows<CoarseQuantizer> {
 
   float Distance(uint32_t node) const { return quantizer_.Estimate(kernels_, origin_, table_.code(node)); }
   bool IsBeyond(uint32_t node, float distance, double key) const {
-    return quantizer_.IsBeyond(origin_, table_.code(node), distance, table_.node(node).code_error, key);
+    return quantizer_.IsBeyond(origin_, table_.code(node), distance, table_.code_error(node), key);
   }
 
  private:
@@ -59,13 +59,13 @@ class ExactSpace {
       : table_(table), kernels_(ActiveKernels()), origin_(origin) {}
 
   size_t row_bytes() const { return table_.vector_bytes(); }
-  void Touch(uint32_t node) const { __builtin_prefetch(&table_.node(node)); }
+  void Touch(uint32_t node) const { table_.Touch(node); }
   void Fetch(uint32_t node) const {
-    Prefetch(table_.node(node).vector.values, std::min(row_bytes(), kMaxFetchBytes));
+    Prefetch(table_.vector(node).values, std::min(row_bytes(), kMaxFetchBytes));
   }
   float Distance(uint32_t node) const { return std::clamp<double>(Key(node), -FLT_MAX, FLT_MAX); }
   double Key(uint32_t node) const {
-    return ExactKey(kernels_, table_.metric(), origin_, table_.node(node).vector, table_.dimension());
+    return ExactKey(kernels_, table_.metric(), origin_, table_.vector(node), table_.dimension());
   }
 
  private:
@@ -81,9 +81,8 @@ class ExactSpace {
 // would choose poor links, so they are passed over.
 template <typename Use>
 auto WithSpaceOf(const VectorTable& table, uint32_t node, Use use) {
-  return table.quantizer() && !table.quantizer()->is_coarse()
-             ? use(ByteSpace(table, table.code(node)))
-             : use(ExactSpace(table, table.node(node).vector));
+  return table.quantizer() && !table.quantizer()->is_coarse() ? use(ByteSpace(table, table.code(node)))
+                                                              : use(ExactSpace(table, table.vector(node)));
 }
 
 }  // namespace nearcast

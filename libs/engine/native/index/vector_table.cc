@@ -1,29 +1,23 @@
 #include "index/vector_table.h"
 
-#include <cstring>
+#include <algorithm>
 #include <random>
 #include <stdexcept>
-#include <string_view>
+#include <utility>
 
 namespace nearcast {
 
-VectorTable::VectorTable(std::shared_ptr<Arena> arena, Metric metric, size_t dimension,
-                         const std::vector<float>& model)
-    : arena_(std::move(arena)),
+VectorTable::VectorTable(std::shared_ptr<Scratch> scratch, Placement placement, Metric metric,
+                         size_t dimension, const std::vector<float>& model)
+    : scratch_(std::move(scratch)),
+      placement_(placement),
       metric_(metric),
       dimension_(dimension),
       quantizer_(Quantizer::Create(metric, dimension, model)),
-      codes_(quantizer_ ? quantizer_->code_bytes() : 0) {}
-
-VectorTable::~VectorTable() {
-  if (predecessor_) return;
-  std::vector<Bytes> owned;
-  for (uint32_t i = 0; i < size_; i++) {
-    if (i < handed_over_.size() && handed_over_[i] != kNoNode) continue;
-    owned.push_back({reinterpret_cast<const uint8_t*>(node(i).vector.values), vector_bytes()});
-  }
-  arena_->Free(std::move(owned));
-}
+      facts_(sizeof(Facts), pages()),
+      codes_(quantizer_ ? quantizer_->code_bytes() : 0, pages()),
+      values_(*scratch_, placement, vector_bytes()),
+      duplicates_(pages()) {}
 
 void VectorTable::Add(const std::vector<const float*>& vectors, uint32_t* nodes) {
   std::vector<Vector> measured;
@@ -34,46 +28,93 @@ void VectorTable::Add(const std::vector<const float*>& vectors, uint32_t* nodes)
   }
   Reserve(size_ + vectors.size());
 
-  // New nodes point at the caller's memory until the arena has written them all in one go.
   const uint32_t first_new = size_;
-  std::vector<Bytes> records;
   for (Vector vector : measured) {
-    const char* bytes = reinterpret_cast<const char*>(vector.values);
-    const uint32_t hash = std::hash<std::string_view>()({bytes, vector_bytes()});
-    uint32_t number = Find(vector.values, hash);
-    if (number == kNoNode) {
-      number = Append(vector, hash);
-      records.push_back({reinterpret_cast<const uint8_t*>(bytes), vector_bytes()});
-    }
-    SetLive(number, true);
-    *nodes++ = number;
+    const uint32_t hash = HashOf(vector.values, dimension_);
+    const uint32_t known = duplicates_.Find(*this, vector.values, hash);
+    if (known != kNoNode) SetLive(known, true);
+    *nodes++ = known == kNoNode ? Append(vector, hash) : known;
   }
-  arena_->Store(records);
-  for (size_t i = 0; i < records.size(); i++) {
-    reinterpret_cast<Node*>(nodes_[first_new + i])->vector.values =
-        reinterpret_cast<const float*>(records[i].data);
-  }
+  values_.Keep(first_new);
 }
 
 void VectorTable::Adopt(const std::shared_ptr<VectorTable>& old, uint32_t from, uint32_t end) {
-  predecessor_ = old;
-  if (adopted_.size() < end) adopted_.resize(end, kNoNode);
-  for (uint32_t i = from; i < end; i++) {
-    if (adopted_[i] != kNoNode || !old->IsLive(i)) continue;
-    Reserve(size_ + 1);
-    adopted_[i] = Append(old->node(i).vector, old->node(i).hash);
-    SetLive(adopted_[i], true);
+  std::vector<uint32_t> nodes;
+  const size_t seen = predecessor_ ? renumbering_->size() : 0;
+  for (uint32_t node = from; node < end; node++) {
+    if ((node >= seen || (*renumbering_)[node] == kNoNode) && old->IsLive(node)) nodes.push_back(node);
   }
+  Adopt(old, nodes);
+}
+
+void VectorTable::Adopt(const std::shared_ptr<VectorTable>& old, const std::vector<uint32_t>& nodes) {
+  if (!predecessor_) renumbering_ = std::make_shared<std::vector<uint32_t>>();
+  predecessor_ = old;
+  std::vector<uint32_t>& successors = *renumbering_;
+  const bool is_sharing = values_.ShareWith(old->values_);
+  if (nodes.empty()) return;
+  const size_t end = *std::max_element(nodes.begin(), nodes.end()) + 1;
+  if (successors.size() < end) successors.resize(end, kNoNode);
+  Reserve(size_ + nodes.size());
+
+  const uint32_t first_new = size_;
+  for (uint32_t node : nodes) successors[node] = Append(old->vector(node), old->hash(node));
+  if (!is_sharing) values_.Keep(first_new);
 }
 
 const std::vector<uint32_t>& VectorTable::TakeOver(const std::shared_ptr<VectorTable>& old) {
   Adopt(old, 0, old->size());
-  for (uint32_t i = 0; i < old->size(); i++) {
-    if (adopted_[i] != kNoNode && !old->IsLive(i)) Kill(adopted_[i]);
+  std::vector<uint32_t>& successors = *renumbering_;
+  successors.resize(old->size(), kNoNode);
+  for (uint32_t node = 0; node < old->size(); node++) {
+    if (successors[node] != kNoNode && !old->IsLive(node)) Kill(successors[node]);
   }
-  old->handed_over_.swap(adopted_);
+  has_damaged_copies_ = old->is_damaged();
+  values_.Inherit(old->values_, renumbering_);
+  old->renumbering_ = std::move(renumbering_);
   predecessor_.reset();
-  return old->handed_over_;
+  return successors;
+}
+
+void VectorTable::Restore(const SavedNodes& saved, uint32_t end) {
+  if (size_ == 0) Remap(saved);
+  Reserve(end);
+  const auto source = [&](Column column, uint32_t node) {
+    return saved.columns[column] + node * row_bytes(column);
+  };
+  if (placement_ != Placement::kPaged) {
+    facts_.Write(size_, end, source(kFacts, size_));
+    codes_.Write(size_, end, source(kCodes, size_));
+  }
+  while (size_ < end) {
+    if (values_.in_memory()) values_.Append(reinterpret_cast<const float*>(source(kVectors, size_)));
+    Admit();
+  }
+  has_damaged_copies_ = saved.mapping->is_damaged();
+}
+
+std::shared_ptr<void> VectorTable::Remap(const SavedNodes& saved) {
+  struct Former {
+    std::shared_ptr<Scratch> scratch;
+    std::unique_ptr<VectorStore> values;
+    Rows facts;
+    Rows codes;
+  };
+  if (values_.in_memory()) return nullptr;
+  const auto former = std::make_shared<Former>();
+  former->scratch = scratch_;
+  // Codes may have been made of zeros, and moving to a sound file does not mend them.
+  has_damaged_copies_ = is_damaged();
+  former->values = values_.Map(saved.mapping, saved.columns[kVectors], saved.count);
+  if (placement_ != Placement::kPaged) return former;
+  former->facts = facts_.Slice(saved.count - mapped_rows_, size_ - mapped_rows_);
+  former->codes = codes_.Slice(saved.count - mapped_rows_, size_ - mapped_rows_);
+  std::swap(facts_, former->facts);
+  std::swap(codes_, former->codes);
+  mapped_rows_ = saved.count;
+  mapped_facts_ = reinterpret_cast<const Facts*>(saved.columns[kFacts]);
+  mapped_codes_ = saved.columns[kCodes];
+  return former;
 }
 
 std::vector<float> VectorTable::Train(Quantization kind, uint32_t end) const {
@@ -84,63 +125,58 @@ std::vector<float> VectorTable::Train(Quantization kind, uint32_t end) const {
   for (uint32_t i = 0; i < end; i++) {
     if (!IsLive(i)) continue;
     if (++seen <= wanted) {
-      sample.push_back(node(i).vector);
+      sample.push_back(vector(i));
     } else if (const size_t place = random() % seen; place < wanted) {
-      sample[place] = node(i).vector;
+      sample[place] = vector(i);
     }
   }
   return sample.empty() ? std::vector<float>() : Quantizer::Train(kind, metric_, dimension_, sample);
 }
 
+const void* VectorTable::row(Column column, uint32_t node) const {
+  if (column == kVectors) return values_[node];
+  if (column == kCodes) return code(node);
+  return &facts(node);
+}
+
+size_t VectorTable::row_bytes(Column column) const {
+  return column == kVectors ? vector_bytes() : (column == kCodes ? codes_ : facts_).row_bytes();
+}
+
 size_t VectorTable::MemoryBytes() const {
-  const size_t row_bytes = nodes_.row_bytes() + live_.row_bytes() + codes_.row_bytes();
-  return sizeof(*this) + size_ * row_bytes + buckets_.size() * sizeof(Bucket) +
+  const uint32_t rows = size_ - std::min(size_, mapped_rows_);
+  return sizeof(*this) + facts_.MemoryBytes(rows) + codes_.MemoryBytes(rows) +
+         live_.MemoryBytes((size_ + 63) / 64) + values_.MemoryBytes() + duplicates_.MemoryBytes() +
          (quantizer_ ? quantizer_->MemoryBytes() : 0);
 }
 
 void VectorTable::SetLive(uint32_t node, bool live) {
   if (IsLive(node) == live) return;
-  LiveFlag(node).store(live, std::memory_order_relaxed);
+  std::atomic<uint64_t>& word = LiveWord(node);
+  word.store(word.load(std::memory_order_relaxed) ^ uint64_t{1} << node % 64, std::memory_order_relaxed);
   live_count_ += live ? 1 : -1;
 }
 
-void VectorTable::Reserve(uint32_t count) {
+void VectorTable::Reserve(size_t count) {
   if (count > kMaxNodes) throw std::length_error("a partition holds at most 536,870,912 vectors");
-  nodes_.Reserve(count);
-  live_.Reserve(count);
-  if (quantizer_) codes_.Reserve(count);
-
-  size_t bucket_count = std::max<size_t>(buckets_.size(), 4);
-  while (count > bucket_count / 4 * 3) bucket_count *= 2;
-  if (bucket_count == buckets_.size()) return;
-  std::vector<Bucket> grown(bucket_count);
-  for (Bucket entry : buckets_) {
-    if (entry.node != kNoNode) Insert(grown, entry);
-  }
-  buckets_.swap(grown);
-}
-
-void VectorTable::Insert(std::vector<Bucket>& buckets, Bucket entry) {
-  const size_t mask = buckets.size() - 1;
-  size_t i = entry.hash & mask;
-  while (buckets[i].node != kNoNode) i = (i + 1) & mask;
-  buckets[i] = entry;
-}
-
-uint32_t VectorTable::Find(const float* values, uint32_t hash) const {
-  const size_t mask = buckets_.size() - 1;
-  for (size_t i = hash & mask;; i = (i + 1) & mask) {
-    const Bucket entry = buckets_[i];
-    if (entry.node == kNoNode) return kNoNode;
-    if (entry.hash == hash && std::memcmp(node(entry.node).vector.values, values, vector_bytes()) == 0)
-      return entry.node;
-  }
+  values_.Reserve(count);
+  live_.Reserve((count + 63) / 64);
+  if (count <= mapped_rows_) return;
+  facts_.Reserve(count - mapped_rows_);
+  codes_.Reserve(count - mapped_rows_);
 }
 
 uint32_t VectorTable::Append(Vector vector, uint32_t hash) {
-  const float code_error = quantizer_ ? quantizer_->Encode(vector, codes_[size_]) : 0;
-  new (nodes_[size_]) Node{vector, code_error, hash};
-  Insert(buckets_, {hash, size_});
+  const uint32_t row = size_ - mapped_rows_;
+  const float code_error = quantizer_ ? quantizer_->Encode(vector, codes_[row]) : 0;
+  new (facts_[row]) Facts{vector.norm, code_error, hash};
+  values_.Append(vector.values);
+  return Admit();
+}
+
+uint32_t VectorTable::Admit() {
+  if (size_ % 64 == 0) new (&LiveWord(size_)) std::atomic<uint64_t>(0);
+  SetLive(size_, true);
   return size_++;
 }
 

@@ -1,23 +1,45 @@
 import { crc32c } from '@node-rs/crc32';
 import type { Check } from '../context';
 import { UnusableBlockError } from '../errors';
+import type { NativeMapping } from '../native';
 import { timeSlice } from '../time-slice';
 import type { BlockAddress } from './offset-table';
-import type { PackFile } from './pack-file';
+import { ALIGNMENT_BYTES, type PackFile } from './pack-file';
 
 /*
  * A block is a run of frames: length (u32), checksum (u32), bytes. Each checksum goes on from the one before,
  * and the first from a random seed in the offset table. So frames cannot be lost, swapped or taken for
  * another block's.
+ *
+ * A span stands where a frame could, and is made to be mapped: zeros up to an aligned offset of the file, the
+ * bytes, checksum (u32). An earlier frame gives its length. Zeros fill a block up to a multiple of the
+ * alignment, so its spans stay aligned wherever it is copied.
  */
 
 const FRAME_HEADER_BYTES = 8;
+const CHECKSUM_BYTES = 4;
 export const IO_BYTES = 1 << 20;
+/** Enough for the whole block of a tiny partition. */
+const READ_AHEAD_BYTES = 8 << 10;
+
+/** Bytes of any length, which come to lie in one piece. */
+export interface Span {
+  pieces: AsyncIterable<Uint8Array>;
+}
+
+export type Frame = Uint8Array | Span;
 
 export const END_OF_SECTION = new Uint8Array(0);
 
+/** Small enough to stay in the cache between being copied and being checked. */
+const spanPiece = Buffer.allocUnsafeSlow(128 << 10);
+
 function checksumOf(frame: Uint8Array, previous: number): number {
   return crc32c(frame, (previous + frame.length + 1) >>> 0);
+}
+
+function paddingAfter(bytes: number): number {
+  return (ALIGNMENT_BYTES - (bytes % ALIGNMENT_BYTES)) % ALIGNMENT_BYTES;
 }
 
 export function asBytes(values: Float32Array | Uint32Array): Uint8Array {
@@ -37,23 +59,40 @@ export function asFloat32s(frame: Uint8Array): Float32Array {
 export async function appendFrames(
   file: PackFile,
   seed: number,
-  frames: AsyncIterable<Uint8Array>,
+  frames: AsyncIterable<Frame>,
 ): Promise<void> {
+  const start = file.size;
   let checksum = seed;
   let pending: Uint8Array[] = [];
   let pendingBytes = 0;
-  for await (const frame of frames) {
-    checksum = checksumOf(frame, checksum);
-    const header = Buffer.allocUnsafe(FRAME_HEADER_BYTES);
-    header.writeUInt32LE(checksum, header.writeUInt32LE(frame.length));
-    pending.push(header, frame);
-    pendingBytes += header.length + frame.length;
-    if (pendingBytes < IO_BYTES) continue;
+  const add = (bytes: Uint8Array): void => {
+    pending.push(bytes);
+    pendingBytes += bytes.length;
+  };
+  const flush = async (): Promise<void> => {
     await file.append(Buffer.concat(pending));
     pending = [];
     pendingBytes = 0;
+  };
+
+  for await (const frame of frames) {
+    if ('pieces' in frame) {
+      add(Buffer.alloc(paddingAfter(file.size + pendingBytes)));
+      for await (const piece of frame.pieces) {
+        checksum = crc32c(piece, checksum);
+        add(piece);
+        if (pendingBytes >= IO_BYTES) await flush();
+      }
+      add(asBytes(Uint32Array.of(checksum)));
+    } else {
+      checksum = checksumOf(frame, checksum);
+      add(asBytes(Uint32Array.of(frame.length, checksum)));
+      add(frame);
+    }
+    if (pendingBytes >= IO_BYTES) await flush();
   }
-  await file.append(Buffer.concat(pending));
+  add(Buffer.alloc(paddingAfter(file.size + pendingBytes - start)));
+  await flush();
 }
 
 /** Reads the frames of one block in order. It gives the event loop its turns, and only verified bytes. */
@@ -63,6 +102,7 @@ export class FrameReader {
   private checksum: number;
   /** The file's bytes from `offset` on. */
   private ahead: Buffer = Buffer.alloc(0);
+  private blockMapping: NativeMapping | undefined;
 
   constructor(
     private readonly file: PackFile,
@@ -74,13 +114,18 @@ export class FrameReader {
     this.checksum = block.seed;
   }
 
+  /** A mapping of the file that covers the block. It is open for as long as the reader may be used. */
+  mapping(): NativeMapping {
+    return (this.blockMapping ??= this.file.map(this.end));
+  }
+
   async next(): Promise<Buffer> {
     const header = await this.take(FRAME_HEADER_BYTES);
     const frame = await this.take(header.readUInt32LE(0));
-    await timeSlice.pace();
+    if (timeSlice.isSpent()) await timeSlice.next();
     this.check();
     this.checksum = checksumOf(frame, this.checksum);
-    if (this.checksum !== header.readUInt32LE(4)) throw new UnusableBlockError('a checksum does not match');
+    this.verify(header.readUInt32LE(4));
     return frame;
   }
 
@@ -89,11 +134,42 @@ export class FrameReader {
     for (let frame = await this.next(); frame.length > 0; frame = await this.next()) yield frame;
   }
 
+  /** Verifies the span that comes next, and gives its offset in the mapping. */
+  async span(length: number): Promise<number> {
+    const start = this.offset + paddingAfter(this.offset);
+    const end = start + length;
+    this.requireRoom(end - this.offset);
+    for (let at = start; at < end; at += spanPiece.length) {
+      if (timeSlice.isSpent()) await timeSlice.next();
+      this.check();
+      let piece: Buffer = spanPiece.subarray(0, end - at);
+      if (!this.mapping().copyIfResident(at, piece)) piece = await this.file.read(at, piece.length);
+      this.checksum = crc32c(piece, this.checksum);
+    }
+    this.ahead = this.ahead.subarray(end - this.offset);
+    this.offset = end;
+    this.verify((await this.take(CHECKSUM_BYTES)).readUInt32LE());
+    return start;
+  }
+
+  private verify(stored: number): void {
+    if (this.checksum !== stored) throw new UnusableBlockError('a checksum does not match');
+  }
+
+  private requireRoom(length: number): void {
+    if (!(length <= this.end - this.offset))
+      throw new UnusableBlockError('a frame runs past the end of its block');
+  }
+
   private async take(length: number): Promise<Buffer> {
-    const left = this.end - this.offset;
-    if (length > left) throw new UnusableBlockError('a frame runs past the end of its block');
-    if (length > this.ahead.length)
-      this.ahead = await this.file.read(this.offset, Math.min(left, length + IO_BYTES));
+    this.requireRoom(length);
+    if (length > this.ahead.length) {
+      const wanted = Math.min(this.end - this.offset, length + READ_AHEAD_BYTES);
+      // What the system has cached comes sooner by a copy than by a read on another thread.
+      const copy = wanted <= IO_BYTES ? Buffer.allocUnsafe(wanted) : undefined;
+      const isCopied = copy && this.mapping().copyIfResident(this.offset, copy);
+      this.ahead = isCopied ? copy : await this.file.read(this.offset, wanted);
+    }
     const bytes = this.ahead.subarray(0, length);
     this.ahead = this.ahead.subarray(length);
     this.offset += length;

@@ -1,13 +1,24 @@
+import { fstatSync } from 'node:fs';
 import { open, rm, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
 import { crc32c } from '@node-rs/crc32';
 import { UnusableBlockError } from '../errors';
+import { engineAddon, type NativeMapping } from '../native';
 
 /** Covers the files, the frames, what checkpoints put in them, and the offset table. */
 export const PACK_VERSION = 1;
 const MAGIC = 'NCSTPACK';
 /** The magic, the version (u32), and a checksum of both (u32). */
 export const FILE_HEADER_BYTES = 16;
+/** A cache line. The length of every block is a multiple of it. */
+export const ALIGNMENT_BYTES = 64;
+/** A mapping costs only addresses. It reaches this far at least, so that a growing file seldom needs another. */
+const MIN_MAPPED_BYTES = 2 ** 30;
+
+/** What a kill left of a block after the last aligned place is not worth keeping. */
+function alignedSize(fileBytes: number): number {
+  return fileBytes - (Math.max(0, fileBytes - FILE_HEADER_BYTES) % ALIGNMENT_BYTES);
+}
 
 function header(version: number): Buffer {
   const bytes = Buffer.alloc(FILE_HEADER_BYTES, MAGIC);
@@ -25,18 +36,31 @@ export function packNumberOf(name: string): number | undefined {
   return /^\d{6,}\.pack$/.test(name) ? parseInt(name, 10) : undefined;
 }
 
-/** One append-only file. Its handle stays open until it is retired and the last reader has left. */
+/**
+ * One append-only file. Its handle stays open until it is retired and the last reader has left. An index that
+ * maps it can read on after that, and holds its disk space for so long.
+ */
 export class PackFile {
   private users = 1;
+  /** The last is the longest, and at least twice as long as the one before. */
+  private readonly mappings: NativeMapping[] = [];
+  private mappedBytes = 0;
 
   private constructor(
     readonly number: number,
     private readonly path: string,
     private readonly handle: FileHandle,
     public size: number,
-    /** A file without a sound header takes no more blocks. Those in it have their own checksums. */
-    readonly isSound: boolean,
+    private isIntact: boolean,
   ) {}
+
+  /**
+   * A file without a sound header, or that failed while in use, takes no more blocks. Those in it have their own
+   * checksums.
+   */
+  get isSound(): boolean {
+    return this.isIntact && !this.mappings.some((mapping) => mapping.isDamaged());
+  }
 
   static async open(folder: string, number: number): Promise<PackFile> {
     const path = pathOf(folder, number);
@@ -50,7 +74,7 @@ export class PackFile {
           `${path} has format version ${version}, but this Nearcast reads up to ${PACK_VERSION}. Upgrade it.`,
         );
       }
-      return new PackFile(number, path, handle, (await handle.stat()).size, isSound);
+      return new PackFile(number, path, handle, alignedSize((await handle.stat()).size), isSound);
     } catch (error) {
       await handle.close();
       throw error;
@@ -72,6 +96,8 @@ export class PackFile {
   }
 
   async append(bytes: Uint8Array): Promise<void> {
+    // Writing past the end would hide the loss behind zeros.
+    if (this.noticeCut()) throw new Error(`${this.path} is cut short`);
     for (let done = 0; done < bytes.length;) {
       done += (await this.handle.write(bytes, done, bytes.length - done, this.size + done)).bytesWritten;
     }
@@ -80,8 +106,8 @@ export class PackFile {
 
   /** Gives back the space of an append that failed. If this fails too, the next append overwrites it. */
   async cutBack(size: number): Promise<void> {
-    this.size = size;
-    await this.handle.truncate(size).catch(() => undefined);
+    this.size = Math.min(this.size, size);
+    await this.handle.truncate(this.size).catch(() => undefined);
   }
 
   sync(): Promise<void> {
@@ -98,15 +124,39 @@ export class PackFile {
     return bytes;
   }
 
+  /** A mapping that covers the file up to `end`. All indexes share it, and it is open while the file is retained. */
+  map(end: number): NativeMapping {
+    this.noticeCut();
+    if (end > this.size) throw new UnusableBlockError(`${this.path} is cut short`);
+    if (end > this.mappedBytes) {
+      const bytes = Math.max(MIN_MAPPED_BYTES, 2 * this.size);
+      this.mappings.push(new (engineAddon().Mapping)(this.handle.fd, this.number, bytes));
+      this.mappedBytes = bytes;
+    }
+    return this.mappings.at(-1)!;
+  }
+
   retain(): void {
     this.users++;
   }
 
   async release(): Promise<void> {
-    if (--this.users === 0) await this.handle.close();
+    if (--this.users > 0) return;
+    for (const mapping of this.mappings.splice(0)) mapping.close();
+    await this.handle.close();
   }
 
   async remove(): Promise<void> {
     await rm(this.path, { force: true }).finally(() => this.release());
+  }
+
+  /** Whether someone else has just been found to have shortened the file. The system answers from memory. */
+  private noticeCut(): boolean {
+    const { size } = fstatSync(this.handle.fd);
+    if (size >= this.size) return false;
+    this.size = alignedSize(size);
+    this.isIntact = false;
+    for (const mapping of this.mappings) mapping.markDamaged();
+    return true;
   }
 }
