@@ -68,6 +68,15 @@ export class Attributes {
     return this.fields?.finished ?? [];
   }
 
+  get hasPostings(): boolean {
+    return !!this.textFields || !!this.sparse;
+  }
+
+  /** A measure of the work of taking the slot out of the text and sparse indexes. */
+  postingBytesAt(slot: number): number {
+    return (this.textFields?.index.postings.bytesAt(slot) ?? 0) + (this.sparse?.postings.bytesAt(slot) ?? 0);
+  }
+
   /** Keeps the indexes that are still wanted. New ones are built by `dueStep`. */
   configure(settings: Settings): void {
     const { payloadIndexes, textFields, ranksTerms } = (this.settings = settings);
@@ -119,6 +128,11 @@ export class Attributes {
       if (!textFields?.backlog.slots) return textFields?.index;
       await textFields.build(check);
     }
+  }
+
+  /** Undefined while there is none, or it is being built. */
+  finishedText(): TextIndex | undefined {
+    return this.textFields?.backlog.slots === 0 ? this.textFields.index : undefined;
   }
 
   /** Answers without a promise if the work is light. Rejects with a FilterError if the schema has changed. */
@@ -186,9 +200,5 @@ export class Attributes {
     const { textFields } = this.settings;
     if (textFields.length > 0) this.textFields ??= new TextFields(this.points, this.clock, textFields);
     return this.textFields;
-  }
-
-  private finishedText(): TextIndex | undefined {
-    return this.textFields?.backlog.slots === 0 ? this.textFields.index : undefined;
   }
 }
