@@ -63,7 +63,7 @@ it('names the replica and the bucket that differ, and rebuilds them from healthy
     return Tally.encode({ ...tally, checksums: tally.checksums.with(5, (tally.checksums[5]! ^ 1) >>> 0) });
   });
   // The node that leads shard 0, so the repair has to move the leadership first.
-  const key = await tamper('shard-0', 0, 'rv', (value) => Buffer.alloc(value.length, 1));
+  const key = await tamper('shard-0', 0, 'v', (value) => Buffer.alloc(value.length, 1));
   await server.start();
 
   const collection = 'docs';
@@ -115,7 +115,7 @@ it('finds a copy that no record calls for, on which all replicas agree', async (
     const { id, nodes, shards } = await server.client.getCluster();
     for (const shard of shards) {
       const { address } = nodes.find((node: any) => node.id === shard.leader);
-      const rows = [{ sequence: 1, collection, tenant: '', point }];
+      const rows = [{ sequence: 1, collection, point }];
       const request = { address: { clusterId: id, shard: shard.id }, source: 99, rows };
       await network.connect(ShardControlService, address, 'query').deliver(request, Call.within(5000));
     }

@@ -21,6 +21,6 @@ export { startRaftHost } from './replication/raft-network';
 export { repeat } from './replication/repeat';
 export { Keyspace } from './replication/keyspace';
 export { ReplicaState, type StateStore } from './replication/replica-state';
-export { REQUEST_LIFETIME_MS, refusalError } from './replication/requests';
+export { REQUEST_LIFETIME_MS, refusalError, reusedRequestId } from './replication/requests';
 export type { Transaction } from './replication/transaction';
-export { checkReplyBytes, expectedBytes, inMiB, pointBytes } from './sizes';
+export { checkReplyBytes, expectedBytes, inMiB, pointBytes, sparseBytes } from './sizes';

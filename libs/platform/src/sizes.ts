@@ -1,5 +1,8 @@
+import type { SparseVector } from '@nearcast/proto/internal';
 import { LIMITS } from './limits';
 import { Status, StatusError } from './status';
+
+type Sparse = Pick<SparseVector, 'name' | 'values'>;
 
 /** The tags, lengths and numbers around one point or hit. */
 const FRAMING_BYTES = 48;
@@ -9,8 +12,17 @@ export function pointBytes(point: {
   id: string;
   vector: Float32Array;
   payload?: Uint8Array | undefined;
+  sparse?: readonly Sparse[] | undefined;
 }): number {
-  return FRAMING_BYTES + point.id.length + point.vector.length * 4 + (point.payload?.length ?? 0);
+  const { id, vector, payload, sparse } = point;
+  return FRAMING_BYTES + id.length + vector.length * 4 + (payload?.length ?? 0) + sparseBytes(sparse);
+}
+
+/** The names, and an index and a value of 4 bytes each for every entry. */
+export function sparseBytes(vectors: readonly Sparse[] = []): number {
+  let bytes = 0;
+  for (const { name, values } of vectors) bytes += Buffer.byteLength(name) + 8 * values.length;
+  return bytes;
 }
 
 /** The least that `count` points of a reply will take, before their ids and payloads are known. */

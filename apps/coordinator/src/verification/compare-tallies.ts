@@ -40,5 +40,8 @@ function byCollection(tallies: readonly CollectionTally[]): Map<number, Tally> {
 }
 
 function countsOf(tally: Tally | undefined): string {
-  return tally ? `${tally.records} records and ${tally.copies} copies` : 'no such collection';
+  if (tally === undefined) return 'no such collection';
+  const tenants =
+    tally.tenants > 0 ? `, and ${tally.tenants} tenants with ${tally.tenantRecords} points` : '';
+  return `${tally.records.points} records and ${tally.copies} copies${tenants}`;
 }

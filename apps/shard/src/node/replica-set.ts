@@ -20,21 +20,22 @@ import type { RaftHost } from '@nearcast/raft';
 import { encodeKey } from '@nearcast/store';
 import { Inject, Injectable } from '@nestjs/common';
 import { setTimeout } from 'node:timers/promises';
-import type { Post } from '../outbox/courier';
-import { Replica } from '../replica/replica';
+import { type Peers, Replica } from '../replica/replica';
 import { ShardMachine } from '../replica/shard-machine';
 import { LeaderPreference } from './leader-preference';
 import { RUNTIME } from './options';
 
 const TOPOLOGY_KEY = encodeKey('topology');
 const UPKEEP_PAUSE_MS = 1000;
-/** Writes that wait for a target hear of its failure after this long. */
-const DELIVERY_PATIENCE_MS = 1500;
+/** Shorter, so that a replica which has restarted learns the time before it is asked to lead again. */
+const TIME_PAUSE_MS = 250;
+/** Calls that wait for another node hear of its failure after this long. */
+const PEER_PATIENCE_MS = 1500;
 
 interface Hosted {
   replica: Replica;
   lifetime: Call;
-  upkeep: Promise<void>;
+  upkeep: Promise<unknown>;
 }
 
 /** The replicas that this node hosts, kept equal to what the topology gives it. */
@@ -124,23 +125,31 @@ export class ReplicaSet {
     );
     const bootstrap = founders.includes(nodeId) ? { voters: founders, learners: [] } : undefined;
     const group = await this.host.open(shard, machine, bootstrap);
-    const replica = new Replica(machine, new Consensus(group), this.postFrom(shard));
+    const replica = new Replica(machine, new Consensus(group), this.peersOf(shard));
     const lifetime = new Call();
     lifetime.onCancel(group.onChange(() => this.changes.announce()));
     lifetime.onCancel(() => replica.stop());
 
     const preference = new LeaderPreference(group);
-    const task = {
-      name: `the upkeep of shard ${shard}`,
-      pauseMs: UPKEEP_PAUSE_MS,
-      lifetime,
-      logger: this.runtime.logger,
-    };
-    const upkeep = repeat(task, async () => {
-      await preference.yieldTo(votersOf(this.topology.shards.find(({ id }) => id === shard)!)[0]);
-      await machine.sweep();
-      await replica.tidy(lifetime);
-    });
+    const keep = (chore: string, pauseMs: number, work: () => Promise<void>): Promise<void> =>
+      repeat(
+        { name: `the ${chore} of shard ${shard}`, pauseMs, lifetime, logger: this.runtime.logger },
+        work,
+      );
+    // Each can take long, and none may hold up another.
+    const upkeep = Promise.all([
+      keep('upkeep', UPKEEP_PAUSE_MS, async () => {
+        await preference.yieldTo(votersOf(this.topology.shards.find(({ id }) => id === shard)!)[0]);
+        await replica.tidy(lifetime);
+      }),
+      keep('expiry', TIME_PAUSE_MS, () => replica.time.keepUp(lifetime)),
+      keep('sweep', UPKEEP_PAUSE_MS, async () => {
+        while (!lifetime.done && (await machine.sweep()));
+      }),
+      keep('indexing', UPKEEP_PAUSE_MS, async () => {
+        if (group.status().caughtUp) await machine.partitions.tend(lifetime);
+      }),
+    ]);
     this.hosted.set(shard, { replica, lifetime, upkeep });
   }
 
@@ -158,14 +167,23 @@ export class ReplicaSet {
     this.runtime.logger.info({ shard }, 'erased a replica that belongs elsewhere');
   }
 
-  private postFrom(source: number): Post {
+  private peersOf(source: number): Peers {
     return {
       deliver: async (shard, rows, term) => {
         const request = { address: { clusterId: this.topology.clusterId, shard }, source, rows };
         const route = { service: ShardControlService, shard, to: 'leader', lane: 'bulk' } as const;
-        await this.links.call({ ...route, patienceMs: DELIVERY_PATIENCE_MS }, term, (api) =>
+        await this.links.call({ ...route, patienceMs: PEER_PATIENCE_MS }, term, (api) =>
           api.deliver(request, term),
         );
+      },
+      askLeader: async (logged, call) => {
+        const request = { address: { clusterId: this.topology.clusterId, shard: source }, logged };
+        const route = { service: ShardControlService, shard: source, to: 'leader', lane: 'query' } as const;
+        return (
+          await this.links.call({ ...route, patienceMs: PEER_PATIENCE_MS }, call, (api) =>
+            api.getTime(request, call),
+          )
+        ).timeMs;
       },
       pause: (ms) => setTimeout(ms),
     };

@@ -5,11 +5,16 @@ import {
   type ConvergeReplicasResponse,
   ShardControlService,
   ShardService,
+  type Target,
 } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import * as audit from '../replica/audit';
 import { CellAssigner } from '../replica/cell-assigner';
+import * as listings from '../replica/listings';
 import * as reads from '../replica/reads';
+import type { Replica } from '../replica/replica';
+import * as searches from '../replica/searches';
+import * as sizes from '../replica/sizes';
 import * as writes from '../replica/writes';
 import { RUNTIME } from './options';
 import { ReplicaSet } from './replica-set';
@@ -25,30 +30,35 @@ export class ShardController {
 
   onApplicationBootstrap(): void {
     const { replicas, cells } = this;
+    const at = ({ target }: { target: Target }): Replica => replicas.get(target.address);
     this.runtime.network.serve(ShardService, {
-      write: async (request, call) =>
-        writes.write(replicas.get(request.target.address), cells, request, call),
-      get: async (request, call) => reads.get(replicas.get(request.target.address), request, call),
-      count: async (request) => reads.count(replicas.get(request.target.address), request),
-      scroll: async (request, call) => reads.scroll(replicas.get(request.target.address), request, call),
-      search: async (request, call) => reads.search(replicas.get(request.target.address), request, call),
-      describe: async (request) => reads.describe(replicas.get(request.address), request),
-      getCellMap: async (request) => reads.getCellMap(replicas.get(request.target.address), request),
-      optimize: async (request, call) => reads.optimize(replicas.get(request.target.address), request, call),
+      write: async (request, call) => writes.write(at(request), cells, request, call),
+      get: async (request, call) => reads.get(at(request), request, call),
+      count: async (request, call) => listings.count(at(request), request, call),
+      countValues: async (request, call) => listings.countValues(at(request), request, call),
+      scroll: async (request, call) => listings.scroll(at(request), request, call),
+      search: async (request, call) => searches.search(at(request), request, call),
+      rank: async (request, call) => searches.rank(at(request), request, call),
+      getTextStatistics: async (request, call) => searches.getTextStatistics(at(request), request, call),
+      getTenant: async (request, call) => sizes.getTenant(at(request), request, call),
+      listTenants: async (request, call) => sizes.listTenants(at(request), request, call),
+      describe: async (request, call) => sizes.describe(replicas.get(request.address), request, call),
+      getCellMap: async (request) => reads.getCellMap(at(request), request),
+      optimize: async (request, call) => searches.optimize(at(request), request, call),
     });
     this.runtime.network.serve(ShardControlService, {
       configure: async (request, call) => writes.configure(replicas.get(request.address), request, call),
       deliver: async (request, call) => writes.deliver(replicas.get(request.address), request, call),
-      sample: async (request) => reads.sample(replicas.get(request.target.address), request),
-      place: async (request, call) =>
-        writes.place(replicas.get(request.target.address), cells, request, call),
+      sample: async (request, call) => reads.sample(at(request), request, call),
+      place: async (request, call) => writes.place(at(request), cells, request, call),
+      getTime: async (request, call) => replicas.get(request.address).time.getTime(request, call),
       convergeReplicas: (request) => this.convergeReplicas(request),
     });
     this.runtime.network.serve(AuditService, {
       mark: async (request, call) => audit.mark(replicas.get(request.address), request, call),
       getTotals: async (request) => audit.getTotals(replicas.get(request.address), request),
       recount: async (request, call) => audit.recount(replicas.get(request.address), call),
-      inspect: async (request) => audit.inspect(replicas.get(request.target.address), request),
+      inspect: async (request, call) => audit.inspect(at(request), request, call),
     });
   }
 

@@ -1,6 +1,7 @@
 import { Call } from '@nearcast/platform';
 import type { ShardMachine } from '../replica/shard-machine';
-import { SCOPE } from '../simulation/collection';
+import { COLLECTION } from '../simulation/collection';
+import { spreadPart } from '../state/layout';
 import { Bench, catalog, feed, point, upsert } from '../testing/bench';
 import { Courier } from './courier';
 
@@ -17,7 +18,8 @@ function startCourier(machine: ShardMachine, down: number[] = []) {
   const courier = new Courier(
     {
       outbox: machine.outbox,
-      records: (scope) => machine.records(scope),
+      clock: machine.clock,
+      records: (collection) => machine.table(spreadPart(collection)),
       consistently: (read) => machine.consistently(read),
       onDelivered: () => undefined,
     },
@@ -31,7 +33,10 @@ function startCourier(machine: ShardMachine, down: number[] = []) {
     },
     term,
   );
-  return { sent, delivered: (id: string) => courier.delivered(machine.outbox.marksOf(SCOPE, [id]), term) };
+  return {
+    sent,
+    delivered: (id: string) => courier.delivered(machine.outbox.marksOf(COLLECTION, [id]), term),
+  };
 }
 
 async function home() {

@@ -1,7 +1,7 @@
 import { type Call, messageOf, Status, StatusError } from '@nearcast/platform';
 import { NO_FLOATS } from '@nearcast/proto';
 import type { Delivery, OutboxMark } from '@nearcast/proto/internal';
-import type { Scope } from '../state/layout';
+import type { ShardClock } from '../state/clock';
 import { hasCopyOn, type PointTable } from '../state/point-table';
 import type { Outbox, QueuedRow } from './outbox';
 import { runsOf } from './runs';
@@ -21,7 +21,8 @@ export interface Post {
  * Carries a home's outbox to its targets, for one term of leadership.
  *
  * A row says only that a copy must match its record, and is filled in from the record when it is sent. So it
- * is never older than the write that made it, and the last row for a point leaves the copy right.
+ * is never older than the write that made it, and the last row for a point leaves the copy right. It carries what
+ * is left of the point's life, because each shard has a time of its own.
  */
 export class Courier {
   private readonly busy = new Set<number>();
@@ -30,7 +31,8 @@ export class Courier {
   constructor(
     private readonly home: {
       outbox: Outbox;
-      records(scope: Scope): PointTable;
+      clock: Pick<ShardClock, 'remainingMs'>;
+      records(collection: number): PointTable;
       /** Rejects if a snapshot replaces the rows while `read` runs. */
       consistently<T>(read: () => Promise<T>): Promise<T>;
       /** Told of each delivery, so that the rows can be removed from the disk later. */
@@ -101,7 +103,7 @@ export class Courier {
     const deliveries: Delivery[] = [];
     let bytes = 0;
     for (const run of runsOf(queued.map(({ row }) => row))) {
-      for await (const records of this.home.records(run[0]!).read(run.map((row) => row.id))) {
+      for await (const records of this.home.records(run[0]!.collection).read(run.map((row) => row.id))) {
         for (const record of records) {
           const { sequence, row } = queued[deliveries.length]!;
           const copy = record && hasCopyOn(record.stored, target) ? record : undefined;
@@ -111,9 +113,9 @@ export class Courier {
             payload: copy?.stored.payload,
             vector: copy?.vector ?? NO_FLOATS,
             sparse: [],
-            remainingMs: 0,
+            remainingMs: this.home.clock.remainingMs(copy?.stored.expiresAtMs ?? 0),
           };
-          deliveries.push({ sequence, collection: row.collection, tenant: row.tenant, point });
+          deliveries.push({ sequence, collection: row.collection, point });
           bytes += point.vector.byteLength + (point.payload?.length ?? 0);
           if (bytes >= BYTES_A_DELIVERY) return deliveries;
         }

@@ -1,7 +1,6 @@
 import { Changes, type Keyspace } from '@nearcast/platform';
 import { type OutboxMark, OutboxRow } from '@nearcast/proto/internal';
 import { decodeKey, pages, type Reader } from '@nearcast/store';
-import type { Scope } from '../state/layout';
 
 export interface QueuedRow extends OutboxMark {
   row: OutboxRow;
@@ -46,7 +45,7 @@ export class Outbox {
     if (rows.length === 0) return;
     for (const queued of rows) {
       append(this.queues, queued.shard, queued);
-      append(this.byPoint, pointKey(queued.row, queued.row.id), queued);
+      append(this.byPoint, pointKey(queued.row.collection, queued.row.id), queued);
     }
     this.rowCount += rows.length;
     this.changes.announce();
@@ -59,7 +58,7 @@ export class Outbox {
     const gone = queue.splice(0, kept < 0 ? queue.length : kept);
     if (queue.length === 0) this.queues.delete(shard);
     for (const queued of gone) {
-      const key = pointKey(queued.row, queued.row.id);
+      const key = pointKey(queued.row.collection, queued.row.id);
       const others = this.byPoint.get(key)!;
       others.splice(others.indexOf(queued), 1);
       if (others.length === 0) this.byPoint.delete(key);
@@ -94,10 +93,10 @@ export class Outbox {
   }
 
   /** The last row for each target among those of some points. */
-  marksOf(scope: Scope, ids: readonly string[]): OutboxMark[] {
+  marksOf(collection: number, ids: readonly string[]): OutboxMark[] {
     const last = new Map<number, OutboxMark>();
     for (const id of this.rowCount > 0 ? ids : []) {
-      for (const queued of this.byPoint.get(pointKey(scope, id)) ?? []) {
+      for (const queued of this.byPoint.get(pointKey(collection, id)) ?? []) {
         if (queued.sequence > (last.get(queued.shard)?.sequence ?? 0)) last.set(queued.shard, queued);
       }
     }
@@ -105,8 +104,8 @@ export class Outbox {
   }
 }
 
-function pointKey({ collection, tenant }: Scope, id: string): string {
-  return `${collection}:${tenant.length}:${tenant}${id}`;
+function pointKey(collection: number, id: string): string {
+  return `${collection}:${id}`;
 }
 
 function append<Key>(lists: Map<Key, QueuedRow[]>, key: Key, queued: QueuedRow): void {

@@ -1,5 +1,5 @@
 import { type Call, Status, StatusError } from '@nearcast/platform';
-import { bytesOf, NO_BYTES } from '@nearcast/proto';
+import { NO_BYTES } from '@nearcast/proto';
 import {
   CollectionSpec,
   type GetTotalsRequest,
@@ -11,11 +11,11 @@ import {
   type RecountResponse,
   Tally,
 } from '@nearcast/proto/internal';
-import { CorruptionError, type Reader } from '@nearcast/store';
+import { CorruptionError } from '@nearcast/store';
 import { crc32 } from '@node-rs/crc32';
-import type { Layout } from '../state/layout';
-import { hasCopyOn } from '../state/point-table';
-import { digestOf, emptyTally, toggleChecksum } from '../state/tally';
+import { COPIES, RECORDS } from '../state/layout';
+import { Recount } from '../state/recount';
+import { emptyTally } from '../state/tally';
 import type { Replica } from './replica';
 
 const PAGE = { rows: 512, bytes: 4 * 1024 * 1024 };
@@ -42,11 +42,13 @@ export async function recount({ machine }: Replica, call: Call): Promise<Recount
     machine.expectView(view);
     const tallies = await view.layout.tallies.loadAll(snapshot, Tally);
     const response: RecountResponse = { kept: [], counted: [] };
-    for (const collection of (await view.layout.catalog.loadAll(snapshot, CollectionSpec)).keys()) {
+    for (const [collection, spec] of await view.layout.catalog.loadAll(snapshot, CollectionSpec)) {
       const kept = tallies.get(collection) ?? emptyTally();
-      const counted = await count(snapshot, view.layout, { shard, collection }, call);
+      const counted = await new Recount({ reader: snapshot, layout: view.layout, shard }, spec, call).run(
+        kept,
+      );
       response.kept.push({ collection, tally: kept });
-      response.counted.push({ collection, tally: { ...counted, changes: kept.changes } });
+      response.counted.push({ collection, tally: counted });
     }
     return response;
   } catch (error) {
@@ -56,42 +58,12 @@ export async function recount({ machine }: Replica, call: Call): Promise<Recount
   }
 }
 
-async function count(
-  reader: Reader,
-  layout: Layout,
-  { shard, collection }: { shard: number; collection: number },
-  call: Call,
-): Promise<Tally> {
-  const tally = emptyTally();
-  for await (const tenant of layout.tenants(reader, collection)) {
-    const records = layout.records(reader, { collection, tenant });
-    for (const table of [records, layout.copies(reader, { collection, tenant })]) {
-      for await (const page of table.pages(PAGE)) {
-        call.throwIfDone();
-        for await (const points of table.existing(page.map((row) => row.id))) {
-          for (const { id, stored, vector } of points) {
-            toggleChecksum(
-              tally,
-              id,
-              digestOf(tenant, id, { ...stored, vectorChecksum: crc32(bytesOf(vector)) }),
-            );
-            tally.records += Number(table === records);
-            tally.copies += Number(table !== records || hasCopyOn(stored, shard));
-          }
-        }
-      }
-    }
-  }
-  return tally;
-}
-
-export function inspect(replica: Replica, request: InspectRequest): Promise<InspectResponse> {
+export function inspect(replica: Replica, request: InspectRequest, call: Call): Promise<InspectResponse> {
   const { machine } = replica;
-  const { target, ids } = request;
+  const { ids } = request;
   replica.consensus.expectLeader();
-  return replica.read(request, async () => {
-    const { layout } = machine.view;
-    const table = request.copies ? layout.copies(machine.state.store, target) : machine.records(target);
+  return replica.read(request, call, async ({ id: collection }) => {
+    const table = machine.table({ collection, part: request.copies ? COPIES : RECORDS });
     const rows =
       ids.length > 0
         ? (await table.stored(ids)).map((stored, i) => ({ id: ids[i]!, stored }))
@@ -104,7 +76,7 @@ export function inspect(replica: Replica, request: InspectRequest): Promise<Insp
         version: stored?.version ?? 0,
         checksum: stored ? crc32(stored.payload ?? NO_BYTES, stored.vectorChecksum) : 0,
         owners: stored?.placements.map(({ shard }) => shard).filter((shard) => shard !== machine.shard) ?? [],
-        inFlight: machine.outbox.marksOf(target, [id]).length > 0,
+        inFlight: machine.outbox.marksOf(collection, [id]).length > 0,
       })),
     };
   });

@@ -1,4 +1,4 @@
-import { PartitionDroppedError } from '@nearcast/engine';
+import { FilterError, PartitionDroppedError, ResultTooLargeError } from '@nearcast/engine';
 import { type Call, type Consensus, Status, StatusError } from '@nearcast/platform';
 import {
   type CollectionSpec,
@@ -7,17 +7,32 @@ import {
   ShardCommand,
   type Target,
 } from '@nearcast/proto/internal';
-import { CorruptionError } from '@nearcast/store';
+import { CorruptionError, type Reader, SnapshotLostError } from '@nearcast/store';
 import { Courier, type Post } from '../outbox/courier';
 import type { Outcome } from '../rules/batch';
-import { expiredRequests } from '../rules/tidy';
+import { oldRequests } from '../rules/tidy';
+import { earliest } from '../state/expiry';
+import { type Part, SPREAD, spreadPart, tenantKey } from '../state/layout';
 import type { ShardMachine } from './shard-machine';
+import { Timekeeper, type TimeSource } from './timekeeper';
+import { WriteHolds } from './write-holds';
 
 /** Results of requests are removed this much after their time, so that an idle shard logs few entries. */
-const EXPIRY_SLACK_MS = 30_000;
+const REQUEST_SLACK_MS = 30_000;
+
+/** A replica's way to other nodes. */
+export type Peers = Post & Pick<TimeSource, 'askLeader'>;
+
+export interface ReadRequest {
+  target: Target;
+  eventual?: Eventual | undefined;
+  epoch?: number;
+}
 
 /** One shard on this node: its state machine, its Raft group and, while it leads, its courier. */
 export class Replica {
+  readonly time: Timekeeper;
+  readonly holds = new WriteHolds();
   private courier: Courier | undefined;
   /** Deliveries whose rows the log has not been told to remove. */
   private readonly untidied = new Map<number, OutboxMark>();
@@ -26,17 +41,21 @@ export class Replica {
   constructor(
     readonly machine: ShardMachine,
     readonly consensus: Consensus<Outcome>,
-    post: Post,
-    private readonly now: () => number = Date.now,
+    peers: Peers,
   ) {
+    this.time = new Timekeeper(machine, consensus, {
+      propose: (kind, call) => this.propose(kind, call),
+      askLeader: (logged, call) => peers.askLeader(logged, call),
+    });
     this.stopLeading = consensus.whileLeading((term) => {
       const home = {
         outbox: machine.outbox,
-        records: machine.records.bind(machine),
+        clock: machine.clock,
+        records: (collection: number) => machine.table(spreadPart(collection)),
         consistently: machine.consistently.bind(machine),
         onDelivered: (mark: OutboxMark) => this.untidied.set(mark.shard, mark),
       };
-      this.courier = new Courier(home, post, term);
+      this.courier = new Courier(home, peers, term);
       term.onCancel(() => (this.courier = undefined));
     });
   }
@@ -45,8 +64,11 @@ export class Replica {
     this.stopLeading();
   }
 
-  propose(kind: ShardCommand['kind'], call: Call): Promise<Outcome> {
-    return this.consensus.propose(ShardCommand.encode({ timeMs: this.now(), kind }), call);
+  async propose(kind: ShardCommand['kind'], call: Call): Promise<Outcome> {
+    const { clock } = this.machine;
+    const outcome = await this.consensus.propose(ShardCommand.encode({ timeMs: clock.nowMs(), kind }), call);
+    clock.confirm();
+    return outcome;
   }
 
   /** Resolves once the targets have committed the outbox up to the marks. */
@@ -61,64 +83,115 @@ export class Replica {
   spec(target: Target, epoch?: number): CollectionSpec {
     const { specs, head } = this.machine.view;
     const spec = specs.get(target.collection);
-    if (spec !== undefined && (epoch === undefined || spec.readEpochs.includes(epoch))) return spec;
+    const isAnyEpoch = epoch === undefined || target.tenant !== SPREAD;
+    if (spec !== undefined && (isAnyEpoch || spec.readEpochs.includes(epoch))) return spec;
     if (head.catalogRevision < target.revision) throw behindCatalog();
-    const change = spec === undefined ? 'was dropped' : 'has new cells';
-    throw new StatusError(Status.FAILED_PRECONDITION, `the collection ${change}`, { reason: 'stale' });
+    throw staleCatalog(spec === undefined ? 'was dropped' : 'has new cells');
   }
 
-  /** Resolves once this replica's state is new enough for the read. */
-  catchUp(eventual: Eventual | undefined): Promise<void> {
+  /** Resolves once this replica's state is new enough for the read. Returns whether it took no leader's word. */
+  async catchUp(eventual: Eventual | undefined): Promise<boolean> {
     const { group } = this.consensus;
     const { caughtUp, role } = group.status();
-    if (!caughtUp) {
-      return Promise.reject(
-        new StatusError(Status.UNAVAILABLE, 'its replicas are waiting for a leader, or catching up'),
-      );
-    }
+    if (!caughtUp)
+      throw new StatusError(Status.UNAVAILABLE, 'its replicas are waiting for a leader, or catching up');
     // A replica that has stopped falls ever further behind, so it answers nothing.
     const isFresh =
       eventual !== undefined &&
       role !== 'stopped' &&
       group.stalenessMs() <= (eventual.maxStalenessMs ?? Infinity);
-    return isFresh ? Promise.resolve() : this.consensus.read();
+    if (!isFresh) await this.consensus.read();
+    return isFresh;
   }
 
-  /** Runs a read, and discards its result if the collection, the epoch or the rows went away meanwhile. */
-  async read<T>(
-    request: { target: Target; eventual?: Eventual | undefined; epoch?: number },
-    work: (spec: CollectionSpec) => Promise<T>,
-  ): Promise<T> {
-    await this.catchUp(request.eventual);
+  /**
+   * Runs a read once the tenant's expired points are hidden, and discards its result if the collection, the epoch or
+   * the rows went away meanwhile.
+   */
+  async read<T>(request: ReadRequest, call: Call, work: (spec: CollectionSpec) => Promise<T>): Promise<T> {
+    const { target, epoch } = request;
+    const isEventual = await this.catchUp(request.eventual);
     const { view } = this.machine;
     const check = (): CollectionSpec => {
       this.machine.expectView(view);
-      return this.spec(request.target, request.epoch);
+      return this.spec(target, epoch);
     };
-    const spec = check();
     try {
-      const result = await work(spec);
+      if (view.expiring.has(target.collection))
+        await this.time.prepareRead(await this.nextExpiry(target), isEventual, call);
+      const result = await work(check());
       check();
       return result;
     } catch (error) {
       if (error instanceof PartitionDroppedError) check();
-      throw error instanceof CorruptionError ? this.damaged(error) : error;
+      if (error instanceof FilterError) throw new StatusError(Status.INVALID_ARGUMENT, error.message);
+      if (error instanceof ResultTooLargeError)
+        throw new StatusError(Status.RESOURCE_EXHAUSTED, error.message);
+      if (error instanceof CorruptionError) throw this.damaged(error);
+      call.throwIfDone();
+      throw error;
     }
   }
 
-  /** On a leader, logs the removal of delivered outbox rows and of expired request results, if there are any. */
+  /**
+   * Within `read`: runs `work` on a tenant's records. For a whole tenant it is atomic with the tenant's batches, may
+   * run twice, and gives undefined if the tenant has no points.
+   */
+  inTenant<T>({ collection, tenant }: Target, work: (part: Part) => Promise<T>): Promise<T | undefined> {
+    if (tenant === SPREAD) return work(spreadPart(collection));
+    const { gate, view } = this.machine;
+    return gate.read(tenantKey(collection, tenant), async () => {
+      const { part } = await view.tenants.get({ collection, tenant });
+      return part === 0 ? undefined : work({ collection, part, tenant });
+    });
+  }
+
+  /** Within `read`: runs `work` on the rows of one instant. */
+  async inSnapshot<T>(work: (reader: Reader) => Promise<T>): Promise<T> {
+    const snapshot = await this.machine.state.store.snapshot();
+    try {
+      return await work(snapshot);
+    } catch (error) {
+      if (!(error instanceof SnapshotLostError)) throw error;
+      throw new StatusError(Status.UNAVAILABLE, 'its disk was reopened during the read', { cause: error });
+    } finally {
+      await snapshot.close();
+    }
+  }
+
+  /** On a leader, logs the removal of delivered outbox rows and of old request results, if there are any. */
   async tidy(call: Call): Promise<void> {
     if (!this.consensus.leads) return;
+    const { view, clock, state } = this.machine;
     const delivered = [...this.untidied.values()];
     if (delivered.length === 0) {
-      const overdue = expiredRequests(this.machine.view.layout, this.now() - EXPIRY_SLACK_MS);
-      if ((await this.machine.state.store.scan(overdue, { rows: 1 })).length === 0) return;
+      const overdue = oldRequests(view, clock.nowMs() - REQUEST_SLACK_MS);
+      if ((await state.store.scan(overdue, { rows: 1 })).length === 0) return;
     }
     let outcome: Outcome;
     do outcome = await this.propose({ case: 'tidy', value: { delivered } }, call);
     while (outcome.case === 'again');
     for (const mark of delivered)
       if (this.untidied.get(mark.shard) === mark) this.untidied.delete(mark.shard);
+  }
+
+  /** Leader only. Resolves once every point that has expired is deleted, and every outbox row so far is removed. */
+  async settle(call: Call): Promise<void> {
+    this.consensus.expectLeader();
+    await this.consensus.read();
+    for (let isReclaimed = false; !isReclaimed;) {
+      isReclaimed = await this.time.reclaim(call);
+      await this.delivered(this.machine.outbox.allMarks(), call);
+    }
+    this.consensus.expectLeader();
+    await this.tidy(call);
+  }
+
+  private async nextExpiry(target: Target): Promise<number> {
+    const { tallies, tenants } = this.machine.view;
+    if (target.tenant !== SPREAD) return (await tenants.get(target)).totals.nextExpiryMs;
+    const { records, guests } = tallies.get(target.collection)!;
+    return earliest(records.nextExpiryMs, guests.nextExpiryMs);
   }
 
   /** Where there are other replicas, the caller tries one of them. */
@@ -131,4 +204,9 @@ export class Replica {
 
 export function behindCatalog(): StatusError {
   return new StatusError(Status.UNAVAILABLE, 'it has not yet heard of the latest change to the collection');
+}
+
+/** Has the router refresh its catalogue and ask again. */
+export function staleCatalog(change: string): StatusError {
+  return new StatusError(Status.FAILED_PRECONDITION, `the collection ${change}`, { reason: 'stale' });
 }

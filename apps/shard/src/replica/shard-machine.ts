@@ -1,23 +1,32 @@
-import type { Engine, Partition } from '@nearcast/engine';
+import { isDeepStrictEqual } from 'node:util';
+import type { Partition, PartitionKey } from '@nearcast/engine';
 import { type ReplicaState, Status, StatusError } from '@nearcast/platform';
-import type { CollectionSpec, GetTotalsResponse } from '@nearcast/proto/internal';
+import type { GetTotalsResponse } from '@nearcast/proto/internal';
 import type { Command, StateMachine } from '@nearcast/raft';
 import { decodeKey } from '@nearcast/store';
 import { LRUCache } from 'lru-cache';
 import { Outbox } from '../outbox/outbox';
-import { applyCommand } from '../rules/apply';
+import { applyCommands } from '../rules/apply';
 import { Batch, type Outcome } from '../rules/batch';
-import { JournalSource } from '../state/journal';
-import type { Scope } from '../state/layout';
+import { Pace } from '../rules/pace';
+import { type NodeClock, ShardClock, systemClock } from '../state/clock';
+import { journaledScopes } from '../state/journal';
+import { RECORDS, type Scope, SPREAD, tenantKey } from '../state/layout';
 import type { PointTable } from '../state/point-table';
-import { loadView, type View } from '../state/view';
+import { loadView, setTally, type View } from '../state/view';
+import { Gate } from './gate';
+import { type Indexes, Partitions } from './partitions';
 
-export type Indexes = Pick<Engine, 'partition' | 'drop'>;
+/** Swept side by side, so that they share their syncs. */
+const MARKERS_A_SWEEP = 64;
 
 /** One replica's state as Raft drives it: rows on disk first, then memory, then the indexes derived from them. */
 export class ShardMachine implements StateMachine<Outcome> {
   /** The totals at the latest marks in the log. */
   readonly marks = new LRUCache<string, GetTotalsResponse>({ max: 8 });
+  readonly gate = new Gate();
+  /** Replaced along with the view. */
+  partitions: Partitions;
   private installing = false;
   private hasGarbage = true;
 
@@ -25,15 +34,31 @@ export class ShardMachine implements StateMachine<Outcome> {
     readonly shard: number,
     readonly state: ReplicaState,
     private readonly indexes: Indexes,
+    readonly clock: ShardClock,
     /** Replaced by a snapshot install, and only then. */
     public view: View,
     /** Never replaced: a replica can be elected, and start its courier, while an install is ending. */
     readonly outbox: Outbox,
-  ) {}
+  ) {
+    this.partitions = this.partitionsOf(view);
+  }
 
-  static async open(shard: number, state: ReplicaState, indexes: Indexes): Promise<ShardMachine> {
+  static async open(
+    shard: number,
+    state: ReplicaState,
+    indexes: Indexes,
+    nodeClock: NodeClock = systemClock,
+  ): Promise<ShardMachine> {
     const view = await loadView(state);
-    return new ShardMachine(shard, state, indexes, view, await Outbox.load(state.store, view.layout.outbox));
+    const clock = new ShardClock(nodeClock, view.head.timeMs, await state.store.get(view.layout.clockOffset));
+    return new ShardMachine(
+      shard,
+      state,
+      indexes,
+      clock,
+      view,
+      await Outbox.load(state.store, view.layout.outbox),
+    );
   }
 
   get appliedIndex(): number {
@@ -41,18 +66,18 @@ export class ShardMachine implements StateMachine<Outcome> {
   }
 
   async apply(commands: readonly Command[], throughIndex: number): Promise<Outcome[]> {
-    const batch = new Batch(this.shard, this.state.begin(), this.view);
-    const outcomes: Outcome[] = [];
-    for (const command of commands) outcomes.push(await applyCommand(batch, command));
-    await batch.seal(throughIndex);
-    await this.state.commit(batch.transaction, throughIndex);
-
-    this.publish(batch);
-    for (const { scope, changes } of batch.partitions.values()) {
-      const spec = batch.specs.get(scope.collection);
-      if (spec === undefined || changes.size === 0) continue;
-      await this.partition(spec, scope.tenant).apply([...changes.values()], throughIndex);
+    const batch = new Batch(this.shard, this.state.begin(), this.view, new Pace(this.clock.node));
+    const outcomes = await applyCommands(batch, commands);
+    await batch.seal(throughIndex, this.partitions.wantsRecords);
+    const tenants = new Set(batch.tenants.keys());
+    for (const { part } of batch.partitions.values()) {
+      if (part.part === RECORDS) tenants.add(tenantKey(part.collection, SPREAD));
     }
+    await this.gate.write(tenants, async () => {
+      await this.commit(batch, throughIndex);
+      this.publish(batch, throughIndex);
+      await this.index(batch, throughIndex);
+    });
     return outcomes;
   }
 
@@ -69,6 +94,8 @@ export class ShardMachine implements StateMachine<Outcome> {
       const view = await loadView(this.state);
       const outbox = await Outbox.load(this.state.store, view.layout.outbox);
       this.view = view;
+      this.partitions = this.partitionsOf(view);
+      this.clock.observe(view.head.timeMs);
       this.outbox.replaceWith(outbox);
       this.hasGarbage = true;
     } finally {
@@ -90,52 +117,123 @@ export class ShardMachine implements StateMachine<Outcome> {
     return result;
   }
 
-  records(scope: Scope): PointTable {
-    return this.view.layout.records(this.state.store, scope);
+  table(scope: Scope): PointTable {
+    return this.view.layout.table(this.state.store, scope);
   }
 
-  partition(spec: CollectionSpec, tenant: string): Partition {
-    this.expectView(this.view);
-    const key = { shard: this.shard, collection: spec.id, part: 0 };
-    const source = new JournalSource(this.state, this.view.layout, this.shard, {
-      collection: spec.id,
-      tenant,
+  /** Undefined for a partition whose collection or tenant is gone. */
+  partitionAt(key: PartitionKey): Promise<Partition | undefined> {
+    return this.partitions.find(key);
+  }
+
+  /** The partitions whose journals name any point. */
+  async *journaledPartitions(): AsyncIterable<PartitionKey> {
+    for await (const scope of journaledScopes(this.state.store, this.view.layout))
+      yield { shard: this.shard, ...scope };
+  }
+
+  /** Notes how the wall clock stands to the shard's time, in case it has jumped since the last batch. */
+  saveClock(): Promise<void> {
+    return this.clock.saveWith(this.view.layout.clockOffset, async (rows) => {
+      if (rows.length > 0) await this.state.store.write(rows);
     });
-    return this.indexes.partition(key, { ...spec.settings, ranksTerms: false }, source);
   }
 
-  /** Frees what no entry can read any more: dropped collections, and the rows that a snapshot replaced. */
-  async sweep(): Promise<void> {
-    if (!this.hasGarbage) return;
+  /**
+   * Frees some of what no entry can read any more: dropped collections, deleted tenants, and the rows that a snapshot
+   * replaced. Returns whether there may be more.
+   */
+  async sweep(): Promise<boolean> {
+    if (!this.hasGarbage) return false;
     this.hasGarbage = false;
     try {
-      const { layout } = this.view;
-      const { store } = this.state;
-      const markers = await store.scan(layout.dropped.range(), { rows: 64 });
-      this.hasGarbage ||= markers.length > 0;
-      for (const { key } of markers) {
-        const collection = decodeKey(key).at(-1) as number;
-        await this.indexes.drop({ shard: this.shard, collection });
-        await store.clear(layout.contents(collection).range());
-        await store.clear(layout.journals.range(collection));
-        await store.write([{ key, value: undefined }]);
-      }
-      await this.state.clearReplaced();
+      if (await this.sweepSome()) this.hasGarbage = true;
+      return this.hasGarbage;
     } catch (error) {
       this.hasGarbage = true;
       throw error;
     }
   }
 
-  private publish(batch: Batch): void {
+  /** Resolves once none of that is left. */
+  async sweepAll(): Promise<void> {
+    while (await this.sweepSome());
+  }
+
+  /** A marker goes last, so a crash or a snapshot leaves it with whatever remains. */
+  private async sweepSome(): Promise<boolean> {
+    const { view, shard } = this;
+    const { layout } = view;
+    const { store } = this.state;
+    const markers = await store.scan(layout.dropped.range(), { rows: MARKERS_A_SWEEP });
+    // A marker can be read before its batch is published, and until then a read may still open the partition.
+    await this.gate.settled();
+    const sweeps = markers.map(async ({ key }) => {
+      const owner = decodeKey(key.subarray(layout.dropped.prefix.length)) as [number, number?];
+      const [collection, part] = owner;
+      await this.indexes.drop(part === undefined ? { shard, collection } : { shard, collection, part });
+      const parts = owner.filter((number) => number !== undefined);
+      await Promise.all([
+        store.clear(layout.contents(...parts).range()),
+        store.clear(layout.journals.range(...parts)),
+      ]);
+      await store.write([{ key, value: undefined }]);
+    });
+    await Promise.all(sweeps);
+    if (markers.length > 0) return true;
+    await this.state.clearReplaced();
+    return view !== this.view;
+  }
+
+  private partitionsOf(view: View): Partitions {
+    const { shard, clock } = this;
+    const expectView = (): void => this.expectView(view);
+    return new Partitions(this.indexes, { shard, store: this.state.store, view, clock, expectView });
+  }
+
+  private commit({ layout, transaction, head }: Batch, throughIndex: number): Promise<void> {
+    return this.clock.saveWith(
+      layout.clockOffset,
+      (rows) => {
+        for (const { key, value } of rows) transaction.put(key, value!);
+        return this.state.commit(transaction, throughIndex);
+      },
+      head.timeMs,
+    );
+  }
+
+  private publish(batch: Batch, throughIndex: number): void {
     const { view } = this;
+    for (const [id, { settings }] of batch.specs === view.specs ? [] : batch.specs) {
+      const before = view.specs.get(id);
+      if (before !== undefined && !isDeepStrictEqual(before.settings, settings))
+        this.partitions.noteNewSettings(id);
+    }
+    view.logIndex = throughIndex;
     view.head = batch.head;
     view.specs = batch.specs;
-    for (const [collection, tally] of batch.tallies) view.tallies.set(collection, tally);
-    for (const collection of batch.dropped) view.tallies.delete(collection);
-    this.hasGarbage ||= batch.dropped.length > 0;
+    this.clock.observe(batch.head.timeMs);
+    for (const [collection, tally] of batch.tallies) setTally(view, collection, tally);
+    for (const [key, record] of batch.tenants) view.tenants.publish(key, record);
+    for (const collection of batch.newlyJournaled) view.journaled.add(collection);
+    for (const collection of batch.droppedCollections) {
+      setTally(view, collection, undefined);
+      view.journaled.delete(collection);
+    }
+    this.hasGarbage ||= batch.leavesGarbage;
     for (const [name, totals] of batch.marks) this.marks.set(name, totals);
     this.outbox.add(batch.queued);
     for (const mark of batch.delivered) this.outbox.remove(mark);
+  }
+
+  private async index(batch: Batch, throughIndex: number): Promise<void> {
+    const { partitions } = this;
+    for (const { part, changes } of batch.partitions.values()) {
+      const spec = batch.specs.get(part.collection);
+      if (spec === undefined || changes.size === 0) continue;
+      if (part.part === RECORDS && !partitions.wantsRecords(spec)) continue;
+      if (batch.pace.isSpent) await batch.pace.rest();
+      await partitions.get(spec, part).apply([...changes.values()], throughIndex);
+    }
   }
 }

@@ -10,9 +10,12 @@ import type {
   WriteResponse,
 } from '@nearcast/proto/internal';
 import { advances } from '../rules/configure';
-import { isPlacedBy } from '../rules/placements';
+import { isPlacedBy, placingEpochs } from '../rules/placements';
+import { idsOf, pointsOf } from '../rules/requests';
+import { SPREAD, spreadPart } from '../state/layout';
 import type { FullPoint } from '../state/point-table';
 import type { CellAssigner } from './cell-assigner';
+import { deleteInSteps } from './deletion';
 import { behindCatalog, type Replica } from './replica';
 
 export type Cells = Pick<CellAssigner, 'assign'>;
@@ -31,24 +34,31 @@ export async function write(
   const { target, operation } = request;
   if (operation === undefined) throw new StatusError(Status.INVALID_ARGUMENT, 'the write has no operation');
   replica.consensus.expectLeader();
-  if (machine.outbox.size > MAX_OUTBOX_ROWS) {
+  const isSpread = target.tenant === SPREAD;
+  if (isSpread && machine.outbox.size > MAX_OUTBOX_ROWS) {
     const problem = `shard ${machine.shard} has ${machine.outbox.size} copies waiting for other shards`;
     throw new StatusError(Status.RESOURCE_EXHAUSTED, problem, { retryDelayMs: 1000 });
   }
-  const points = operation.case === 'upsert' || operation.case === 'update' ? operation.value.points : [];
-  const vectors = points.map((point) => point.vector).filter((vector) => vector.length > 0);
-  const ids = operation.case === 'delete' ? operation.value.ids : points.map((point) => point.id);
+  if (operation.case === 'deleteMatching') {
+    const { filter } = operation.value;
+    if (filter === undefined || filter.length === 0)
+      throw new StatusError(Status.INVALID_ARGUMENT, 'a deletion by filter needs a filter');
+    return deleteInSteps(replica, request, filter, call);
+  }
+  if (isSpread && (operation.case === 'deleteAll' || operation.case === 'deleteTenant'))
+    return deleteInSteps(replica, request, undefined, call);
+  if (isSpread && operation.case === 'setQuota')
+    throw new StatusError(Status.INVALID_ARGUMENT, 'only a tenant that lives whole can have a quota');
 
+  const points = pointsOf(request);
+  const vectors = points.map((point) => point.vector).filter((vector) => vector.length > 0);
   for (;;) {
     const spec = replica.spec(target);
-    const assignments = await cells.assign(machine, spec, spec.writeEpochs, vectors);
+    const assignments = await cells.assign(machine, spec, placingEpochs(spec, target.tenant), vectors);
+    if (points.length > 0) await replica.holds.released(target, call);
     const outcome = await replica.propose({ case: 'write', value: { request, assignments } }, call);
     if (outcome.case === 'refused') throw refusalError(outcome.value);
-    const { outbox } = machine;
-    await replica.delivered(
-      operation.case === 'deleteAll' ? outbox.allMarks() : outbox.marksOf(target, ids),
-      call,
-    );
+    if (isSpread) await replica.delivered(machine.outbox.marksOf(target.collection, idsOf(request)), call);
     if (outcome.case === 'done') return outcome.value;
   }
 }
@@ -85,12 +95,13 @@ export async function place(
   const { machine } = replica;
   for (;;) {
     replica.consensus.expectLeader();
-    const { next, command } = await replica.read({ target }, async (spec) => {
+    const { next, command } = await replica.read({ target }, call, async (spec) => {
       if (spec.revision < target.revision) throw behindCatalog();
-      const table = machine.records(target);
+      const epochs = placingEpochs(spec);
+      const table = machine.table(spreadPart(spec.id));
       const page = await table.page(after, PLACE_PAGE);
-      const misplaced = page.filter(({ stored }) => !isPlacedBy(stored.placements, spec.writeEpochs));
-      const lacking = spec.writeEpochs.filter((epoch) =>
+      const misplaced = page.filter(({ stored }) => !isPlacedBy(stored.placements, epochs));
+      const lacking = epochs.filter((epoch) =>
         misplaced.some(({ stored }) => stored.placements.every((placement) => placement.epoch !== epoch)),
       );
       const points: FullPoint[] = [];

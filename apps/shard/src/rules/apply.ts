@@ -4,16 +4,34 @@ import { type Batch, DONE, type Outcome } from './batch';
 import { applyConfigure } from './configure';
 import { applyDeliver } from './deliver';
 import { applyPlace } from './placements';
+import { Prefetch } from './prefetch';
+import { applyReclaim } from './reclaim';
 import { applyTidy } from './tidy';
 import { applyWrite } from './write';
 
-/** The meaning of a log entry. It reads only rows, never a clock or an index, so every replica agrees. */
-export async function applyCommand(batch: Batch, { index, data }: Command): Promise<Outcome> {
-  const { timeMs, kind } = ShardCommand.decode(data);
-  batch.head.timeMs = Math.max(batch.head.timeMs, timeMs);
+/** The meaning of log entries. It depends only on rows, never on a clock or an index, so every replica agrees. */
+export async function applyCommands(batch: Batch, commands: readonly Command[]): Promise<Outcome[]> {
+  const entries: ShardCommand[] = [];
+  await batch.pace.forEach(commands, ({ data }) => entries.push(ShardCommand.decode(data)));
+  const prefetch = new Prefetch(batch, entries);
+  const outcomes: Outcome[] = [];
+  for (const [nth, { timeMs, kind }] of entries.entries()) {
+    if (batch.pace.isSpent) await batch.pace.rest();
+    batch.logIndex = commands[nth]!.index;
+    batch.head.timeMs = Math.max(batch.head.timeMs, timeMs);
+    outcomes.push(await applyEntry(batch, kind, () => prefetch.reach(nth)));
+  }
+  return outcomes;
+}
+
+async function applyEntry(
+  batch: Batch,
+  kind: ShardCommand['kind'],
+  prefetch: () => Promise<Buffer | undefined>,
+): Promise<Outcome> {
   switch (kind?.case) {
     case 'write':
-      return applyWrite(batch, kind.value, index);
+      return applyWrite(batch, kind.value, await prefetch());
     case 'deliver':
       return applyDeliver(batch, kind.value);
     case 'place':
@@ -22,10 +40,16 @@ export async function applyCommand(batch: Batch, { index, data }: Command): Prom
       return applyConfigure(batch, kind.value);
     case 'tidy':
       return applyTidy(batch, kind.value);
+    case 'reclaim':
+      return applyReclaim(batch, kind.value);
     case 'mark':
-      batch.mark(kind.value, index);
+      batch.mark(kind.value);
+      return DONE;
+    case 'tick':
       return DONE;
     case undefined:
-      throw new Error(`log entry ${index} is of a kind that this version does not know; upgrade the node`);
+      throw new Error(
+        `log entry ${batch.logIndex} is of a kind that this version does not know; upgrade the node`,
+      );
   }
 }

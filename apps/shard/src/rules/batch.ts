@@ -1,5 +1,6 @@
 import type { Change } from '@nearcast/engine';
 import type { Transaction } from '@nearcast/platform';
+import { NO_BYTES } from '@nearcast/proto';
 import {
   type CollectionSpec,
   type GetTotalsResponse,
@@ -9,20 +10,26 @@ import {
   type Refusal,
   ShardHead,
   Tally,
+  TenantRecord,
   type WriteResponse,
 } from '@nearcast/proto/internal';
 import type { QueuedRow } from '../outbox/outbox';
-import { toIndexed } from '../state/journal';
-import type { Layout, Scope } from '../state/layout';
+import { FLOOR } from '../state/journal';
+import { COPIES, type Layout, type Part, RECORDS, type Scope, tenantKey } from '../state/layout';
+import { toIndexed } from '../state/source';
 import { copyOfTally } from '../state/tally';
+import { hasRow, type TenantName } from '../state/tenants';
 import type { View } from '../state/view';
+import type { Pace } from './pace';
 
 /** What a log entry came to. Every replica reaches the same. */
 export type Outcome =
   | { case: 'done'; value: WriteResponse }
   | { case: 'refused'; value: Refusal }
-  /** The entry was built on an outdated catalogue, or did only part of the work: build and propose it again. */
-  | { case: 'again' };
+  /** The entry was built on outdated state, or did only part of the work: build and propose it again. */
+  | { case: 'again' }
+  /** One step of a deletion is complete, and it was not the last. */
+  | { case: 'stepped' };
 
 export const DONE: Outcome = { case: 'done', value: { versions: [], deleted: 0 } };
 export const AGAIN: Outcome = { case: 'again' };
@@ -33,7 +40,7 @@ export class PartitionChanges {
   /** Records whose vector the batch did not have at hand. */
   readonly toRead = new Set<string>();
 
-  constructor(readonly scope: Scope) {}
+  constructor(readonly part: Part) {}
 
   set(change: Change): void {
     this.toRead.delete(change.id);
@@ -45,18 +52,26 @@ export class PartitionChanges {
 export class Batch {
   readonly layout: Layout;
   readonly head: ShardHead;
+  /** Of the entry that is being applied. */
+  logIndex = 0;
   specs: ReadonlyMap<number, CollectionSpec>;
   readonly tallies = new Map<number, Tally>();
+  /** The whole tenants that changed, by `tenantKey`. */
+  readonly tenants = new Map<string, TenantRecord>();
   readonly queued: QueuedRow[] = [];
   readonly delivered: OutboxMark[] = [];
-  readonly dropped: number[] = [];
+  readonly droppedCollections: number[] = [];
+  leavesGarbage = false;
   readonly marks = new Map<string, GetTotalsResponse>();
   readonly partitions = new Map<string, PartitionChanges>();
+  /** The collections whose spread records get a journal from this batch on. */
+  readonly newlyJournaled: number[] = [];
 
   constructor(
     readonly shard: number,
     readonly transaction: Transaction,
-    private readonly base: View,
+    readonly base: View,
+    readonly pace: Pace,
   ) {
     this.layout = base.layout;
     this.head = { ...base.head };
@@ -72,14 +87,32 @@ export class Batch {
     return tally;
   }
 
-  partition({ collection, tenant }: Scope): PartitionChanges {
-    const name = `${collection}:${tenant}`;
-    let partition = this.partitions.get(name);
+  /** The caller must not change the record. */
+  async tenant(name: TenantName): Promise<TenantRecord> {
+    return this.tenants.get(tenantKey(name.collection, name.tenant)) ?? this.base.tenants.get(name);
+  }
+
+  putTenant({ collection, tenant }: TenantName, record: TenantRecord): void {
+    const key = this.layout.tenants(collection).key(tenant);
+    if (hasRow(record)) this.transaction.put(key, TenantRecord.encode(record));
+    else this.transaction.delete(key);
+    this.tenants.set(tenantKey(collection, tenant), record);
+  }
+
+  partition(part: Part): PartitionChanges {
+    let partition = this.partitions.get(nameOf(part));
     if (partition === undefined) {
-      partition = new PartitionChanges({ collection, tenant });
-      this.partitions.set(name, partition);
+      partition = new PartitionChanges(part);
+      this.partitions.set(nameOf(part), partition);
     }
     return partition;
+  }
+
+  /** Leaves a part's rows, its journal and its index to the sweep. */
+  dropPart(scope: Scope): void {
+    this.partitions.delete(nameOf(scope));
+    this.transaction.put(this.layout.dropped.key(scope.collection, scope.part), NO_BYTES);
+    this.leavesGarbage = true;
   }
 
   enqueue(shard: number, row: OutboxRow): OutboxMark {
@@ -90,29 +123,57 @@ export class Batch {
   }
 
   /** Notes the totals as they are at this entry, whatever the rest of the batch does to them. */
-  mark(name: string, logIndex: number): void {
+  mark(name: string): void {
     const collections = [...this.specs.keys()].map((collection) => ({
       collection,
       tally: copyOfTally(this.tallies.get(collection) ?? this.base.tallies.get(collection)),
     }));
-    this.marks.set(name, { logIndex, collections });
+    this.marks.set(name, { logIndex: this.logIndex, collections });
   }
 
-  /** Adds the rows that are written once for the whole batch. */
-  async seal(logIndex: number): Promise<void> {
+  /**
+   * Adds the rows that are written once for the whole batch. Most collections never use the index of their spread
+   * records, so those get a journal only once it is wanted, or a sparse vector shows that it will be.
+   */
+  async seal(throughIndex: number, wantsRecords: (spec: CollectionSpec) => boolean): Promise<void> {
     const { layout, transaction } = this;
     transaction.put(layout.head, ShardHead.encode(this.head));
     for (const [collection, tally] of this.tallies) {
       if (this.specs.has(collection)) transaction.put(layout.tallies.key(collection), Tally.encode(tally));
     }
-    for (const { scope, changes, toRead } of this.partitions.values()) {
-      for await (const points of layout.records(transaction, scope).existing([...toRead])) {
-        for (const point of points) changes.set(point.id, toIndexed(point));
+    const partitions = [...this.partitions.values()].filter(({ part }) => this.specs.has(part.collection));
+    await Promise.all(partitions.filter(({ toRead }) => toRead.size > 0).map((some) => this.complete(some)));
+    await this.pace.forEach(partitions, ({ part, changes }) => {
+      if (changes.size === 0) return;
+      const { collection } = part;
+      if (part.part === RECORDS && !this.base.journaled.has(collection)) {
+        if (!wantsRecords(this.specs.get(collection)!) && !hasSparse(changes.values())) return;
+        transaction.put(layout.journaled.key(collection), NO_BYTES);
+        transaction.put(layout.journal(part).key(this.base.logIndex), FLOOR);
+        this.newlyJournaled.push(collection);
       }
-      if (changes.size === 0) continue;
-      transaction.put(layout.journal(scope).key(logIndex), PointIds.encode({ ids: [...changes.keys()] }));
+      transaction.put(layout.journal(part).key(throughIndex), PointIds.encode({ ids: [...changes.keys()] }));
+    });
+  }
+
+  private async complete({ part, changes, toRead }: PartitionChanges): Promise<void> {
+    const records = this.layout.table(
+      this.transaction,
+      part.part === COPIES ? { ...part, part: RECORDS } : part,
+    );
+    for await (const points of records.existing([...toRead])) {
+      for (const point of points) changes.set(point.id, toIndexed(part.part, point));
     }
   }
+}
+
+function nameOf({ collection, part }: Scope): string {
+  return `${collection}:${part}`;
+}
+
+function hasSparse(changes: Iterable<Change>): boolean {
+  for (const change of changes) if (!('deleted' in change) && change.sparse !== undefined) return true;
+  return false;
 }
 
 export function sequenceOf(marks: readonly OutboxMark[], shard: number): number {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { epochsOf } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
 import {
@@ -24,6 +25,8 @@ export function applyConfigure(batch: Batch, { update, maps }: ConfigureRequest)
     for (const epoch of before ? epochsOf(before) : []) {
       if (!epochsOf(spec).includes(epoch)) transaction.delete(layout.cellMap(spec.id, epoch));
     }
+    if (!isDeepStrictEqual(before?.settings.textFields, spec.settings.textFields))
+      batch.tally(spec.id).textRevision = spec.revision;
     specs.set(spec.id, spec);
     transaction.put(layout.catalog.key(spec.id), CollectionSpec.encode(spec));
   }
@@ -37,7 +40,9 @@ export function applyConfigure(batch: Batch, { update, maps }: ConfigureRequest)
     transaction.delete(layout.catalog.key(id));
     transaction.delete(layout.tallies.key(id));
     transaction.put(layout.dropped.key(id), NO_BYTES);
-    batch.dropped.push(id);
+    transaction.delete(layout.journaled.key(id));
+    batch.droppedCollections.push(id);
+    batch.leavesGarbage = true;
   }
   batch.specs = specs;
   return DONE;

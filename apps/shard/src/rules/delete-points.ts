@@ -1,35 +1,38 @@
-import type { Clearing, RequestRecord } from '@nearcast/proto/internal';
-import { forEachPaced } from './pace';
-import { priorOf, readPriors } from './priors';
-import type { RecordWriter } from './record-writer';
+import type { DeletionStep, RequestRecord } from '@nearcast/proto/internal';
+import type { PartWriter, Prior } from './part-writer';
 
-/** Part of the log's meaning: replicas that cleared different numbers of points for one entry would diverge. */
-const POINTS_A_STEP = 256;
-
+/** Deletes the points that `isChosen`. Returns how many of them had not expired. */
 export async function deletePoints(
-  writer: RecordWriter,
+  writer: PartWriter,
   ids: readonly string[],
-): Promise<RequestRecord['outcome']> {
-  const distinct = [...new Set(ids)];
+  isChosen: (before: Prior, nth: number) => boolean = () => true,
+): Promise<number> {
+  const gone = new Set<string>();
   let deleted = 0;
-  await forEachPaced(await readPriors(writer.table, writer.scope.tenant, distinct), (before, i) => {
-    if (before === undefined) return;
-    writer.write({ id: distinct[i]!, before, after: undefined });
-    deleted++;
+  await writer.batch.pace.forEach(await writer.priors(ids), (before, nth) => {
+    const id = ids[nth]!;
+    if (before === undefined || gone.has(id) || !isChosen(before, nth)) return;
+    gone.add(id);
+    writer.write({ id, before, after: undefined });
+    if (writer.live(before)) deleted++;
   });
-  return { case: 'done', value: { versions: [], deleted } };
+  return deleted;
 }
 
-/** Deletes the next points in order of id, so that one entry is small however large the collection is. */
-export async function clearSome(
-  writer: RecordWriter,
-  progress: Clearing = { after: '', deleted: 0 },
-): Promise<RequestRecord['outcome']> {
-  const page = await writer.table.page(progress.after, { rows: POINTS_A_STEP });
-  for (const { id, stored } of page)
-    writer.write({ id, before: priorOf(writer.scope.tenant, id, stored), after: undefined });
-  const deleted = progress.deleted + page.length;
-  return page.length < POINTS_A_STEP
-    ? { case: 'done', value: { versions: [], deleted } }
-    : { case: 'clearing', value: { after: page.at(-1)!.id, deleted } };
+/** One step of a deletion whose points the leader chose. It is outdated if one of them has changed since. */
+export async function deleteUnchanged(
+  writer: PartWriter,
+  { ids, versions, last }: DeletionStep,
+  deletedSoFar: number,
+): Promise<{ result: NonNullable<RequestRecord['outcome']>; isOutdated: boolean }> {
+  const changed: number[] = [];
+  const isUnchanged = (before: Prior, nth: number): boolean => {
+    if (before.version === versions[nth] || !writer.live(before)) return true;
+    changed.push(nth);
+    return false;
+  };
+  const deleted = deletedSoFar + (await deletePoints(writer, ids, isUnchanged));
+  const isOutdated = changed.length > 0;
+  if (last && !isOutdated) return { result: { case: 'done', value: { versions: [], deleted } }, isOutdated };
+  return { result: { case: 'deletedSoFar', value: deleted }, isOutdated };
 }

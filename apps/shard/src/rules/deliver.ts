@@ -1,11 +1,9 @@
 import { bytesOf } from '@nearcast/proto';
-import type { DeliverRequest, StoredPoint } from '@nearcast/proto/internal';
+import type { DeliverRequest, Point, StoredPoint } from '@nearcast/proto/internal';
 import { crc32 } from '@node-rs/crc32';
 import { runsOf } from '../outbox/runs';
-import { toIndexed } from '../state/journal';
 import { AGAIN, type Batch, DONE, type Outcome, sequenceOf, withMark } from './batch';
-import { readPriors } from './priors';
-import { storePoint } from './record-writer';
+import { GuestWriter } from './spread-writer';
 
 /** Applies the rows from another shard's outbox that come after the last one applied. */
 export async function applyDeliver(batch: Batch, { source, rows }: DeliverRequest): Promise<Outcome> {
@@ -17,27 +15,31 @@ export async function applyDeliver(batch: Batch, { source, rows }: DeliverReques
   if (fresh.some((row) => row.collection > head.catalogRevision)) return AGAIN;
 
   for (const run of runsOf(fresh)) {
-    const scope = run[0]!;
-    if (!batch.specs.has(scope.collection)) continue;
-    const table = batch.layout.copies(batch.transaction, scope);
+    const spec = batch.specs.get(run[0]!.collection);
+    if (spec === undefined) continue;
+    const writer = new GuestWriter(batch, spec);
     const points = [...new Map(run.map(({ point }) => [point.id, point])).values()];
-    const priors = await readPriors(
-      table,
-      scope.tenant,
-      points.map((point) => point.id),
-    );
-    for (const [i, { id, version, payload, vector }] of points.entries()) {
+    const priors = await writer.priors(points.map((point) => point.id));
+    await batch.pace.forEach(points, (point, i) => {
+      const { id, version, vector } = point;
       const before = priors[i];
-      if (version === (before?.version ?? 0)) continue;
-      const after: StoredPoint | undefined =
-        version === 0
-          ? undefined
-          : { version, payload, vectorChecksum: crc32(bytesOf(vector)), placements: [] };
-      storePoint(batch, scope, table, { id, before, after, vector });
-      batch.tally(scope.collection).copies += Number(after !== undefined) - Number(before !== undefined);
-      batch.partition(scope).set(after ? toIndexed({ id, stored: after, vector }) : { id, deleted: true });
-    }
+      if (version === (before?.version ?? 0)) return;
+      writer.write({ id, before, after: version === 0 ? undefined : copyOf(point, head.timeMs), vector });
+    });
+    writer.close();
   }
   head.received = withMark(head.received, { shard: source, sequence: fresh.at(-1)!.sequence });
   return DONE;
+}
+
+function copyOf({ version, payload, vector, remainingMs }: Point, timeMs: number): StoredPoint {
+  const expiresAtMs = remainingMs === 0 ? 0 : timeMs + remainingMs;
+  return {
+    version,
+    payload,
+    vectorChecksum: crc32(bytesOf(vector)),
+    placements: [],
+    sparse: [],
+    expiresAtMs,
+  };
 }

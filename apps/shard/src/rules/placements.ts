@@ -1,10 +1,16 @@
-import type { Assignment, PlaceCommand, Placement } from '@nearcast/proto/internal';
+import type { Assignment, CollectionSpec, PlaceCommand, Placement } from '@nearcast/proto/internal';
+import { SPREAD } from '../state/layout';
 import { AGAIN, type Batch, DONE, type Outcome } from './batch';
-import { priorOf } from './priors';
-import { RecordWriter, type Rewrite } from './record-writer';
+import type { Rewrite } from './part-writer';
+import { SpreadWriter } from './spread-writer';
 
 /** The epoch before any cell map, under which a record is its own copy. */
 export const HOME_EPOCH = 0;
+
+/** The epochs by which a tenant's records have copies. Only vectors of the spread tenant have any. */
+export function placingEpochs(spec: CollectionSpec, tenant = SPREAD): readonly number[] {
+  return tenant === SPREAD && spec.settings.dimension > 0 ? spec.writeEpochs : [];
+}
 
 /** Where one epoch puts the `nth` vector of a command, if the command says. */
 export function placementOf(
@@ -30,9 +36,10 @@ export function isPlacedBy(placements: readonly Placement[], epochs: readonly nu
  */
 export async function applyPlace(batch: Batch, command: PlaceCommand): Promise<Outcome> {
   const { target, ids, assignments } = command;
-  const epochs = batch.specs.get(target.collection)?.writeEpochs;
-  if (epochs === undefined) return AGAIN;
-  const writer = new RecordWriter(batch, target);
+  const spec = batch.specs.get(target.collection);
+  if (spec === undefined) return AGAIN;
+  const epochs = placingEpochs(spec);
+  const writer = new SpreadWriter(batch, spec);
   const rewrites: Rewrite[] = [];
   for (const [nth, before] of (await writer.table.stored(ids)).entries()) {
     if (before === undefined || isPlacedBy(before.placements, epochs)) continue;
@@ -43,8 +50,12 @@ export async function applyPlace(batch: Batch, command: PlaceCommand): Promise<O
     );
     if (!placements.every((placement) => placement !== undefined)) return AGAIN;
     const id = ids[nth]!;
-    rewrites.push({ id, before: priorOf(target.tenant, id, before), after: { ...before, placements } });
+    rewrites.push({ id, before: writer.priorOf(id, before), after: { ...before, placements } });
   }
-  for (const rewrite of rewrites) writer.write(rewrite);
+  await batch.pace.forEach(rewrites, (rewrite) => {
+    // An expired record gets no new copy. It loses the ones it has along with its rows.
+    writer.write(writer.live(rewrite.before) ? rewrite : { ...rewrite, after: undefined });
+  });
+  writer.close();
   return DONE;
 }

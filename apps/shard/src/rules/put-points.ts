@@ -1,12 +1,18 @@
-import { inMiB, LIMITS, Status } from '@nearcast/platform';
+import { LIMITS } from '@nearcast/platform';
 import { bytesOf } from '@nearcast/proto';
-import type { Placement, PointWrite, Refusal, RequestRecord, StoredPoint } from '@nearcast/proto/internal';
+import type {
+  Placement,
+  PointWrite,
+  RequestRecord,
+  SparseVector,
+  StoredPoint,
+  WriteRefusal,
+} from '@nearcast/proto/internal';
 import { crc32 } from '@node-rs/crc32';
-import type { Batch } from './batch';
 import { patchPayload } from './merge-patch';
-import { forEachPaced } from './pace';
-import { readPriors } from './priors';
-import type { RecordWriter, Rewrite } from './record-writer';
+import type { PartWriter, Rewrite } from './part-writer';
+import { refusal } from './refusals';
+import { TenantWriter } from './tenant-writer';
 
 export interface Put {
   mode: 'upsert' | 'update';
@@ -17,97 +23,100 @@ export interface Put {
 
 /** Upserts or updates points as if one after another, but writes none if any is refused. */
 export async function putPoints(
-  batch: Batch,
-  writer: RecordWriter,
+  writer: PartWriter,
   put: Put,
-): Promise<RequestRecord['outcome']> {
+): Promise<NonNullable<RequestRecord['outcome']>> {
+  const { head, pace } = writer.batch;
   const { mode, points } = put;
-  const budget = new UpdateBudget(batch.specs.get(writer.scope.collection)!.settings.dimension);
-  const payloads: (Uint8Array | undefined)[] = [];
-  const ids = points.map((point) => point.id);
-  const priors = await readPriors(writer.table, writer.scope.tenant, ids, (i, payload) => {
-    if (mode === 'update' && budget.spend(payload)) payloads[i] = payload;
-  });
-  if (budget.refusal !== undefined) return { case: 'refused', value: budget.refusal };
+  const { dimension, defaultTtlSeconds } = writer.spec.settings;
+  const expiryAfter = (ttlSeconds: number): number =>
+    ttlSeconds === 0 ? 0 : head.timeMs + 1000 * ttlSeconds;
 
+  // An update rewrites whole points however small its patches are, and they must all fit in memory.
+  let heldBytes = 0;
+  const canHold = (id: string, point: StoredPoint): boolean =>
+    (heldBytes += writer.sizeOf(id, point)) <= LIMITS.updatedBytes;
+  const stored: (StoredPoint | undefined)[] = [];
+  const ids = points.map((point) => point.id);
+  const priors = await writer.priors(ids, (i, point) => {
+    if (mode === 'update' && canHold(ids[i]!, point)) stored[i] = point;
+  });
+
+  const refusals = heldBytes > LIMITS.updatedBytes ? [refusal('large_update')] : [];
   const rewrites = new Map<string, Rewrite>();
   const versions: number[] = [];
-  const refusals: Refusal[] = [];
+  const growth = { points: 0, bytes: 0 };
   let vectorCount = 0;
 
-  await forEachPaced(points, (point, i) => {
-    if (refusals.length > 0) return;
-    const earlier = rewrites.get(point.id);
-    const present = earlier ? earlier.after : priors[i];
-    const payload =
-      mode === 'upsert' ? point.payload : patched(earlier ? earlier.after?.payload : payloads[i], point);
-    // Patches of one id build on each other, so each repeat is work that the stored payload did not show.
-    if (mode === 'update' && earlier) budget.spend(payload);
-    const refusal = budget.refusal ?? refusalOf(mode, point, present, payload);
-    if (refusal !== undefined) {
-      refusals.push(refusal);
-      return;
-    }
-    const vector = point.vector.length > 0 ? point.vector : undefined;
-    const after: StoredPoint = {
-      version: batch.head.lastVersion + i + 1,
-      payload,
-      vectorChecksum: vector ? crc32(bytesOf(vector)) : present!.vectorChecksum,
-      placements: vector ? put.place(vectorCount++) : present!.placements,
-    };
-    versions.push(after.version);
-    rewrites.set(point.id, { id: point.id, before: priors[i], after, vector: vector ?? earlier?.vector });
-  });
-  if (refusals[0] !== undefined) return { case: 'refused', value: refusals[0] };
+  const rewrite = (point: PointWrite, nth: number): WriteRefusal | undefined => {
+    const { id, ttlSeconds, ifVersion } = point;
+    const earlier = rewrites.get(id);
+    const prior = writer.live(priors[nth]);
+    const found = (earlier?.after ?? prior)?.version ?? 0;
+    if (ifVersion !== undefined && ifVersion !== found) return refusal('other_version', { nth, found });
+    if (mode === 'update' && found === 0) return refusal('no_such_point', { nth });
 
-  batch.head.lastVersion += points.length;
-  await forEachPaced(rewrites.values(), (rewrite) => writer.write(rewrite));
+    const base = mode === 'update' ? (earlier?.after ?? stored[nth]) : undefined;
+    const keepsVector = base !== undefined && point.vector.length === 0 && dimension > 0;
+    const after: StoredPoint = {
+      version: head.lastVersion + nth + 1,
+      payload: base ? patched(base.payload, point.payload) : point.payload,
+      vectorChecksum: keepsVector ? base.vectorChecksum : crc32(bytesOf(point.vector)),
+      placements: keepsVector ? base.placements : put.place(vectorCount++),
+      sparse: mergeSparse(base?.sparse ?? [], point.sparse),
+      expiresAtMs:
+        ttlSeconds === undefined
+          ? (base?.expiresAtMs ?? expiryAfter(defaultTtlSeconds))
+          : expiryAfter(ttlSeconds),
+    };
+    // Patches of one id build on each other, so each repeat is work that the stored point did not show.
+    if (base && earlier && !canHold(id, after)) return refusal('large_update');
+    const excess = base && excessOf(after, nth);
+    if (excess !== undefined) return excess;
+
+    growth.points += Number(found === 0);
+    growth.bytes +=
+      writer.sizeOf(id, after) - (earlier ? writer.sizeOf(id, earlier.after!) : (prior?.bytes ?? 0));
+    versions.push(after.version);
+    rewrites.set(id, {
+      id,
+      before: priors[nth],
+      after,
+      vector: keepsVector ? earlier?.vector : point.vector,
+    });
+    return undefined;
+  };
+  await pace.forEach(points, (point, nth) => {
+    const refused = refusals.length === 0 ? rewrite(point, nth) : undefined;
+    if (refused !== undefined) refusals.push(refused);
+  });
+  const refused =
+    refusals[0] ?? (writer instanceof TenantWriter ? await writer.refusalToGrow(growth) : undefined);
+  if (refused !== undefined) return { case: 'refused', value: refused };
+
+  head.lastVersion += points.length;
+  await pace.forEach(rewrites.values(), (one) => writer.write(one));
   return { case: 'done', value: { versions, deleted: 0 } };
 }
 
-/** An update rewrites whole points however small its patches are, and they must all fit in memory. */
-class UpdateBudget {
-  refusal: Refusal | undefined;
-  private bytes = 0;
-
-  constructor(private readonly dimension: number) {}
-
-  /** Counts one point, and returns whether it fits. */
-  spend(payload: Uint8Array | undefined): boolean {
-    this.bytes += 4 * this.dimension + (payload?.length ?? 0);
-    if (this.bytes <= LIMITS.updatedBytes) return true;
-    this.refusal ??= {
-      code: Status.INVALID_ARGUMENT,
-      message: `the points to update hold more than the limit of ${inMiB(LIMITS.updatedBytes)}; update fewer at once`,
-    };
-    return false;
-  }
+function patched(payload: Uint8Array | undefined, patch: Uint8Array | undefined): Uint8Array | undefined {
+  return patch === undefined ? payload : patchPayload(payload, patch);
 }
 
-function patched(payload: Uint8Array | undefined, point: PointWrite): Uint8Array | undefined {
-  return point.payload === undefined ? payload : patchPayload(payload, point.payload);
+/** Changes replace the vectors of the same names, and an empty one removes its name. */
+function mergeSparse(present: SparseVector[], changes: readonly SparseVector[]): SparseVector[] {
+  if (changes.length === 0) return present;
+  const byName = new Map([...present, ...changes].map((vector) => [vector.name, vector]));
+  return [...byName.values()]
+    .filter((vector) => vector.indices.length > 0)
+    .sort((a, b) => (a.name < b.name ? -1 : 1));
 }
 
-function refusalOf(
-  mode: Put['mode'],
-  point: PointWrite,
-  present: { version: number } | undefined,
-  payload: Uint8Array | undefined,
-): Refusal | undefined {
-  const refuse = (code: Status, problem: string): Refusal => ({
-    code,
-    message: `points[${point.position}] (${JSON.stringify(point.id)}): ${problem}`,
-  });
-  if (point.ifVersion !== undefined && point.ifVersion !== (present?.version ?? 0)) {
-    const found = present === undefined ? 'does not exist' : `has version ${present.version}`;
-    return refuse(Status.ABORTED, `if_version is ${point.ifVersion}, but the point ${found}`);
-  }
-  if (mode === 'update' && present === undefined) {
-    return refuse(Status.NOT_FOUND, 'the point does not exist; use Upsert to create it');
-  }
-  if (payload !== undefined && payload.length > LIMITS.payloadBytes) {
-    const problem = `the patched payload would have ${payload.length} bytes, but the limit is ${LIMITS.payloadBytes}`;
-    return refuse(Status.INVALID_ARGUMENT, problem);
-  }
-  return undefined;
+/** What an update adds to a point can pass a limit that neither reaches alone. */
+function excessOf({ payload, sparse }: StoredPoint, nth: number): WriteRefusal | undefined {
+  const found = payload?.length ?? 0;
+  if (found > LIMITS.payloadBytes) return refusal('large_payload', { nth, found });
+  return sparse.length > LIMITS.sparseVectors
+    ? refusal('many_sparse', { nth, found: sparse.length })
+    : undefined;
 }

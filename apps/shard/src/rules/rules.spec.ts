@@ -2,7 +2,8 @@ import { REQUEST_LIFETIME_MS, Status } from '@nearcast/platform';
 import { decodeStruct, type JsonObject, NO_BYTES } from '@nearcast/proto';
 import { Random } from '@nearcast/raft/simulation';
 import type { ShardMachine } from '../replica/shard-machine';
-import { SCOPE, targetOf } from '../simulation/collection';
+import { COLLECTION, targetOf } from '../simulation/collection';
+import { spreadPart } from '../state/layout';
 import { Bench, catalog, feed, type Kind, point, request, rowsOf, upsert } from '../testing/bench';
 
 const IDS = ['a', 'b', 'c', 'd', 'é\0'];
@@ -33,12 +34,8 @@ class Model {
     const ids = Array.from({ length: random.integer(1, 3) }, () => random.pick(IDS));
     const dice = random.next();
     if (dice > 0.2) return this.put(requestId, dice < 0.65 ? 'upsert' : 'update', ids);
-    const deleted = (dice < 0.04 ? IDS : ids).filter((id) => this.points.delete(id)).length;
-    const kind = request(
-      requestId,
-      dice < 0.04 ? { case: 'deleteAll', value: {} } : { case: 'delete', value: { ids } },
-    );
-    return [kind, done([], deleted)];
+    const deleted = ids.filter((id) => this.points.delete(id)).length;
+    return [request(requestId, { case: 'delete', value: { ids } }), done([], deleted)];
   }
 
   private put(requestId: string, mode: 'upsert' | 'update', ids: string[]): [Kind, unknown] {
@@ -68,7 +65,7 @@ class Model {
 
 async function pointsOf(machine: ShardMachine) {
   const points: Model['points'] = new Map();
-  for await (const piece of machine.records(SCOPE).existing(IDS)) {
+  for await (const piece of machine.table(spreadPart(COLLECTION)).existing(IDS)) {
     for (const { id, stored, vector } of piece) {
       const payload = decodeStruct(stored.payload ?? NO_BYTES);
       points.set(id, { version: stored.version, value: vector[0]!, payload });
@@ -104,7 +101,7 @@ it.each([1, 2, 3, 4])('agrees with a Map however the log is cut into batches, fo
       }
       expect(await pointsOf(machine)).toEqual(model.points);
       const copies = [...model.points.values()].filter(({ value }) => value === 0).length;
-      expect(machine.view.tallies.get(1)).toMatchObject({ records: model.points.size, copies });
+      expect(machine.view.tallies.get(1)).toMatchObject({ records: { points: model.points.size }, copies });
       return rowsOf(machine);
     }),
   );
@@ -125,8 +122,8 @@ it('keeps the result of a request for ten minutes, and no longer', async () => {
   expect([first, repeated, reused]).toEqual([done([1]), done([1]), refused(Status.INVALID_ARGUMENT)]);
 
   await feed(machine, [{ timeMs: 6 + REQUEST_LIFETIME_MS, kind: TIDY }]);
-  const { requests, expiries } = machine.view.layout;
-  expect([await rowsOf(machine, requests.range()), await rowsOf(machine, expiries.range())]).toEqual([
+  const { requests, requestAges } = machine.view.layout;
+  expect([await rowsOf(machine, requests.range()), await rowsOf(machine, requestAges.range())]).toEqual([
     [],
     [],
   ]);
@@ -138,17 +135,26 @@ it('never repeats a version, after a deletion and a restart', async () => {
   await feed(before, [
     catalog(1),
     upsert('r1', point('a', 1)),
-    request('r2', { case: 'deleteAll', value: {} }),
+    request('r2', { case: 'delete', value: { ids: ['a'] } }),
   ]);
   expect(await feed(await bench.machine(1000), [upsert('r3', point('a', 1))])).toEqual([done([2])]);
 });
 
-it('clears in steps, and counts every point once', async () => {
+it('deletes in steps only the points that are as the leader saw them, and counts each once', async () => {
   const machine = await withCollection();
-  const clear = request('clear', { case: 'deleteAll', value: {} });
-  const [, ...steps] = await feed(machine, [upsert('r', ...many(600, 0)), clear, clear, clear, clear]);
-  expect(steps).toEqual([{ case: 'again' }, { case: 'again' }, done([], 600), done([], 600)]);
-  expect(machine.view.tallies.get(1)).toMatchObject({ records: 0, checksums: new Array(64).fill(0) });
+  const step = (ids: string[], versions: number[], last: boolean) =>
+    request('clear', { case: 'deleteAll', value: {} }, { step: { ids, versions, last } });
+  const [, , ...steps] = await feed(machine, [
+    upsert('r1', ...many(3, 0)),
+    upsert('r2', point('p2', 0)),
+    step(['p0'], [1], false),
+    step(['p0', 'p1', 'p2'], [1, 2, 3], true),
+    step(['p2'], [4], true),
+    upsert('r3', point('p0', 0)),
+    step(['p0'], [5], true),
+  ]);
+  expect(steps).toEqual([{ case: 'stepped' }, { case: 'again' }, done([], 3), done([5]), done([], 3)]);
+  expect(machine.view.tallies.get(1)).toMatchObject({ records: { points: 1 } });
 });
 
 it('asks again for a write that was placed by outdated epochs', async () => {

@@ -1,14 +1,15 @@
 import { REQUEST_LIFETIME_MS } from '@nearcast/platform';
 import type { TidyCommand } from '@nearcast/proto/internal';
 import { decodeKey, type Range } from '@nearcast/store';
-import type { Layout } from '../state/layout';
+import type { View } from '../state/view';
 import { AGAIN, type Batch, DONE, type Outcome, sequenceOf, withMark } from './batch';
 
 /** Part of the log's meaning, like every bound on what one entry does. */
 const ROWS_A_STEP = 2048;
 
-export function expiredRequests(layout: Layout, timeMs: number): Range {
-  return { gte: layout.expiries.key(0), lt: layout.expiries.key(Math.max(0, timeMs - REQUEST_LIFETIME_MS)) };
+export function oldRequests({ layout, head }: Pick<View, 'layout' | 'head'>, timeMs: number): Range {
+  const endMs = Math.max(head.oldestRequestMs, timeMs - REQUEST_LIFETIME_MS);
+  return { gte: layout.requestAges.key(head.oldestRequestMs), lt: layout.requestAges.key(endMs) };
 }
 
 export async function applyTidy(batch: Batch, { delivered }: TidyCommand): Promise<Outcome> {
@@ -21,7 +22,7 @@ export async function applyTidy(batch: Batch, { delivered }: TidyCommand): Promi
     // Starting after what is gone spares LevelDB a walk over its tombstones.
     const range = { gte: layout.outbox.key(shard, tidied + 1), lt: layout.outbox.key(shard, sequence + 1) };
     const rows = await transaction.scan(range, { rows: ROWS_A_STEP });
-    for (const { key } of rows) transaction.delete(key);
+    await batch.pace.forEach(rows, ({ key }) => transaction.delete(key));
     const reached = rows.length < ROWS_A_STEP ? sequence : (decodeKey(rows.at(-1)!.key).at(-1) as number);
     head.tidied = withMark(head.tidied, { shard, sequence: reached });
     unfinished ||= reached < sequence;
@@ -29,10 +30,11 @@ export async function applyTidy(batch: Batch, { delivered }: TidyCommand): Promi
     batch.delivered.push({ shard, sequence: reached });
   }
 
-  const expired = await transaction.scan(expiredRequests(layout, head.timeMs), { rows: ROWS_A_STEP });
-  for (const { key, value } of expired) {
+  const old = await transaction.scan(oldRequests(batch, head.timeMs), { rows: ROWS_A_STEP });
+  await batch.pace.forEach(old, ({ key, value }) => {
     transaction.delete(key);
-    transaction.delete(layout.requests.key(...decodeKey(value)));
-  }
-  return unfinished || expired.length === ROWS_A_STEP ? AGAIN : DONE;
+    transaction.delete(Buffer.concat([layout.requests.prefix, value]));
+  });
+  if (old.length > 0) head.oldestRequestMs = decodeKey(old.at(-1)!.key).at(-2) as number;
+  return unfinished || old.length === ROWS_A_STEP ? AGAIN : DONE;
 }

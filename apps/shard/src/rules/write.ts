@@ -1,60 +1,83 @@
-import { Status } from '@nearcast/platform';
-import { type Clearing, RequestRecord, type WriteCommand } from '@nearcast/proto/internal';
-import { encodeKey } from '@nearcast/store';
+import { reusedRequestId } from '@nearcast/platform';
+import { type CollectionSpec, RequestRecord, type WriteCommand } from '@nearcast/proto/internal';
+import { SPREAD } from '../state/layout';
 import { AGAIN, type Batch, type Outcome } from './batch';
-import { clearSome, deletePoints } from './delete-points';
-import { HOME_EPOCH, placementOf } from './placements';
+import { deletePoints, deleteUnchanged } from './delete-points';
+import { HOME_EPOCH, placementOf, placingEpochs } from './placements';
 import { putPoints } from './put-points';
-import { RecordWriter } from './record-writer';
+import { explain } from './refusals';
+import { requestKey } from './requests';
+import { SpreadWriter } from './spread-writer';
+import { TenantWriter } from './tenant-writer';
+
+type Result = NonNullable<RequestRecord['outcome']>;
 
 /** Applies a client's write once, however often its request id is logged. */
-export async function applyWrite(batch: Batch, command: WriteCommand, logIndex: number): Promise<Outcome> {
+export async function applyWrite(batch: Batch, command: WriteCommand, knownKey?: Buffer): Promise<Outcome> {
   const { layout, transaction } = batch;
-  const { target, requestId, fingerprint } = command.request;
-  const epochs = batch.specs.get(target.collection)?.writeEpochs;
-  if (epochs === undefined) return AGAIN;
+  const { request, step } = command;
+  const { target, fingerprint } = request;
+  const spec = batch.specs.get(target.collection);
+  if (spec === undefined) return AGAIN;
 
-  const name = [target.collection, target.tenant, requestId];
-  const key = layout.requests.key(...name);
+  const key = knownKey ?? requestKey(layout, spec, request);
   const kept = await transaction.get(key);
   const earlier = kept && RequestRecord.decode(kept);
   if (earlier !== undefined && Buffer.compare(earlier.fingerprint, fingerprint) !== 0) {
-    const message = `request_id ${JSON.stringify(requestId)} was already used for a different request`;
-    return { case: 'refused', value: { code: Status.INVALID_ARGUMENT, message } };
+    return { case: 'refused', value: reusedRequestId(request.requestId) };
   }
-  if (earlier?.outcome !== undefined && earlier.outcome.case !== 'clearing') return earlier.outcome;
+  const first = earlier?.outcome;
+  if (first !== undefined && first.case !== 'deletedSoFar') return outcomeOf(first, command);
 
   const assigned = [HOME_EPOCH, ...command.assignments.map((assignment) => assignment.epoch)];
-  if (!epochs.every((epoch) => assigned.includes(epoch))) return AGAIN;
+  if (!step && !placingEpochs(spec, target.tenant).every((epoch) => assigned.includes(epoch))) return AGAIN;
 
-  const outcome = await perform(batch, command, epochs, earlier?.outcome?.value);
-  transaction.put(key, RequestRecord.encode({ fingerprint, outcome }));
-  if (earlier === undefined)
-    transaction.put(layout.expiries.key(batch.head.timeMs, logIndex), encodeKey(...name));
-  return outcome === undefined || outcome.case === 'clearing' ? AGAIN : outcome;
+  const writer =
+    target.tenant === SPREAD
+      ? new SpreadWriter(batch, spec)
+      : await TenantWriter.open(batch, spec, target.tenant);
+  const { result, isOutdated } = step
+    ? await deleteUnchanged(writer, step, first?.value ?? 0)
+    : { result: await perform(writer, command, spec), isOutdated: false };
+  writer.close();
+
+  transaction.put(key, RequestRecord.encode({ fingerprint, outcome: result }));
+  if (earlier === undefined) {
+    const age = layout.requestAges.key(batch.head.timeMs, batch.logIndex);
+    transaction.put(age, key.subarray(layout.requests.prefix.length));
+  }
+  return isOutdated ? AGAIN : outcomeOf(result, command);
+}
+
+function outcomeOf(result: Result, { request }: WriteCommand): Outcome {
+  if (result.case === 'refused') return { case: 'refused', value: explain(result.value, request) };
+  return result.case === 'done' ? result : { case: 'stepped' };
 }
 
 async function perform(
-  batch: Batch,
+  writer: SpreadWriter | TenantWriter,
   { request, assignments }: WriteCommand,
-  epochs: readonly number[],
-  progress: Clearing | undefined,
-): Promise<RequestRecord['outcome']> {
-  const writer = new RecordWriter(batch, request.target);
-  const { operation } = request;
-  switch (operation?.case) {
-    case 'upsert':
-    case 'update':
-      return putPoints(batch, writer, {
-        mode: operation.case,
-        points: operation.value.points,
-        place: (nth) => epochs.map((epoch) => placementOf(epoch, assignments, nth, batch.shard)!),
-      });
-    case 'delete':
-      return deletePoints(writer, operation.value.ids);
-    case 'deleteAll':
-      return clearSome(writer, progress);
-    case undefined:
-      throw new Error('the log holds a kind of write that this version does not know; upgrade the node');
+  spec: CollectionSpec,
+): Promise<Result> {
+  const { operation, target } = request;
+  const done = (deleted: number): Result => ({ case: 'done', value: { versions: [], deleted } });
+  if (operation?.case === 'upsert' || operation?.case === 'update') {
+    const epochs = placingEpochs(spec, target.tenant);
+    return putPoints(writer, {
+      mode: operation.case,
+      points: operation.value.points,
+      place: (nth) => epochs.map((epoch) => placementOf(epoch, assignments, nth, writer.batch.shard)!),
+    });
   }
+  if (operation?.case === 'delete') return done(await deletePoints(writer, operation.value.ids));
+  if (writer instanceof TenantWriter) {
+    if (operation?.case === 'setQuota') {
+      writer.quota = operation.value.quota;
+      return done(0);
+    }
+    if (operation?.case === 'deleteTenant') writer.quota = undefined;
+    if (operation?.case === 'deleteTenant' || operation?.case === 'deleteAll')
+      return done(await writer.clear());
+  }
+  throw new Error('the log holds a kind of write that this version does not know; upgrade the node');
 }

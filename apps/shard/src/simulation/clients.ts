@@ -5,13 +5,13 @@ import type { PointWrite, WriteRequest, WriteResponse } from '@nearcast/proto/in
 import type { ShardMachine } from '../replica/shard-machine';
 import { write } from '../replica/writes';
 import type { Cluster } from './cluster';
-import { SCOPE, targetOf } from './collection';
+import { COLLECTION, targetOf } from './collection';
 import type { Mover } from './mover';
 import { type Effect, PointWatch } from './point-watch';
 
 const REFUSALS = [Status.ABORTED, Status.NOT_FOUND];
 
-type Operation = NonNullable<WriteRequest['operation']>;
+type Operation = Extract<WriteRequest['operation'], { case: 'upsert' | 'update' | 'delete' | 'deleteAll' }>;
 
 /** Writes points, and repeats each request with its id until it is answered. */
 export class Clients {
@@ -51,13 +51,16 @@ export class Clients {
     }
   }
 
-  /** Once every request is answered. */
-  checkTotals({ shard, view }: ShardMachine): void {
-    const answered = JSON.stringify(this.totals[shard]);
-    const changes = view.tallies.get(SCOPE.collection)?.changes ?? 0;
-    const applied = JSON.stringify({ versions: view.head.lastVersion, changes });
-    if (applied !== answered)
-      fail(`Not applied once: shard ${shard} has ${applied}, but answered ${answered}`);
+  /** Once every request is answered, and the points that others gave a life have gone. */
+  checkTotals({ shard, view }: ShardMachine, others: { versions: number; mortals: number }): void {
+    const answered = this.totals[shard]!;
+    const versions = view.head.lastVersion - others.versions;
+    // Each of those points changed twice, and its end is already counted if a deletion of all points came first.
+    const uncounted = (view.tallies.get(COLLECTION)?.changes ?? 0) - answered.changes - others.mortals;
+    if (versions !== answered.versions || uncounted < 0 || uncounted > others.mortals) {
+      const applied = JSON.stringify({ versions, changes: answered.changes + uncounted });
+      fail(`Not applied once: shard ${shard} has ${applied}, but answered ${JSON.stringify(answered)}`);
+    }
   }
 
   private put(mode: 'upsert' | 'update', points: PointWatch[]): Operation {

@@ -9,12 +9,13 @@ import {
   World,
 } from '@nearcast/raft/simulation';
 import { StoreWriteError } from '@nearcast/store';
-import type { Post } from '../outbox/courier';
-import { Replica } from '../replica/replica';
+import { type Peers, Replica } from '../replica/replica';
 import { ShardMachine } from '../replica/shard-machine';
 import { deliver } from '../replica/writes';
-import { DealtCells, SCOPE, targetOf } from './collection';
-import { type Checkpoint, NaiveIndexes } from './naive-indexes';
+import { COPIES, spreadPart } from '../state/layout';
+import { Clocks } from './clocks';
+import { DealtCells, COLLECTION, targetOf } from './collection';
+import { type Checkpoints, NaiveIndexes } from './naive-indexes';
 import { ShardHistory, WatchedShard } from './watched-shard';
 
 /** In election timeouts: how long a caller waits for an answer, and how long a replica works on a call. */
@@ -22,8 +23,6 @@ const CALLER_PATIENCE = 2;
 const SERVER_PATIENCE = 4;
 /** How often a call is sent again long after, in any weather. Only then can it undo a later one. */
 const ECHO_RATE = 0.2;
-/** The production pauses suit an election timeout of this length. */
-const REAL_ELECTION_MS = 1000;
 
 const PASSING = [Status.UNAVAILABLE, Status.CANCELLED, Status.RESOURCE_EXHAUSTED];
 
@@ -46,10 +45,11 @@ export class Cluster {
   readonly shards: number[];
   readonly cells: DealtCells;
   readonly histories: ShardHistory[];
+  readonly clocks: Clocks;
   deliveries = 0;
   journalCatchUps = 0;
   private readonly replicas = new WeakMap<WatchedShard, Replica>();
-  private readonly checkpoints = new Map<string, Checkpoint[]>();
+  private readonly checkpoints = new Map<string, Checkpoints>();
 
   constructor(random: Random, onTrace: Trace | undefined) {
     const nodeIds = ['a', 'b', 'c', 'd'].slice(0, random.pick([3, 3, 4]));
@@ -68,25 +68,38 @@ export class Cluster {
       settings: { ...smallSettings(random), snapshotPieceBytes: random.pick([2000, 1 << 20]) },
       openMachine: (place) => this.openMachine(place),
       eraseMachine: async (place) => {
-        this.checkpointsOf(place).length = 0;
+        this.checkpointsOf(place).clear();
         await (await ReplicaState.open(place.state, place.groupId)).erase();
       },
       onOpen: (running) => this.host(running),
       onTrace,
     });
+    this.clocks = new Clocks(this.world);
   }
 
   replicaOf(running: RunningReplica<WatchedShard>): Replica {
     return this.replicas.get(running.machine)!;
   }
 
+  elections(shard: number): number {
+    return this.world.safetyOf(shard).leaders.size;
+  }
+
+  /** Makes a call of a replica a moment from now, for its checks alone. */
+  later(call: () => Promise<unknown>): void {
+    const { world } = this;
+    world.timeline.after(world.random.between(0, world.electionMs / 10), () =>
+      world.spawn(call().catch(ignorePassing)),
+    );
+  }
+
   /** Calls a shard from outside the nodes until it gives an answer. Each try may be lost, late or repeated. */
-  async insist<T>(shard: number, serve: Serve<T>): Promise<T> {
+  async insist<T>(shard: number, serve: Serve<T>, to: 'leader' | 'any' = 'leader'): Promise<T> {
     const { timeline, random, network, electionMs } = this.world;
     for (;;) {
       const answer = await new Promise<{ value: T } | undefined>((resolve) => {
         timeline.after(CALLER_PATIENCE * electionMs, () => resolve(undefined));
-        this.send('outside', shard, serve, (_, reply) => {
+        this.send({ from: 'outside', shard, to }, serve, (_, reply) => {
           const { lossRate, delayMs } = network.weather;
           if (!random.chance(lossRate)) timeline.after(random.between(0, delayMs), () => resolve(reply));
         });
@@ -98,20 +111,20 @@ export class Cluster {
 
   /** `onReply` gets undefined for a failure that may pass. Any other fails the run. */
   private send<T>(
-    from: string,
-    shard: number,
+    route: { from: string; shard: number; to: 'leader' | 'any' },
     serve: Serve<T>,
     onReply: (nodeId: string, reply: { value: T } | undefined) => void,
   ): void {
     const { world } = this;
+    const { from, shard } = route;
     if (world.random.chance(ECHO_RATE)) {
       const delayMs = world.random.between(0, 6 * world.electionMs);
-      world.timeline.after(delayMs, () => this.send(from, shard, serve, () => undefined));
+      world.timeline.after(delayMs, () => this.send(route, serve, () => undefined));
     }
     // Deposed leaders that have yet to notice are asked too.
-    const leaders = world.replicasOf(shard).filter(({ core }) => core.leader);
-    const isGuess = leaders.length === 0 || world.random.chance(0.05);
-    const to = isGuess ? world.random.pick(world.options.nodeIds) : world.random.pick(leaders).nodeId;
+    const likely = world.replicasOf(shard).filter(({ core }) => route.to === 'any' || core.leader);
+    const isGuess = likely.length === 0 || world.random.chance(0.05);
+    const to = isGuess ? world.random.pick(world.options.nodeIds) : world.random.pick(likely).nodeId;
     world.network.send(from, to, () => {
       const running = world.node(to).replicas.get(shard);
       if (running === undefined) {
@@ -125,43 +138,47 @@ export class Cluster {
     });
   }
 
-  private postFrom({ groupId: source, nodeId, process }: RunningReplica<WatchedShard>): Post {
+  private peersOf({ groupId: source, nodeId, process }: RunningReplica<WatchedShard>): Peers {
     const { network, electionMs } = this.world;
+    const callLeader = <T>(shard: number, serve: Serve<T>): Promise<T> =>
+      new Promise((resolve, reject) => {
+        const giveUp = (): void =>
+          reject(new StatusError(Status.UNAVAILABLE, `shard ${shard} did not answer`));
+        process.after(CALLER_PATIENCE * electionMs, giveUp);
+        this.send({ from: nodeId, shard, to: 'leader' }, serve, (target, reply) =>
+          network.send(target, nodeId, () => process.soon(reply ? () => resolve(reply.value) : giveUp)),
+        );
+      });
     return {
-      deliver: (shard, rows) =>
-        new Promise((resolve, reject) => {
-          this.deliveries++;
-          const giveUp = (): void => reject(new Error(`shard ${shard} did not take the rows`));
-          process.after(CALLER_PATIENCE * electionMs, giveUp);
-          const request = { address: targetOf(shard).address, source, rows };
-          this.send(
-            nodeId,
-            shard,
-            (replica, call) => deliver(replica, request, call),
-            (target, reply) => network.send(target, nodeId, () => process.soon(reply ? resolve : giveUp)),
-          );
-        }),
-      pause: (ms) => process.sleep((4 * ms * electionMs) / REAL_ELECTION_MS),
+      deliver: async (shard, rows) => {
+        this.deliveries++;
+        const request = { address: targetOf(shard).address, source, rows };
+        await callLeader(shard, (replica, call) => deliver(replica, request, call));
+      },
+      askLeader: async (logged) =>
+        (await callLeader(source, (replica, call) => replica.time.getTime({ logged }, call))).timeMs,
+      pause: (ms) => process.sleep(this.clocks.virtualMs(4 * ms)),
     };
   }
 
-  private checkpointsOf({ nodeId, groupId }: MachinePlace): Checkpoint[] {
+  private checkpointsOf({ nodeId, groupId }: MachinePlace): Checkpoints {
     const name = `${nodeId} ${groupId}`;
-    if (!this.checkpoints.has(name)) this.checkpoints.set(name, []);
+    if (!this.checkpoints.has(name)) this.checkpoints.set(name, new Map());
     return this.checkpoints.get(name)!;
   }
 
   private async openMachine(place: MachinePlace): Promise<WatchedShard> {
-    const { groupId: shard, nodeId, state } = place;
+    const { groupId: shard, nodeId, state, process } = place;
     const replicaState = await ReplicaState.open(state, shard);
     const { world } = this;
     const indexes = new NaiveIndexes({
       checkpoints: this.checkpointsOf(place),
       random: world.random,
+      pause: () => process.sleep(world.random.between(0, 2)),
       spawn: (work) => world.spawn(work),
       onCatchUp: () => this.journalCatchUps++,
     });
-    const machine = await ShardMachine.open(shard, replicaState, indexes);
+    const machine = await ShardMachine.open(shard, replicaState, indexes, this.clocks.of(nodeId));
     const watched = new WatchedShard(machine, indexes, world.node(nodeId).stateDisk, this.histories[shard]!);
     // A crash can leave a batch on disk that no replica was seen to apply.
     watched.check();
@@ -170,8 +187,7 @@ export class Cluster {
 
   private host(running: RunningReplica<WatchedShard>): void {
     const { machine, group, process } = running;
-    const now = (): number => Math.floor(process.nowMs());
-    const replica = new Replica(machine.machine, new Consensus(group), this.postFrom(running), now);
+    const replica = new Replica(machine.machine, new Consensus(group), this.peersOf(running));
     this.replicas.set(machine, replica);
     this.world.spawn(this.keepUp(replica, process));
   }
@@ -181,10 +197,11 @@ export class Cluster {
     const { random, electionMs } = this.world;
     const chores = async (): Promise<void> => {
       // As a search does, this loads the index while entries may be applied.
-      const spec = machine.view.specs.get(SCOPE.collection);
-      if (spec !== undefined) machine.partition(spec, SCOPE.tenant);
+      const spec = machine.view.specs.get(COLLECTION);
+      if (spec !== undefined) void machine.partitions.get(spec, spreadPart(COLLECTION, COPIES)).optimize();
       await machine.sweep();
       await replica.tidy(new VirtualCall(process));
+      await replica.time.keepUp(new VirtualCall(process));
     };
     while (consensus.group.status().role !== 'stopped') {
       await chores().catch(ignorePassing);

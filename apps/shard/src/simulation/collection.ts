@@ -1,14 +1,14 @@
 import type { CollectionSpec, Target } from '@nearcast/proto/internal';
 import type { Cells } from '../replica/writes';
 import { HOME_EPOCH } from '../rules/placements';
-import type { Scope } from '../state/layout';
+import { SPREAD } from '../state/layout';
 
 /** The one collection of a simulation. Its vectors are one whole number each. */
-export const SCOPE: Scope = { collection: 1, tenant: '' };
+export const COLLECTION = 1;
 
 export type Epochs = Pick<CollectionSpec, 'activeEpoch' | 'readEpochs' | 'writeEpochs'>;
 
-export function specAt(revision: number, epochs: Epochs, id = SCOPE.collection): CollectionSpec {
+export function specAt(revision: number, epochs: Epochs, id = COLLECTION): CollectionSpec {
   return {
     id,
     name: `collection ${id}`,
@@ -30,8 +30,8 @@ export function specAt(revision: number, epochs: Epochs, id = SCOPE.collection):
   };
 }
 
-export function targetOf(shard: number, revision = SCOPE.collection): Target {
-  return { address: { clusterId: '', shard }, revision, ...SCOPE };
+export function targetOf(shard: number, revision = COLLECTION, tenant = SPREAD): Target {
+  return { address: { clusterId: '', shard }, revision, collection: COLLECTION, tenant };
 }
 
 /** Cell maps without centroids: each epoch deals the vectors to the shards in a way of its own. */

@@ -3,8 +3,9 @@ import { StoredPoint } from '@nearcast/proto/internal';
 import type { SimulatedDisk } from '@nearcast/raft/simulation';
 import { decodeKey } from '@nearcast/store';
 import type { ShardMachine } from '../replica/shard-machine';
+import { COPIES, spreadPart } from '../state/layout';
 import { hasCopyOn, type PointTable } from '../state/point-table';
-import { SCOPE } from './collection';
+import { COLLECTION } from './collection';
 
 /** What must be the same in a record, its copies and their indexes. */
 export interface Content {
@@ -14,7 +15,7 @@ export interface Content {
   payload: string;
 }
 
-/** A replica's points as they are on its disk between two applies. */
+/** The spread tenant's points as they are on a replica's disk between two applies. */
 export interface Image {
   logIndex: number;
   readEpochs: readonly number[];
@@ -42,12 +43,12 @@ export function imageOf({ view, state, shard, appliedIndex }: ShardMachine, disk
       return { id: decodeKey(key.subarray(table.points.prefix.length))[0] as string, stored, content };
     });
   };
-  const records = read(view.layout.records(state.store, SCOPE));
+  const records = read(view.layout.table(state.store, spreadPart(COLLECTION)));
   const ownCopies = records.filter(({ stored }) => hasCopyOn(stored, shard));
-  const copies = [...ownCopies, ...read(view.layout.copies(state.store, SCOPE))];
+  const copies = [...ownCopies, ...read(view.layout.table(state.store, spreadPart(COLLECTION, COPIES)))];
   return {
     logIndex: appliedIndex,
-    readEpochs: view.specs.get(SCOPE.collection)?.readEpochs ?? [],
+    readEpochs: view.specs.get(COLLECTION)?.readEpochs ?? [],
     records: new Map(records.map(({ id, content }) => [id, content])),
     copies: new Map(copies.map(({ id, content }) => [id, content])),
   };

@@ -1,7 +1,7 @@
 import { configure, place } from '../replica/writes';
 import { HOME_EPOCH } from '../rules/placements';
 import type { Cluster } from './cluster';
-import { type Epochs, SCOPE, specAt, targetOf } from './collection';
+import { type Epochs, COLLECTION, specAt, targetOf } from './collection';
 
 /** Plays the coordinator: creates the collection, and moves it from one cell map to the next. */
 export class Mover {
@@ -12,13 +12,18 @@ export class Mover {
 
   constructor(private readonly cluster: Cluster) {}
 
+  /** The one that searches go by, while no move is under way. */
+  get epoch(): number {
+    return this.liveEpochs[0]!;
+  }
+
   /** A move that has begun is finished. */
   async run(isActive: () => boolean): Promise<void> {
     const { random, timeline, electionMs } = this.cluster.world;
     await this.publish({ activeEpoch: HOME_EPOCH, readEpochs: [HOME_EPOCH], writeEpochs: [HOME_EPOCH] });
     do {
       await timeline.sleep(random.between(0, electionMs));
-      await this.move(this.liveEpochs[0]!, this.revision + 1);
+      await this.move(this.epoch, this.revision + 1);
     } while (isActive());
   }
 
@@ -45,7 +50,7 @@ export class Mover {
       baseRevision: 0,
       revision,
       changed: [specAt(revision, epochs)],
-      liveIds: [SCOPE.collection],
+      liveIds: [COLLECTION],
     };
     await Promise.all(
       cluster.shards.map((shard) =>

@@ -1,4 +1,5 @@
 import { fail } from 'node:assert';
+import { TenantRecord } from '@nearcast/proto/internal';
 import {
   type Counts,
   injectFaults,
@@ -7,22 +8,32 @@ import {
   type RunningReplica,
   type Trace,
 } from '@nearcast/raft/simulation';
+import { COPIES, RECORDS } from '../state/layout';
 import { Clients } from './clients';
 import { Cluster } from './cluster';
+import { COLLECTION } from './collection';
+import { imageOf } from './image';
+import { Mortals } from './mortals';
 import { Mover } from './mover';
+import { TenantClient } from './tenant-client';
 import type { WatchedShard } from './watched-shard';
 
 /** In election timeouts. */
 const FAULTY_SPAN = 12;
 const RECOVERY_SPAN = 100;
 
-/** One seed: faults while clients write and cells move, then calm, in which every copy must come right. */
+/** One seed: faults while clients write, points expire and cells move, then calm, in which every copy must come right. */
 export async function simulate(seed: number, onTrace?: Trace): Promise<Counts> {
   const random = new Random(seed);
   const cluster = new Cluster(random, onTrace);
   const { world, shards } = cluster;
   const mover = new Mover(cluster);
   const clients = new Clients(cluster, mover);
+  const mortals = new Mortals(cluster);
+  const tenantShard = random.pick(shards);
+  const tenants = ['t', 'tt']
+    .slice(random.integer(0, 1))
+    .map((name) => new TenantClient(name, tenantShard, cluster));
 
   let active = true;
   const isActive = (): boolean => active;
@@ -36,7 +47,10 @@ export async function simulate(seed: number, onTrace?: Trace): Promise<Counts> {
   const actors = [
     mover.run(isActive),
     watch(),
-    ...Array.from({ length: random.pick([3, 6]) }, () => clients.run(isActive)),
+    ...Array.from({ length: random.pick([2, 4]) }, () => clients.run(isActive)),
+    ...tenants.map((tenant) => tenant.run(isActive)),
+    mortals.run(isActive),
+    cluster.clocks.run(isActive),
     ...shards.filter(() => random.chance(0.4)).map((shard) => operateGroup(world, shard, isActive)),
   ];
   for (const actor of actors) world.spawn(actor);
@@ -46,13 +60,22 @@ export async function simulate(seed: number, onTrace?: Trace): Promise<Counts> {
 
   const withinMs = RECOVERY_SPAN * world.electionMs;
   await world.finish('every request and the move to end', Promise.all(actors), withinMs);
-  await world.finish('the outboxes to empty on every member', comeToRest(cluster), withinMs);
+  await world.finish('a last point to expire', mortals.checkSearches(mover.epoch), withinMs);
+  await world.finish('every member to empty its outbox and sweep', comeToRest(cluster), withinMs);
   for (const point of clients.points) point.check();
   for (const shard of shards) {
     const members = restingMembers(cluster, shard)!.map(({ machine }) => machine);
     for (const member of members) {
       member.check();
-      clients.checkTotals(member.machine);
+      const versions = tenants.reduce(
+        (sum, tenant) => sum + (shard === tenantShard ? tenant.versions : 0),
+        0,
+      );
+      clients.checkTotals(member.machine, {
+        versions: versions + mortals.counts[shard]!,
+        mortals: mortals.counts[shard]!,
+      });
+      checkNothingLeft(member);
     }
     if (new Set(members.map(rowsOf)).size > 1) fail(`Replicas differ: the rows of shard ${shard}`);
   }
@@ -64,10 +87,14 @@ export async function simulate(seed: number, onTrace?: Trace): Promise<Counts> {
     deliveries: cluster.deliveries,
     moves: mover.moves,
     pointChecks: clients.points.reduce((sum, { checks }) => sum + checks, 0),
-    elections: shards.reduce((sum, shard) => sum + world.safetyOf(shard).leaders.size, 0),
+    elections: shards.reduce((sum, shard) => sum + cluster.elections(shard), 0),
     membershipChanges: shards.reduce((sum, shard) => sum + world.safetyOf(shard).membershipChanges, 0),
     snapshots: world.events.filter(({ type }) => type === 'snapshotInstalled').length,
     journalCatchUps: cluster.journalCatchUps,
+    tenantReads: tenants.reduce((sum, { reads }) => sum + reads, 0),
+    tenantDeletions: tenants.reduce((sum, { deletions }) => sum + deletions, 0),
+    expiries: tenants.reduce((sum, { expiries }) => sum + expiries, 0),
+    clockJumps: cluster.clocks.jumps,
   };
 }
 
@@ -77,7 +104,7 @@ async function comeToRest(cluster: Cluster): Promise<void> {
   while (shards.some((shard) => restingMembers(cluster, shard) === undefined));
 }
 
-/** The shard's members, if each has applied the leader's whole log, loaded its index and emptied its outbox. */
+/** The shard's members, if each has applied the leader's whole log, loaded its index, and has nothing to remove. */
 function restingMembers({ world }: Cluster, shard: number): RunningReplica<WatchedShard>[] | undefined {
   const leader = world.leaderOf(shard);
   if (leader === undefined) return undefined;
@@ -85,9 +112,30 @@ function restingMembers({ world }: Cluster, shard: number): RunningReplica<Watch
   const nodeIds = [...membership.voters, ...membership.learners];
   const resting = world.replicasOf(shard).filter(({ nodeId, core, machine: { machine, indexes, disk } }) => {
     if (!nodeIds.includes(nodeId) || core.appliedIndex !== lastIndex) return false;
-    return indexes.current?.points && disk.table.within(machine.view.layout.outbox.range()).length === 0;
+    const { layout, tallies } = machine.view;
+    const isTidy = [layout.outbox, layout.dropped].every(
+      (keys) => disk.table.within(keys.range()).length === 0,
+    );
+    return (
+      indexes.loaded(COPIES) !== undefined && isTidy && tallies.get(COLLECTION)?.records.nextExpiryMs === 0
+    );
   });
   return resting.length === nodeIds.length ? resting : undefined;
+}
+
+/** Of deleted tenants, and of the spread points that had a life. */
+function checkNothingLeft({ machine, disk, indexes }: WatchedShard): void {
+  const { layout, head } = machine.view;
+  const tenants = disk.table.within(layout.tenants(COLLECTION).range());
+  const used = new Set(tenants.map(({ value }) => TenantRecord.decode(value).part));
+  for (let part = RECORDS + 1; part <= head.lastPart; part++) {
+    const hasRows = disk.table.within(layout.contents(COLLECTION, part).range()).length > 0;
+    if (!used.has(part) && (hasRows || indexes.knows(part)))
+      fail(`Something is left of a deleted tenant: part ${part}`);
+  }
+  const { records, copies } = imageOf(machine, disk);
+  const left = [...records.keys(), ...copies.keys()].find((id) => Mortals.owns(id));
+  if (left !== undefined) fail(`Something is left of an expired point: shard ${machine.shard} has ${left}`);
 }
 
 function rowsOf({ machine, disk }: WatchedShard): string {

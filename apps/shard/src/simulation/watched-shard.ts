@@ -1,10 +1,13 @@
 import { fail } from 'node:assert';
 import type { Point } from '@nearcast/engine';
+import { ShardHead, Tally } from '@nearcast/proto/internal';
 import type { Command, StateMachine } from '@nearcast/raft';
 import type { SimulatedDisk } from '@nearcast/raft/simulation';
 import type { ShardMachine } from '../replica/shard-machine';
 import type { Outcome } from '../rules/batch';
-import { SCOPE } from './collection';
+import { COPIES } from '../state/layout';
+import { emptyTally } from '../state/tally';
+import { COLLECTION } from './collection';
 import { contentOf, type Image, imageOf, show } from './image';
 import type { NaiveIndexes } from './naive-indexes';
 
@@ -47,13 +50,17 @@ export class WatchedShard implements StateMachine<Outcome> {
   check(): void {
     const { machine, history, appliedIndex } = this;
     const place = `shard ${machine.shard} at entry ${appliedIndex}`;
-    const summary = JSON.stringify([machine.view.head, machine.view.tallies.get(SCOPE.collection)]);
+    const { head, tallies } = machine.view;
+    const summary = Buffer.concat([
+      ShardHead.encode(head),
+      Tally.encode(tallies.get(COLLECTION) ?? emptyTally()),
+    ]).toString('latin1');
     if ((history.summaries.get(appliedIndex) ?? summary) !== summary) fail(`Replicas differ: ${place}`);
     history.summaries.set(appliedIndex, summary);
 
     const image = imageOf(machine, this.disk);
     if (appliedIndex > history.latest.logIndex) history.latest = image;
-    const indexed = this.indexes.current?.points;
+    const indexed = this.indexes.loaded(COPIES);
     if (indexed === undefined) return;
     for (const id of new Set([...indexed.keys(), ...image.copies.keys()])) {
       const point: Point | undefined = indexed.get(id);

@@ -1,87 +1,88 @@
-import type { Change, PartitionSource, Point } from '@nearcast/engine';
-import type { ReplicaState } from '@nearcast/platform';
+import type { Keyspace, StateStore } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
 import { PointIds } from '@nearcast/proto/internal';
-import { decodeKey, encodeKey, pages } from '@nearcast/store';
+import {
+  decodeKey,
+  type Mutation,
+  pages,
+  type Range,
+  rangeAfter,
+  type Reader,
+  type Row,
+} from '@nearcast/store';
 import type { Layout, Scope } from './layout';
-import { type FullPoint, hasCopyOn } from './point-table';
 
-const SCAN_PAGE = { rows: 1024, bytes: 4 * 1024 * 1024 };
-/** Journal rows are keyed by log index. This key holds the index up to which they have been trimmed. */
-const FLOOR = 'floor';
+const REPLAY_PAGE = { rows: 256, bytes: 64 * 1024 };
+const TRIM_PAGE = { rows: 1024, bytes: 1024 * 1024 };
 
-/** Feeds one partition from the replica's rows: the copies from other homes, and the records that belong here. */
-export class JournalSource implements PartitionSource {
+/**
+ * The value of a journal's first row once all up to that row's log index is gone, or was never written. Being in the
+ * journal's range, it also keeps a scan of one journal from walking over the tombstones of all that follow.
+ */
+export const FLOOR = NO_BYTES;
+
+/** The ids that changed in one partition, by log index. An index catches up from it after its checkpoint. */
+export class Journal {
   constructor(
-    private readonly state: ReplicaState,
-    private readonly layout: Layout,
-    private readonly shard: number,
-    private readonly scope: Scope,
+    private readonly store: StateStore,
+    private readonly keys: Keyspace,
   ) {}
 
-  logIndex(): number {
-    return this.state.appliedIndex;
-  }
-
-  timeMs(): number {
-    return 0;
-  }
-
-  async *scan(): AsyncIterable<Point[]> {
-    const { layout, scope, state } = this;
-    for await (const page of layout.records(state.store, scope).pages(SCAN_PAGE)) {
-      yield* this.ownCopies(page.filter((row) => hasCopyOn(row.stored, this.shard)).map((row) => row.id));
-    }
-    for await (const page of layout.copies(state.store, scope).pages(SCAN_PAGE)) {
-      yield* this.foreignCopies(page.map((row) => row.id));
-    }
-  }
-
-  async changesSince(logIndex: number): Promise<AsyncIterable<Change[]> | undefined> {
-    return logIndex < (await this.floor()) ? undefined : this.replay(logIndex);
-  }
-
-  async checkpointed(logIndex: number): Promise<void> {
-    const floor = await this.floor();
-    if (logIndex <= floor) return;
-    const journal = this.layout.journal(this.scope);
-    await this.state.store.write([{ key: journal.key(FLOOR), value: encodeKey(logIndex) }]);
-    await this.state.store.clear({ gte: journal.key(0), lt: journal.key(logIndex + 1) });
-  }
-
-  private async floor(): Promise<number> {
-    const value = await this.state.store.get(this.layout.journal(this.scope).key(FLOOR));
-    return value === undefined ? 0 : (decodeKey(value)[0] as number);
-  }
-
-  private async *replay(logIndex: number): AsyncIterable<Change[]> {
-    const journal = this.layout.journal(this.scope);
-    const range = { gte: journal.key(logIndex + 1), lt: journal.key(FLOOR) };
-    for await (const page of pages(this.state.store, range, { rows: 256, bytes: 64 * 1024 })) {
-      const unseen = new Set(page.flatMap((row) => PointIds.decode(row.value).ids));
-      for (const find of [this.ownCopies.bind(this), this.foreignCopies.bind(this)]) {
-        for await (const points of find([...unseen])) {
-          for (const point of points) unseen.delete(point.id);
-          yield points;
-        }
+  /** In pages; undefined if the journal no longer reaches back to `logIndex`. */
+  async idsAfter(logIndex: number): Promise<AsyncIterable<string[]> | undefined> {
+    const { store } = this;
+    const range = this.after(logIndex);
+    const first = await store.scan(range, REPLAY_PAGE);
+    if (first.some(isFloor)) return undefined;
+    async function* replay(): AsyncIterable<string[]> {
+      for (let page = first; page.length > 0;) {
+        yield [...new Set(page.flatMap((row) => PointIds.decode(row.value).ids))];
+        page = await store.scan(rangeAfter(range, page.at(-1)!.key), REPLAY_PAGE);
       }
-      yield [...unseen].map((id) => ({ id, deleted: true }));
+    }
+    return replay();
+  }
+
+  /** How many ids come after `logIndex`, repeats included. It may stop at `limit`. */
+  async countAfter(logIndex: number, limit: number): Promise<number> {
+    let count = 0;
+    for await (const page of pages(this.store, this.after(logIndex), REPLAY_PAGE)) {
+      for (const row of page) count += PointIds.decode(row.value).ids.length;
+      if (count >= limit) break;
+    }
+    return count;
+  }
+
+  /** Each write moves the floor along with its deletions, so a crash or a second trim leaves no unmarked gap. */
+  async trim(throughIndex: number): Promise<void> {
+    const range = { gte: this.keys.key(0), lt: this.keys.key(throughIndex + 1) };
+    let floor: Row[] = [];
+    for await (const page of pages(this.store, range, TRIM_PAGE)) {
+      const rows = [...floor, ...page];
+      floor = rows.splice(-1);
+      if (rows.length === 0 && isFloor(floor[0]!)) continue;
+      const deletions = rows.map(({ key }): Mutation => ({ key, value: undefined }));
+      await this.store.write([...deletions, { key: floor[0]!.key, value: FLOOR }]);
     }
   }
 
-  private async *ownCopies(ids: string[]): AsyncIterable<Point[]> {
-    for await (const points of this.layout.records(this.state.store, this.scope).existing(ids)) {
-      yield points.filter((point) => hasCopyOn(point.stored, this.shard)).map(toIndexed);
-    }
+  private after(logIndex: number): Range {
+    return { gte: this.keys.key(logIndex + 1), lt: this.keys.range().lt };
   }
+}
 
-  private async *foreignCopies(ids: string[]): AsyncIterable<Point[]> {
-    for await (const points of this.layout.copies(this.state.store, this.scope).existing(ids)) {
-      yield points.map(toIndexed);
+/** The partitions whose journals name any point. */
+export async function* journaledScopes(reader: Reader, { journals }: Layout): AsyncIterable<Scope> {
+  let last: Scope | undefined;
+  for await (const page of pages(reader, journals.range(), TRIM_PAGE)) {
+    for (const row of page) {
+      const [collection, part] = decodeKey(row.key).slice(-3) as [number, number];
+      if (isFloor(row) || (last?.collection === collection && last.part === part)) continue;
+      yield (last = { collection, part });
     }
   }
 }
 
-export function toIndexed({ id, stored, vector }: FullPoint): Point {
-  return { id, version: stored.version, vector, payload: stored.payload ?? NO_BYTES };
+function isFloor({ value }: Row): boolean {
+  return value.length === 0;
 }

@@ -1,13 +1,34 @@
 import type { Keyspace } from '@nearcast/platform';
-import { decodeKey, type Reader } from '@nearcast/store';
+import type { Reader } from '@nearcast/store';
 import { PointTable } from './point-table';
 
 export const STATE_VERSION = 1;
 
-/** The points of one tenant of one collection. */
+/** The name of the tenant whose points are spread over all shards. Any other lives whole on one. */
+export const SPREAD = '';
+/** The spread tenant's part that holds copies from other homes. Its index has the records that belong here too. */
+export const COPIES = 0;
+/** The spread tenant's part that holds its records. Whole tenants get the numbers above it. */
+export const RECORDS = 1;
+
+/** One table of points, and the partition of the engine that is derived from it. */
 export interface Scope {
   collection: number;
+  part: number;
+}
+
+/** A scope and the tenant that it belongs to. */
+export interface Part extends Scope {
   tenant: string;
+}
+
+export function spreadPart(collection: number, part = RECORDS): Part {
+  return { collection, part, tenant: SPREAD };
+}
+
+/** Names a tenant in memory. */
+export function tenantKey(collection: number, tenant: string): string {
+  return `${collection}:${tenant}`;
 }
 
 /** The keys of one replica's rows. docs/formats.md lists what each holds. */
@@ -15,17 +36,22 @@ export class Layout {
   readonly head: Buffer;
   readonly catalog: Keyspace;
   readonly tallies: Keyspace;
-  /** Marks the collections whose rows are garbage. */
+  /** Marks the collections and the parts whose rows are garbage. No log entry reads those rows. */
   readonly dropped: Keyspace;
   readonly outbox: Keyspace;
   readonly requests: Keyspace;
   /** The keys of `requests`, in order of age. */
-  readonly expiries: Keyspace;
+  readonly requestAges: Keyspace;
+
+  /** Not replicated, like the two below: it says what this replica's own checkpoints lack. */
+  readonly journals: Keyspace;
+  /** Marks the collections whose spread records have a journal. */
+  readonly journaled: Keyspace;
+  readonly clockOffset: Buffer;
 
   constructor(
     private readonly rows: Keyspace,
-    /** Not replicated: it says what this replica's own checkpoints lack. */
-    readonly journals: Keyspace,
+    local: Keyspace,
   ) {
     this.head = rows.key('head');
     this.catalog = rows.within('catalog');
@@ -33,53 +59,40 @@ export class Layout {
     this.dropped = rows.within('dropped');
     this.outbox = rows.within('outbox');
     this.requests = rows.within('request');
-    this.expiries = rows.within('expiry');
+    this.requestAges = rows.within('age');
+    this.journals = local.within('journal');
+    this.journaled = local.within('journaled');
+    this.clockOffset = local.key('clock');
   }
 
-  /** Everything that goes when the collection is dropped. */
-  contents(collection: number): Keyspace {
-    return this.rows.within(collection);
+  /** Everything that goes when a collection is dropped, or one part of it. */
+  contents(...owner: number[]): Keyspace {
+    return this.rows.within(...owner);
   }
 
   cellMap(collection: number, epoch: number): Buffer {
     return this.rows.key(collection, 'map', epoch);
   }
 
-  records(reader: Reader, scope: Scope): PointTable {
-    return this.table(reader, scope, 'r', 'rv');
+  tenants(collection: number): Keyspace {
+    return this.rows.within(collection, 'tenant');
   }
 
-  /** Copies from other homes. A record that belongs here is its own copy. */
-  copies(reader: Reader, scope: Scope): PointTable {
-    return this.table(reader, scope, 'c', 'cv');
+  /** The whole tenants that have expiring points, in the order of their next expiry. */
+  schedule(collection: number): Keyspace {
+    return this.rows.within(collection, 'due');
   }
 
-  /** Every tenant that has records or copies. */
-  async *tenants(reader: Reader, collection: number): AsyncIterable<string> {
-    const seen = new Set<string>();
-    for (const table of ['r', 'c']) {
-      const keys = this.rows.within(collection, table);
-      for (let rest = keys.range(); ;) {
-        const [row] = await reader.scan(rest, { rows: 1 });
-        if (row === undefined) break;
-        const tenant = decodeKey(row.key).at(-2) as string;
-        if (!seen.has(tenant)) yield tenant;
-        seen.add(tenant);
-        rest = { gte: keys.range(tenant).lt, lt: rest.lt };
-      }
-    }
+  /** Holds the name of a part's whole tenant. */
+  owner({ collection, part }: Scope): Buffer {
+    return this.rows.key(collection, part, 'owner');
   }
 
-  journal({ collection, tenant }: Scope): Keyspace {
-    return this.journals.within(collection, tenant);
+  table(reader: Reader, { collection, part }: Scope): PointTable {
+    return new PointTable(reader, this.contents(collection, part));
   }
 
-  private table(reader: Reader, { collection, tenant }: Scope, points: string, vectors: string): PointTable {
-    const { rows } = this;
-    return new PointTable(
-      reader,
-      rows.within(collection, points, tenant),
-      rows.within(collection, vectors, tenant),
-    );
+  journal({ collection, part }: Scope): Keyspace {
+    return this.journals.within(collection, part);
   }
 }

@@ -20,11 +20,21 @@ const POINTS_A_READ = 64;
  * version, patching a payload or moving a copy neither reads nor rewrites it.
  */
 export class PointTable {
+  readonly points: Keyspace;
+  readonly vectors: Keyspace;
+
   constructor(
-    private readonly reader: Reader,
-    readonly points: Keyspace,
-    readonly vectors: Keyspace,
-  ) {}
+    readonly reader: Reader,
+    private readonly keys: Keyspace,
+  ) {
+    this.points = keys.within('p');
+    this.vectors = keys.within('v');
+  }
+
+  /** The size of each point that expires, by time and id. */
+  get expiries(): Keyspace {
+    return this.keys.within('x');
+  }
 
   async stored(ids: readonly string[]): Promise<(StoredPoint | undefined)[]> {
     const values = await this.reader.getMany(ids.map((id) => this.points.key(id)));
@@ -40,8 +50,10 @@ export class PointTable {
       const values = await this.reader.getMany(keys);
       yield piece.map((id, i) => {
         const [point, vector] = [values[i], values[piece.length + i]];
-        if (point === undefined || (withVector && vector === undefined)) return undefined;
-        return { id, stored: StoredPoint.decode(point), vector: vector ? floatsOf(vector) : NO_FLOATS };
+        const stored = point && StoredPoint.decode(point);
+        // A point of dimension 0 has no second row, and the checksum of no bytes.
+        if (stored === undefined || (withVector && !vector && stored.vectorChecksum !== 0)) return undefined;
+        return { id, stored, vector: vector ? floatsOf(vector) : NO_FLOATS };
       });
     }
   }
@@ -61,17 +73,18 @@ export class PointTable {
     }));
   }
 
+  /** Each page is read while the one before is in use. */
   async *pages(limit: ScanLimit): AsyncIterable<PointRow[]> {
-    for (
-      let page = await this.page('', limit);
-      page.length > 0;
-      page = await this.page(page.at(-1)!.id, limit)
-    ) {
+    for (let page = await this.page('', limit); page.length > 0;) {
+      const next = this.page(page.at(-1)!.id, limit);
+      // The caller may stop before it gets there.
+      next.catch(() => undefined);
       yield page;
+      page = await next;
     }
   }
 }
 
-export function hasCopyOn(record: StoredPoint | undefined, shard: number): boolean {
+export function hasCopyOn(record: Pick<StoredPoint, 'placements'> | undefined, shard: number): boolean {
   return record?.placements.some((placement) => placement.shard === shard) ?? false;
 }

@@ -1,23 +1,59 @@
-import { StoredPoint, type Tally } from '@nearcast/proto/internal';
+import { sparseBytes } from '@nearcast/platform';
+import { type PartTotals, type StoredPoint, type Tally, TenantRecord } from '@nearcast/proto/internal';
 import { crc32 } from '@node-rs/crc32';
 
 const BUCKET_COUNT = 64;
 
+export function emptyTotals(): PartTotals {
+  return { points: 0, bytes: 0, checksum: 0, changedAt: 0, nextExpiryMs: 0 };
+}
+
 export function emptyTally(): Tally {
-  return { records: 0, copies: 0, changes: 0, checksums: new Array<number>(BUCKET_COUNT).fill(0) };
+  return {
+    records: emptyTotals(),
+    guests: emptyTotals(),
+    copies: 0,
+    changes: 0,
+    checksums: new Array<number>(BUCKET_COUNT).fill(0),
+    tenants: 0,
+    tenantRecords: 0,
+    tenantExpiryMs: 0,
+    textRevision: 0,
+  };
 }
 
 export function copyOfTally(tally = emptyTally()): Tally {
-  return { ...tally, checksums: [...tally.checksums] };
+  const { records, guests, checksums } = tally;
+  return { ...tally, records: { ...records }, guests: { ...guests }, checksums: [...checksums] };
 }
 
-export function digestOf(tenant: string, id: string, point: StoredPoint): number {
-  return scramble(crc32(StoredPoint.encode(point), crc32(`${tenant.length}:${tenant}${id}`)));
+/** What a point counts for in its tenant's size. */
+export function sizeOf(id: string, point: StoredPoint, dimension: number): number {
+  return Buffer.byteLength(id) + 4 * dimension + (point.payload?.length ?? 0) + sparseBytes(point.sparse);
 }
 
-/** Adds a point's digest to its bucket's checksum, or takes it out again. */
-export function toggleChecksum(tally: Tally, id: string, digest: number): void {
-  const bucket = crc32(id) % BUCKET_COUNT;
+/** `row` is an encoded StoredPoint or TenantRecord, and `name` its id or its tenant. */
+export function digestOf(name: string, row: Uint8Array): number {
+  return scramble(crc32(row, crc32(name)));
+}
+
+/** Adds a point to the totals, or with a `sign` of -1 takes it out again. */
+export function countPoint(totals: PartTotals, point: { digest: number; bytes: number }, sign: 1 | -1): void {
+  totals.points += sign;
+  totals.bytes += sign * point.bytes;
+  totals.checksum = (totals.checksum ^ point.digest) >>> 0;
+}
+
+/** Likewise for a whole tenant. It is one item of one bucket, so it can be taken out without reading its points. */
+export function countTenant(tally: Tally, name: string, record: TenantRecord, sign: 1 | -1): void {
+  tally.tenants += sign;
+  tally.tenantRecords += sign * record.totals.points;
+  toggleChecksum(tally, name, digestOf(name, TenantRecord.encode(record)));
+}
+
+/** Adds a digest to its bucket's checksum, or takes it out again. */
+export function toggleChecksum(tally: Tally, name: string, digest: number): void {
+  const bucket = crc32(name) % BUCKET_COUNT;
   tally.checksums[bucket] = (tally.checksums[bucket]! ^ digest) >>> 0;
 }
 

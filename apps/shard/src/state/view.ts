@@ -1,23 +1,50 @@
 import type { ReplicaState } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
 import { CollectionSpec, ShardHead, Tally } from '@nearcast/proto/internal';
+import { decodeKey, pages } from '@nearcast/store';
+import { nextExpiryOf } from './expiry';
 import { Layout } from './layout';
+import { TenantCache } from './tenants';
 
 /** The small part of a replica's state that stays in memory. It changes only after the disk has. */
 export interface View {
   readonly layout: Layout;
+  logIndex: number;
   head: ShardHead;
   specs: ReadonlyMap<number, CollectionSpec>;
   readonly tallies: Map<number, Tally>;
+  /** The next expiry of each collection that has one. */
+  readonly expiring: Map<number, number>;
+  readonly tenants: TenantCache;
+  /** The collections whose spread records this replica journals. */
+  readonly journaled: Set<number>;
 }
 
 export async function loadView(state: ReplicaState): Promise<View> {
   const { store } = state;
   const layout = new Layout(state.rows, state.local);
-  return {
+  const view: View = {
     layout,
+    logIndex: state.appliedIndex,
     head: ShardHead.decode((await store.get(layout.head)) ?? NO_BYTES),
     specs: await layout.catalog.loadAll(store, CollectionSpec),
-    tallies: await layout.tallies.loadAll(store, Tally),
+    tallies: new Map(),
+    expiring: new Map(),
+    tenants: new TenantCache(store, layout),
+    journaled: new Set(),
   };
+  for (const [collection, tally] of await layout.tallies.loadAll(store, Tally))
+    setTally(view, collection, tally);
+  for await (const page of pages(store, layout.journaled.range(), { rows: 1024 })) {
+    for (const { key } of page) view.journaled.add(decodeKey(key).at(-1) as number);
+  }
+  return view;
+}
+
+export function setTally({ tallies, expiring }: View, collection: number, tally: Tally | undefined): void {
+  if (tally === undefined) tallies.delete(collection);
+  else tallies.set(collection, tally);
+  const expiryMs = tally === undefined ? 0 : nextExpiryOf(tally);
+  if (expiryMs === 0) expiring.delete(collection);
+  else expiring.set(collection, expiryMs);
 }

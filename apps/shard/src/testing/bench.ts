@@ -4,8 +4,15 @@ import { join } from 'node:path';
 import type { Partition } from '@nearcast/engine';
 import { ReplicaState } from '@nearcast/platform';
 import { encodeStruct, type JsonObject, NO_BYTES, NO_FLOATS } from '@nearcast/proto';
-import { type PointWrite, ShardCommand, type WriteRequest } from '@nearcast/proto/internal';
+import {
+  type CollectionSettings,
+  type DeletionStep,
+  type PointWrite,
+  ShardCommand,
+  type WriteRequest,
+} from '@nearcast/proto/internal';
 import { pages, Store } from '@nearcast/store';
+import type { Indexes } from '../replica/partitions';
 import { ShardMachine } from '../replica/shard-machine';
 import { specAt, targetOf } from '../simulation/collection';
 
@@ -27,7 +34,7 @@ export class Bench {
 
   async machine(group = this.groups++) {
     const partition = { apply: () => Promise.resolve() } as unknown as Partition;
-    const indexes = { partition: () => partition, drop: () => Promise.resolve() };
+    const indexes = { partition: () => partition, drop: () => Promise.resolve() } as unknown as Indexes;
     return ShardMachine.open(0, await ReplicaState.open(this.store, group), indexes);
   }
 
@@ -47,9 +54,16 @@ export function feed(machine: ShardMachine, entries: (Kind | ShardCommand)[]) {
 }
 
 /** A catalogue of collections that are placed by the given epochs. */
-export function catalog(revision: number, liveIds = [1], epochs = [0]): Kind {
+export function catalog(
+  revision: number,
+  liveIds = [1],
+  epochs = [0],
+  settings: Partial<CollectionSettings> = {},
+): Kind {
   const placing = { activeEpoch: epochs[0]!, readEpochs: epochs, writeEpochs: epochs };
-  const changed = liveIds.map((id) => specAt(revision, placing, id));
+  const changed = liveIds
+    .map((id) => specAt(revision, placing, id))
+    .map((spec) => ({ ...spec, settings: { ...spec.settings, ...settings } }));
   const update = { baseRevision: 0, revision, changed, liveIds };
   return { case: 'configure', value: { address: targetOf(0).address, update, maps: [] } };
 }
@@ -63,12 +77,15 @@ export function point(id: string, value?: number, payload?: JsonObject, ifVersio
 export function request(
   requestId: string,
   operation: WriteRequest['operation'],
-  { collection = 1, fingerprint = NO_BYTES } = {},
+  { collection = 1, tenant = '', fingerprint = NO_BYTES, step = undefined as DeletionStep | undefined } = {},
 ): Kind {
   const points = operation?.case === 'upsert' || operation?.case === 'update' ? operation.value.points : [];
   const shards = points.flatMap(({ vector }) => [...vector]);
-  const write = { target: { ...targetOf(0), collection }, requestId, fingerprint, operation };
-  return { case: 'write', value: { request: write, assignments: [{ epoch: 2, cells: shards, shards }] } };
+  const write = { target: { ...targetOf(0), collection, tenant }, requestId, fingerprint, operation };
+  return {
+    case: 'write',
+    value: { request: write, assignments: [{ epoch: 2, cells: shards, shards }], step },
+  };
 }
 
 export function upsert(requestId: string, ...points: PointWrite[]): Kind {

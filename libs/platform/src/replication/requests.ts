@@ -1,8 +1,14 @@
 import type { Refusal } from '@nearcast/proto/internal';
-import { StatusError, statusOf } from '../status';
+import { Status, StatusError, statusOf } from '../status';
 
 /** How long the result of a write is kept for a retry with its request id. */
 export const REQUEST_LIFETIME_MS = 10 * 60 * 1000;
+
+/** For a request whose fingerprint is not that of the kept result. */
+export function reusedRequestId(requestId: string): Refusal {
+  const message = `request_id ${JSON.stringify(requestId)} was already used for a different request`;
+  return { code: Status.INVALID_ARGUMENT, message };
+}
 
 export function refusalError({ code, message }: Refusal): StatusError {
   return new StatusError(statusOf(code), message);

@@ -1,0 +1,154 @@
+import type { Hit as IndexHit, Query as IndexQuery, TermQuery as IndexTermQuery } from '@nearcast/engine';
+import { type Call, checkReplyBytes, pointBytes, Status, StatusError } from '@nearcast/platform';
+import { NO_FLOATS } from '@nearcast/proto';
+import type {
+  CollectionSpec,
+  GetTextStatisticsRequest,
+  GetTextStatisticsResponse,
+  Hit,
+  Hits,
+  OptimizeRequest,
+  OptimizeResponse,
+  Plan,
+  Query,
+  RankRequest,
+  RankResponse,
+  SearchRequest,
+  SearchResponse,
+  Target,
+  TermQuery,
+} from '@nearcast/proto/internal';
+import { COPIES, type Part, SPREAD, spreadPart } from '../state/layout';
+import { withRows } from './index-rows';
+import { behindCatalog, type Replica, staleCatalog } from './replica';
+
+/** A whole tenant's queries are answered in groups of this many, since a batch may have to wait for one group. */
+const QUERIES_A_GROUP = 8;
+
+export function search(replica: Replica, request: SearchRequest, call: Call): Promise<SearchResponse> {
+  return replica.read(request, call, (spec) =>
+    answer(replica, request, async (queries, records) => {
+      const part = records.tenant === SPREAD ? spreadPart(spec.id, COPIES) : records;
+      const plans: Plan[] = [];
+      const asked = queries.map((query, i): IndexQuery => {
+        const { vector, k, filter, withPayload, withVector } = query;
+        return {
+          vector,
+          k,
+          effort: effortOf(query),
+          filter,
+          withPayload,
+          withVector,
+          onPlan: noter(query, plans, i),
+        };
+      });
+      return toResults(
+        await replica.machine.partitions.get(spec, part).search(asked, () => call.done),
+        plans,
+      );
+    }),
+  );
+}
+
+export function rank(replica: Replica, request: RankRequest, call: Call): Promise<RankResponse> {
+  const { machine } = replica;
+  return replica.read(request, call, (spec) => {
+    if (request.queries.some((query) => query.statistics !== undefined))
+      expectSameText(replica, spec, request.target);
+    return answer(replica, request, (queries, part) =>
+      withRows(machine, part, true, async (rowsOf) => {
+        const plans: Plan[] = [];
+        const asked = queries.map((query, i): IndexTermQuery => {
+          const { k, filter, withPayload } = query;
+          return { terms: termsOf(query), k, filter, withPayload, onPlan: noter(query, plans, i) };
+        });
+        const results = toResults(
+          await machine.partitions.get(spec, part).rank(asked, () => call.done),
+          plans,
+        );
+        // The index of the spread tenant's records has no vectors.
+        let bytes = 0;
+        for (const { hits } of results.filter((_, i) => queries[i]!.withVector)) {
+          checkReplyBytes((bytes += 4 * spec.settings.dimension * hits.length));
+          let nth = 0;
+          for await (const { vector } of rowsOf(hits)) hits[nth++]!.vector = vector;
+        }
+        return results;
+      }),
+    );
+  });
+}
+
+export function getTextStatistics(
+  replica: Replica,
+  request: GetTextStatisticsRequest,
+  call: Call,
+): Promise<GetTextStatisticsResponse> {
+  const { target, texts } = request;
+  return replica.read(request, call, async (spec) => {
+    expectSameText(replica, spec, target);
+    const statistics = await replica.inTenant(target, (part) =>
+      replica.machine.partitions.get(spec, part).textStatistics(texts, () => call.done),
+    );
+    return { statistics: statistics ?? texts.map(() => ({ documents: 0, words: 0, frequencies: [] })) };
+  });
+}
+
+export function optimize(replica: Replica, request: OptimizeRequest, call: Call): Promise<OptimizeResponse> {
+  return replica.read(request, call, async (spec) => {
+    await replica.machine.partitions.optimize(spec, call);
+    return {};
+  });
+}
+
+async function answer<Q>(
+  replica: Replica,
+  { target, queries }: { target: Target; queries: Q[] },
+  run: (queries: Q[], records: Part) => Promise<Hits[]>,
+): Promise<SearchResponse> {
+  const groupSize = target.tenant === SPREAD ? queries.length : QUERIES_A_GROUP;
+  const results: Hits[] = [];
+  let bytes = 0;
+  while (results.length < queries.length) {
+    const group = queries.slice(results.length, results.length + groupSize);
+    const found = await replica.inTenant(target, (part) => run(group, part));
+    for (const result of found ?? group.map((): Hits => ({ hits: [] }))) {
+      results.push(result);
+      for (const hit of result.hits) bytes += pointBytes(hit);
+    }
+    checkReplyBytes(bytes);
+  }
+  return { results };
+}
+
+/** Statistics count terms in an order that the text fields decide, so all who share them must have the same. */
+function expectSameText({ machine }: Replica, spec: CollectionSpec, target: Target): void {
+  if (spec.revision < target.revision) throw behindCatalog();
+  if (target.revision < machine.view.tallies.get(spec.id)!.textRevision)
+    throw staleCatalog('has new text fields');
+}
+
+function effortOf({ exact, ef, targetRecall }: Query): IndexQuery['effort'] {
+  if (exact) return { kind: 'exact' };
+  return ef > 0 ? { kind: 'ef', ef } : { kind: 'recall', target: targetRecall };
+}
+
+function termsOf({ terms, statistics }: TermQuery): IndexTermQuery['terms'] {
+  if (terms === undefined)
+    throw new StatusError(Status.INVALID_ARGUMENT, 'a query has neither text nor sparse vector');
+  return terms.case === 'text'
+    ? { kind: 'text', text: terms.value, statistics }
+    : { kind: 'sparse', vector: terms.value };
+}
+
+function noter({ withPlan }: { withPlan: boolean }, plans: Plan[], nth: number): IndexQuery['onPlan'] {
+  return withPlan ? (plan) => (plans[nth] = plan) : undefined;
+}
+
+function toResults(results: IndexHit[][], plans: readonly Plan[]): Hits[] {
+  return results.map((hits, i) => ({ hits: hits.map(toHit), plan: plans[i] }));
+}
+
+function toHit({ id, version, score, distance, payload, vector = NO_FLOATS }: IndexHit): Hit {
+  return { id, version, score, distance, payload, vector };
+}

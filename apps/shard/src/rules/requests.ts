@@ -1,0 +1,31 @@
+import { createHash } from 'node:crypto';
+import { slotOf } from '@nearcast/placement';
+import type { CollectionSpec, PointWrite, WriteRequest } from '@nearcast/proto/internal';
+import { type Layout, SPREAD } from '../state/layout';
+
+const DIGEST_BYTES = 18;
+
+/**
+ * Where a request's result is kept. It may outlive a tenant that is to be forgotten, so the key holds neither the
+ * name nor the request id. The slot tells which results go along when a whole tenant moves.
+ */
+export function requestKey(
+  layout: Layout,
+  spec: CollectionSpec,
+  { target, requestId }: WriteRequest,
+): Buffer {
+  const { tenant } = target;
+  const digest = createHash('sha256').update(`${tenant.length}:${tenant}${requestId}`).digest();
+  const slot = tenant === SPREAD ? SPREAD : slotOf(spec.name, tenant);
+  return layout.requests.key(spec.id, slot, digest.toString('base64', 0, DIGEST_BYTES));
+}
+
+export function pointsOf({ operation }: WriteRequest): readonly PointWrite[] {
+  return operation?.case === 'upsert' || operation?.case === 'update' ? operation.value.points : [];
+}
+
+/** The points that a request names. */
+export function idsOf(request: WriteRequest): readonly string[] {
+  const { operation } = request;
+  return operation?.case === 'delete' ? operation.value.ids : pointsOf(request).map((point) => point.id);
+}

@@ -1,0 +1,89 @@
+import type { CollectionSpec, Quota, TenantRecord, WriteRefusal } from '@nearcast/proto/internal';
+import { earliest, liveSize, type Size } from '../state/expiry';
+import { RECORDS } from '../state/layout';
+import { countTenant, emptyTotals } from '../state/tally';
+import { hasRow } from '../state/tenants';
+import type { Batch, PartitionChanges } from './batch';
+import { index, PartWriter, type Rewrite } from './part-writer';
+import { refusal } from './refusals';
+
+/**
+ * Changes a whole tenant. It gets a part with its first point and gives it up with its last. A part's number is never
+ * used again, so a tenant that is made anew cannot meet the rows that its namesake left for the sweep.
+ */
+export class TenantWriter extends PartWriter {
+  /** Its own. */
+  quota: Quota | undefined;
+  private partition: PartitionChanges | undefined;
+
+  private constructor(
+    batch: Batch,
+    spec: CollectionSpec,
+    tenant: string,
+    private readonly before: TenantRecord,
+  ) {
+    const part = before.part === 0 ? Math.max(batch.head.lastPart, RECORDS) + 1 : before.part;
+    super(batch, spec, { collection: spec.id, part, tenant }, { ...before.totals });
+    this.quota = before.quota;
+  }
+
+  static async open(batch: Batch, spec: CollectionSpec, tenant: string): Promise<TenantWriter> {
+    return new TenantWriter(batch, spec, tenant, await batch.tenant({ collection: spec.id, tenant }));
+  }
+
+  write(rewrite: Rewrite): void {
+    this.store(rewrite);
+    index((this.partition ??= this.batch.partition(this.part)), rewrite);
+  }
+
+  /** Deletes every point without reading any. Returns how many had not expired. */
+  async clear(): Promise<number> {
+    const { points } = await liveSize(this.table, this.totals, this.batch.head.timeMs);
+    this.totals.points = 0;
+    return points;
+  }
+
+  /** Only what grows is checked, so a tenant above a lowered quota can still replace and shrink. */
+  async refusalToGrow(growth: Size): Promise<WriteRefusal | undefined> {
+    const quota = this.quota ?? this.spec.settings.tenantQuota;
+    if (quota === undefined) return undefined;
+    const exceeds = (limit: number, found: number, added: number): boolean =>
+      limit > 0 && added > 0 && found + added > limit;
+    const refusalAt = ({ points, bytes }: Size): WriteRefusal | undefined => {
+      if (exceeds(quota.maxPoints, points, growth.points))
+        return refusal('point_quota', { limit: quota.maxPoints, found: points, growth: growth.points });
+      if (exceeds(quota.maxBytes, bytes, growth.bytes))
+        return refusal('byte_quota', { limit: quota.maxBytes, found: bytes, growth: growth.bytes });
+      return undefined;
+    };
+    const fits = (size: Size): boolean => refusalAt(size) === undefined;
+    return refusalAt(await liveSize(this.table, this.totals, this.batch.head.timeMs, fits));
+  }
+
+  override close(): void {
+    const { batch, before, part, quota, tally, totals } = this;
+    const { layout, transaction } = batch;
+    const after: TenantRecord =
+      totals.points > 0 ? { part: part.part, totals, quota } : { part: 0, totals: emptyTotals(), quota };
+    if (!hasRow(before) && !hasRow(after)) return;
+
+    if (before.part === 0 && after.part !== 0) {
+      batch.head.lastPart = after.part;
+      transaction.put(layout.owner(part), Buffer.from(part.tenant));
+    }
+    if (before.part !== 0 && after.part === 0) batch.dropPart(part);
+    if (hasRow(before)) countTenant(tally, part.tenant, before, -1);
+    if (hasRow(after)) countTenant(tally, part.tenant, after, 1);
+    batch.putTenant(part, after);
+    this.reschedule(before.totals.nextExpiryMs, after.totals.nextExpiryMs);
+  }
+
+  private reschedule(fromMs: number, toMs: number): void {
+    if (fromMs === toMs) return;
+    const { batch, part, tally } = this;
+    const schedule = batch.layout.schedule(part.collection);
+    if (fromMs !== 0) batch.transaction.delete(schedule.key(fromMs, part.part));
+    if (toMs !== 0) batch.transaction.put(schedule.key(toMs, part.part), Buffer.from(part.tenant));
+    tally.tenantExpiryMs = tally.tenantRecords === 0 ? 0 : earliest(tally.tenantExpiryMs, toMs);
+  }
+}
