@@ -1,5 +1,5 @@
 import { startServe, Status, type TestServer } from './testing';
-import { failure, idsOf, newCollection, transports } from './testing/api-transports';
+import { allPages, failure, idsOf, named, newCollection, transports } from './testing/api-transports';
 
 let server: TestServer;
 beforeAll(async () => {
@@ -15,9 +15,6 @@ const line = (count: number) =>
   }));
 
 const PLAIN = { sparse: {}, ttl_seconds: 0 };
-
-/** gRPC spells an enum in full, and REST short. */
-const named = (value: string) => expect.stringMatching(new RegExp(`(^|_)${value}$`, 'i'));
 
 describe.each(transports(() => server))('over %s', (transport, rpc) => {
   it('creates, lists, changes and drops a collection', async () => {
@@ -150,10 +147,7 @@ describe.each(transports(() => server))('over %s', (transport, rpc) => {
   it('scrolls through every point once, in full pages', async () => {
     const call = await newCollection(rpc);
     await call('Upsert', { points: line(30) });
-    const pages = [await call('Scroll', { limit: 10 })];
-    while (pages.at(-1).next_cursor !== '') {
-      pages.push(await call('Scroll', { limit: 10, cursor: pages.at(-1).next_cursor }));
-    }
+    const pages = await allPages(call, 'Scroll', { limit: 10 });
     expect(pages.map((page) => page.points.length)).toEqual([10, 10, 10]);
     expect(idsOf(pages.flatMap((page) => page.points))).toEqual(idsOf(line(30)));
   });

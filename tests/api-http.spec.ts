@@ -20,6 +20,14 @@ describe('REST', () => {
   });
 
   it.each([
+    ['pq', 'product'],
+    ['none', 'float32'],
+  ])('takes the quantization %s as %s', async (quantization, short) => {
+    const request = { name: quantization, dimension: 8, quantization };
+    expect((await server.rest('POST', '/v1/collections', request)).body.quantization).toBe(short);
+  });
+
+  it.each([
     ['POST', '/v1/collections', { name: 'docs', dimension: 2 }, 409, 'ALREADY_EXISTS', 'docs'],
     ['POST', UPSERT, { points: [{ id: 'a', vector: [1, 1], if_version: 9 }] }, 409, 'ABORTED', '"a"'],
     ['GET', '/v1/collections/absent', undefined, 404, 'NOT_FOUND', '"absent"'],

@@ -1,12 +1,11 @@
-import { startServe, Status, type TestServer } from './testing';
-import { failure, idsOf, newCollection, type Rpc, transports } from './testing/api-transports';
+import { startServe, type TestServer } from './testing';
+import { idsOf, inByteOrder, invalid, newCollection, type Rpc, transports } from './testing/api-transports';
 
 let server: TestServer;
 beforeAll(async () => {
   server = await startServe({ shards: 2 });
 });
 
-const invalid = (details: RegExp | string) => failure(Status.INVALID_ARGUMENT, details);
 const nested = (levels: number): object => (levels === 1 ? { leaf: 1 } : { a: nested(levels - 1) });
 const good = Array.from({ length: 8 }, (_, at) => ({ id: `good-${at}`, vector: [1, at] }));
 const grpc: Rpc = (name, request) => server.client.call(name, request);
@@ -124,9 +123,8 @@ describe.each(transports(() => server))('input over %s', (_, rpc) => {
     expect(idsOf(points)).toEqual(ids);
     expect(points[0].vector.map(Math.fround)).toEqual([0, 2 ** -149]);
     const { hits } = await own('Search', { vector: [0, 0] });
-    const inByteOrder = ids.toSorted((a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b)));
-    expect(idsOf(hits)).toEqual(inByteOrder);
-    expect(idsOf((await own('Scroll')).points)).toEqual(inByteOrder);
+    expect(idsOf(hits)).toEqual(inByteOrder(ids));
+    expect(idsOf((await own('Scroll')).points)).toEqual(inByteOrder(ids));
     for (const point of [...points, ...hits]) expect(point.payload).toEqual(payload);
   });
 });
@@ -202,6 +200,10 @@ describe('input that only REST can carry', () => {
       ['"id":1.5', /id must be a string or an integer/],
       ['"id":"a","if_version":9007199254740993', /if_version must be an integer from 0/],
       ['"id":"a","metadata":{}', /\("a"\): unknown field "metadata".*id, vector, payload/],
+      ['"id":"a","bits":"a b"', /bits must be a base64 string/],
+      ['"id":"a","sparse":[]', /sparse must be an object/],
+      ['"id":"a","sparse":{"s":{"indices":[-1]}}', /sparse\["s"\].indices\[0\] must be an integer from 0/],
+      ['"id":"a","sparse":{"s":{"index":[1]}}', /unknown field .*index.*indices, values/],
       ['"id":"a","__proto__":{}', /unknown field "__proto__"/],
     ].map(([fields, message]) => ({ fields: fields as string, message })),
   )('refuses $message', async ({ fields, message }) => {

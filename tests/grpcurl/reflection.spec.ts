@@ -63,6 +63,7 @@ describe('grpcurl', () => {
     const described = output(['describe', 'nearcast.v1.PointInput']);
     expect(described).toContain('optional uint64 if_version');
     expect(described).toContain('.google.protobuf.Struct payload');
+    expect(described).toContain('map<string, .nearcast.v1.SparseVector> sparse');
   });
 
   it('checks health', () => {
@@ -79,6 +80,8 @@ describe('grpcurl', () => {
     const point = (id: string, vector: number[]) => ({ id, vector, payload: PAYLOAD });
     const search = { collection, vector: [1, 0], k: 1 };
     const found = { hits: [{ id: 'a', score: 1, payload: PAYLOAD }] };
+    const alice = { collection: 'users', tenant: 'alice' };
+    const sparse = { terms: { indices: [3], values: [0.5] } };
     const script: [string, object, object][] = [
       ['CreateCollection', { name: collection, dimension: 2, metric: 'METRIC_DOT' }, { name: collection }],
       ['UpdateCollection', { collection, index: { m: 24 } }, { index: { m: 24 } }],
@@ -103,11 +106,20 @@ describe('grpcurl', () => {
       ['Delete', { collection, ids: ['b'] }, { deleted: '1' }],
       ['Count', { collection }, { count: '1' }],
       ['Scroll', { collection }, { points: [{ id: 'a', payload: PAYLOAD }] }],
+      ['CountValues', { collection, path: 'text' }, { values: [{ value: 'é', count: '1' }] }],
+      ['CreateCollection', { name: 'users', dimension: 8, metric: 'METRIC_HAMMING', multi_tenant: true }, {}],
+      ['Upsert', { ...alice, points: [{ id: 'a', bits: 'gQ==', sparse }] }, { upserted: '1' }],
+      ['Scroll', { ...alice, with_vector: true }, { points: [{ bits: 'gQ==', sparse }] }],
+      ['UpdateTenant', { ...alice, quota: { max_points: 5 } }, { quota: { maxPoints: '5' } }],
+      ['GetTenant', alice, { name: 'alice', pointCount: '1' }],
+      ['ListTenants', { collection: 'users' }, { tenants: [{ name: 'alice' }] }],
+      ['DeleteTenant', alice, { deleted: '1' }],
+      ['PurgeCluster', {}, {}],
       ['GetCluster', {}, { shards: [{ id: 0 }, { id: 1 }] }],
       ['VerifyCluster', { deep: true }, { consistent: true, mismatches: [] }],
       ['DeleteCollection', { collection }, {}],
     ];
-    expect(script.map(([name]) => name).sort()).toEqual([...METHODS.keys()].sort());
+    expect([...new Set(script.map(([name]) => name))].sort()).toEqual([...METHODS.keys()].sort());
     for (const [name, request, expected] of script) {
       const response = JSON.parse(output([METHODS.get(name)!.path.slice(1)], JSON.stringify(request)));
       expect({ [name]: response }).toMatchObject({ [name]: expected });

@@ -56,6 +56,34 @@ export function failure(code: Status, details: RegExp | string) {
   };
 }
 
+export function invalid(details: RegExp | string) {
+  return failure(Status.INVALID_ARGUMENT, details);
+}
+
+/** gRPC spells an enum in full, and REST short. */
+export function named(value: string) {
+  return expect.stringMatching(new RegExp(`(^|_)${value}$`, 'i'));
+}
+
+/** Returns an Rpc that fills in a tenant. */
+export function asTenant(rpc: Rpc, tenant: string): Rpc {
+  return (name, request) =>
+    rpc(name, { ...(name === 'Search' ? { tenants: [tenant] } : { tenant }), ...request });
+}
+
+/** Follows `next_cursor` to the end. */
+export async function allPages(rpc: Rpc, name: string, request: object = {}): Promise<any[]> {
+  const pages = [await rpc(name, { ...request })];
+  while (pages.at(-1).next_cursor !== '') {
+    pages.push(await rpc(name, { ...request, cursor: pages.at(-1).next_cursor }));
+  }
+  return pages;
+}
+
+export function inByteOrder(texts: readonly string[]): string[] {
+  return texts.toSorted((a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b)));
+}
+
 export function idsOf(points: { id: string }[]): string[] {
   return points.map((point) => point.id);
 }

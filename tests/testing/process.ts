@@ -17,6 +17,8 @@ export interface LaunchOptions {
   env?: NodeJS.ProcessEnv | undefined;
   cwd?: string | undefined;
   scope?: typeof releaseLater;
+  /** A command that ends by running its arguments in its own place, such as `['prlimit', '--nofile=64']`. */
+  under?: string[] | undefined;
 }
 
 /** The developer's own settings, and those of the npm that runs the tests, stay out of what is tested. */
@@ -98,7 +100,8 @@ export class TestProcess {
 
 /** Starts the built `nearcast` command. */
 export function launch(args: string[], options?: LaunchOptions): TestProcess {
-  return new TestProcess(process.execPath, [join(ROOT, 'bin', 'nearcast.js'), ...args], options);
+  const line = [...(options?.under ?? []), process.execPath, join(ROOT, 'bin', 'nearcast.js'), ...args];
+  return new TestProcess(line[0]!, line.slice(1), options);
 }
 
 /** Waits for a process to end, and gives all that it left. */

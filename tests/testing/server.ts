@@ -32,6 +32,7 @@ export class TestServer {
     private readonly command: 'serve' | 'cluster',
     private flags: Flags,
     private readonly env?: NodeJS.ProcessEnv,
+    private readonly under?: string[],
   ) {
     this.data = String(flags.data ?? temporaryFolder());
     this.scope = releaseScope();
@@ -75,7 +76,8 @@ export class TestServer {
   async start(changes: Flags = {}): Promise<this> {
     this.flags = { ...this.flags, ...changes };
     const flags = { data: this.data, grpcPort: 0, httpPort: 0, logFormat: 'json', ...this.flags };
-    this.runs.push(launch([this.command, ...toArguments(flags)], { env: this.env, scope: this.scope }));
+    const { env, scope, under } = this;
+    this.runs.push(launch([this.command, ...toArguments(flags)], { env, scope, under }));
     this.addresses = (await this.process.ready()).routers;
     return this;
   }
@@ -91,8 +93,8 @@ export class TestServer {
   }
 }
 
-export function startServe(flags: Flags = {}, env?: NodeJS.ProcessEnv): Promise<TestServer> {
-  return new TestServer('serve', flags, env).start();
+export function startServe(flags: Flags = {}, env?: NodeJS.ProcessEnv, under?: string[]): Promise<TestServer> {
+  return new TestServer('serve', flags, env, under).start();
 }
 
 /** Each process costs start-up time: `{ nodes: 2, coordinators: 1 }` is enough for most tests. */

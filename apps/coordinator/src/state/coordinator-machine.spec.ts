@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { holdersOf, isSettled, ReplicaState, Status, votersOf } from '@nearcast/platform';
-import { CellMapRecord, CoordinatorCommand } from '@nearcast/proto/internal';
+import { CellMapRecord, CoordinatorCommand, UpdateCollectionRequest } from '@nearcast/proto/internal';
 import { Store } from '@nearcast/store';
 import { layOutShards } from '../leader/roster';
 import { catalogSince } from './cluster-state';
@@ -63,6 +63,23 @@ describe('the catalogue', () => {
     expect((await create('docs', 'r1', 9 * MINUTE_MS)).collection).toEqual(collection);
     expect((await create('docs', 'r1', 9 * MINUTE_MS, 3)).refusal?.code).toBe(Status.INVALID_ARGUMENT);
     expect((await create('docs', 'r1', 11 * MINUTE_MS)).refusal?.code).toBe(Status.ALREADY_EXISTS);
+  });
+
+  it('lets each change build on the one before, and keeps the settings when it refuses one', async () => {
+    const { id } = (await create('docs', 'r1')).collection!;
+    const unchanged = UpdateCollectionRequest.decode(Buffer.alloc(0));
+    const update = (requestId: string, change: Partial<UpdateCollectionRequest>) =>
+      log({ case: 'updateCollection', value: { ...unchanged, name: 'docs', requestId, ...change } });
+    const keywords = (...paths: string[]) => paths.map((path) => ({ path, type: 'keyword' as const }));
+    await update('r2', { payloadIndexes: keywords('a', 'b', 'c') });
+    await update('r3', { payloadIndexes: [{ path: 'a', type: 'number' }], dropPayloadIndexes: ['b'] });
+    const tooMany = keywords(...Array.from({ length: 63 }, (_, at) => `field${at}`));
+    expect((await update('r4', { payloadIndexes: tooMany })).refusal?.message).toContain('65 payload_indexes');
+    expect((await update('r5', { m: 5, dropTextFields: ['a'] })).refusal?.message).toContain('"a"');
+    expect(machine.state.collections.get(id)!.spec.settings).toEqual({
+      ...settings,
+      payloadIndexes: [{ path: 'a', type: 'number' }, ...keywords('c')],
+    });
   });
 
   it('does not let a repeated deletion drop the next collection of that name', async () => {

@@ -1,4 +1,5 @@
 /** Checks each setting alone. The coordinator checks them together, because it knows those that stay. */
+import { LANGUAGES } from '@nearcast/engine';
 import { LIMITS } from '@nearcast/platform';
 import type * as api from '@nearcast/proto';
 import type * as internal from '@nearcast/proto/internal';
@@ -66,9 +67,12 @@ function checkIndex(index: api.IndexSettings | undefined): void {
 
 function parseTextFields(fields: api.TextField[], dropped: string[]): internal.TextField[] {
   checkPaths('text_fields', fields, dropped, LIMITS.textFields);
-  return fields.map(({ path, language: given }) => {
+  return fields.map(({ path, language: given }, position) => {
     const language = given === '' ? DEFAULT_LANGUAGE : given.toLowerCase();
-    return { path, language };
+    if (LANGUAGES.includes(language)) return { path, language };
+    throw new Refusal(
+      `text_fields[${position}].language is ${quote(given)}, but must be one of ${LANGUAGES.join(', ')}`,
+    );
   });
 }
 

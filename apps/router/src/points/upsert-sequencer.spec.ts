@@ -15,11 +15,11 @@ function setUp() {
         });
       }),
   );
-  const send = (requestId: string, ids: string[], timeoutMs?: number) =>
+  const send = (requestId: string, ids: string[], timeoutMs?: number, tenant = '') =>
     new Promise((settle) => {
       const points = ids.map((id) => ({ id, vector: NO_FLOATS }));
       sequencer.accept(
-        [{ request: { collection: 'c', tenant: '', points, requestId }, timeoutMs, settle }],
+        [{ request: { collection: 'c', tenant, points, requestId }, timeoutMs, settle }],
         new Call(),
       );
     });
@@ -40,6 +40,15 @@ describe('UpsertSequencer', () => {
     expect(await started()).toEqual(['apart', 'second']);
     running.get('second')!();
     expect(await started()).toEqual(['apart', 'third']);
+  });
+
+  it('takes one id in two tenants for two points', async () => {
+    const { send, started } = setUp();
+    void send('first', ['bc'], undefined, 'a');
+    void send('other tenant', ['bc'], undefined, 'b');
+    void send('same letters', ['c'], undefined, 'ab');
+    void send('same point', ['bc'], undefined, 'a');
+    expect(await started()).toEqual(['first', 'other tenant', 'same letters']);
   });
 
   it('never runs an item whose deadline passed while it waited, and keeps the order around it', async () => {

@@ -1,7 +1,8 @@
 import { Module } from '@nestjs/common';
+import { ClusterModule } from '../cluster/cluster.module';
 import { DirectoryModule } from '../directory/directory.module';
 import { TenantsController } from './tenants.controller';
 import { TenantsService } from './tenants.service';
 
-@Module({ imports: [DirectoryModule], controllers: [TenantsController], providers: [TenantsService] })
+@Module({ imports: [ClusterModule, DirectoryModule], controllers: [TenantsController], providers: [TenantsService] })
 export class TenantsModule {}

@@ -12,6 +12,7 @@ import {
 } from '@nearcast/proto';
 import type { TenantStats } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
+import { Purger } from '../cluster/purger';
 import type { CollectionView } from '../directory/collection-view';
 import { Directory } from '../directory/directory';
 import { Homes, type WritePart } from '../directory/homes';
@@ -27,6 +28,7 @@ export class TenantsService {
   constructor(
     @Inject(Directory) private readonly directory: Directory,
     @Inject(Homes) private readonly homes: Homes,
+    @Inject(Purger) private readonly purger: Purger,
   ) {}
 
   list(request: ListTenantsRequest, call: Call): Promise<ListTenantsResponse> {
@@ -70,11 +72,12 @@ export class TenantsService {
   }
 
   async delete(request: DeleteTenantRequest, call: Call): Promise<DeleteTenantResponse> {
-    const identity = { requestId: requestIdOf(request), fingerprint: fingerprintOf(['deleteTenant']) };
+    const identity = { requestId: requestIdOf(request), fingerprint: fingerprintOf(['deleteTenant', request.purge]) };
     const deleted = await this.withTenants(request.collection, call, (view) => {
       const tenant = tenantOf('tenant', request.tenant, view.spec);
       return this.homes.delete(partsOf(view, tenant, { case: 'deleteTenant', value: {} }), identity, call);
     });
+    if (request.purge) await this.purger.purge(call);
     return { deleted };
   }
 
