@@ -31,6 +31,7 @@ describe.each(transports(() => server))('over %s', (transport, rpc) => {
       payload_indexes: [],
       default_ttl_seconds: 0,
       tenant_count: 0,
+      recall: { fast: 1, balanced: 1, accurate: 1 },
       point_count: 0,
       indexing: { state: named('ready'), unindexed_count: 0 },
       routing: { state: named('broadcast'), epoch: 0 },

@@ -63,7 +63,10 @@ describe.each(transports(() => server))('over %s', (_, rpc) => {
     [{ dimension: 0, metric: 'jaccard' }, 'metric is jaccard, but a collection of dimension 0'],
     [{ dimension: 0, index: { type: 'ivf' } }, 'index.type is ivf, but a collection of dimension 0'],
     [{ dimension: 0, quantization: 'product' }, 'quantization is product, but'],
-    [{ text_fields: [{ path: 'a', language: 'klingon' }] }, /text_fields\[0\].language is "klingon".*english/],
+    [
+      { text_fields: [{ path: 'a', language: 'klingon' }] },
+      /text_fields\[0\].language is "klingon".*english/,
+    ],
     [{ text_fields: [{ path: 'a' }, { path: 'a' }] }, 'text_fields[1].path is "a", and so is text_fields[0]'],
     [{ text_fields: [{}] }, 'text_fields[0].path is required'],
     [{ text_fields: paths(17) }, 'text_fields has 17 entries, but the limit is 16'],
@@ -121,7 +124,9 @@ describe.each(transports(() => server))('over %s', (_, rpc) => {
       [{ bits: base64(0, 0x20) }, 'a bit set beyond dimension 10'],
       [{ ...both, bits: base64(0x83, 0) }, 'vector[9] differs'],
     ] as const) {
-      await expect(call('Upsert', { points: [{ id: 'd', ...flaw }] })).rejects.toMatchObject(invalid(message));
+      await expect(call('Upsert', { points: [{ id: 'd', ...flaw }] })).rejects.toMatchObject(
+        invalid(message),
+      );
     }
   });
 
@@ -158,7 +163,9 @@ describe.each(transports(() => server))('over %s', (_, rpc) => {
       [{ bits: base64(0) }, 'bits is for hamming and jaccard'],
     ] as const) {
       const points = [{ id: 'good' }, { id: 'bad', ...flaw }].map((point) => ({ ...point, vector: [1, 1] }));
-      await expect(call('Upsert', { points })).rejects.toMatchObject(invalid(`points[1] ("bad"): ${message}`));
+      await expect(call('Upsert', { points })).rejects.toMatchObject(
+        invalid(`points[1] ("bad"): ${message}`),
+      );
     }
     expect(await call('Count')).toEqual({ count: 0 });
   });
@@ -168,7 +175,9 @@ describe.each(transports(() => server))('over %s', (_, rpc) => {
     const call = await newCollection(rpc, { dimension: 0, default_ttl_seconds: hour });
     const hoursLeft = async () =>
       (await call('Scroll')).points.map((point: any) => Math.ceil(point.ttl_seconds / hour));
-    await call('Upsert', { points: [{ id: 'a' }, { id: 'b', ttl_seconds: 0 }, { id: 'c', ttl_seconds: 5 * hour }] });
+    await call('Upsert', {
+      points: [{ id: 'a' }, { id: 'b', ttl_seconds: 0 }, { id: 'c', ttl_seconds: 5 * hour }],
+    });
     expect(await hoursLeft()).toEqual([1, 0, 5]);
     await call('UpdateCollection', { default_ttl_seconds: 9 * hour });
     await call('Update', {

@@ -36,9 +36,12 @@ const POINTS = Array.from({ length: 270 }, (_, n) => ({
     }),
   ),
 }));
-const INDEXES = Object.entries({ n: 'number', tags: 'keyword', 'shop.open': 'boolean', title: 'keyword' }).map(
-  ([path, type]) => ({ path, type }),
-);
+const INDEXES = Object.entries({
+  n: 'number',
+  tags: 'keyword',
+  'shop.open': 'boolean',
+  title: 'keyword',
+}).map(([path, type]) => ({ path, type }));
 const FILTERS = [
   { n: { $gt: 10, $lte: 20 } },
   { tags: null },
@@ -60,7 +63,12 @@ async function expectMatches(call: Rpc, filter: object, ids = idsWhere(sift(filt
     allPages(call, 'Scroll', { filter, limit: 150, with_payload: false }),
     call('Search', { filter, vector: [-1, 0], k: 5 }),
   ]);
-  expect({ filter, count, scrolled: idsOf(pages.flatMap((page) => page.points)), found: idsOf(hits) }).toEqual({
+  expect({
+    filter,
+    count,
+    scrolled: idsOf(pages.flatMap((page) => page.points)),
+    found: idsOf(hits),
+  }).toEqual({
     filter,
     count: ids.length,
     scrolled: ids,
@@ -84,14 +92,22 @@ describe.each(CASES)('over $transport, for the tenant $tenant', ({ rpc, tenant }
     const { call, collection } = await filled();
     const check = () => Promise.all(FILTERS.map((filter) => expectMatches(call, filter)));
     const change = (settings: Record<string, unknown>) =>
-      Promise.all([collection('UpdateCollection', settings), call('Upsert', { points: POINTS.slice(0, 9) }), check()]);
+      Promise.all([
+        collection('UpdateCollection', settings),
+        call('Upsert', { points: POINTS.slice(0, 9) }),
+        check(),
+      ]);
     const worded = { title: { $text: 'fox runs' } };
     await expect(call('Count', { filter: worded })).rejects.toMatchObject(invalid('text_fields'));
 
     await change({ payload_indexes: INDEXES, text_fields: [{ path: 'title' }] });
     await collection('OptimizeCollection');
     await check();
-    await expectMatches(call, worded, idsWhere(({ n }) => n % 3 === 0));
+    await expectMatches(
+      call,
+      worded,
+      idsWhere(({ n }) => n % 3 === 0),
+    );
 
     await change({ drop_payload_indexes: INDEXES.map(({ path }) => path), drop_text_fields: ['title'] });
     await expect(call('Count', { filter: worded })).rejects.toMatchObject(invalid('text_fields'));
@@ -100,7 +116,11 @@ describe.each(CASES)('over $transport, for the tenant $tenant', ({ rpc, tenant }
   it('compares and orders the dates of an indexed field as instants', async () => {
     const { call } = await filled({ payload_indexes: [{ path: 'at', type: 'datetime' }] });
     const filter = { at: { $gte: '2024-01-01T03:00:00Z', $lt: '2024-01-01T09:00:00+02:00' } };
-    await expectMatches(call, filter, idsWhere(({ n }) => n >= 3 && n < 7));
+    await expectMatches(
+      call,
+      filter,
+      idsWhere(({ n }) => n >= 3 && n < 7),
+    );
     const { points } = await call('Scroll', { order_by: { path: 'at', descending: true }, limit: 20 });
     expect(idsOf(points)).toEqual(idsOf(POINTS).toReversed().slice(0, 20));
   });
@@ -156,8 +176,14 @@ describe.each(CASES)('over $transport, for the tenant $tenant', ({ rpc, tenant }
     expect(await call('Delete', request)).toEqual({ deleted: POINTS.length - 5 });
     await call('Upsert', { points: [POINTS[9]] });
     expect(await call('Delete', request)).toEqual({ deleted: POINTS.length - 5 });
-    await expect(call('Delete', { ...request, filter: { n: 9 } })).rejects.toMatchObject(invalid('request_id'));
-    await expectMatches(call, {}, idsWhere(({ n }) => n < 5 || n === 9));
+    await expect(call('Delete', { ...request, filter: { n: 9 } })).rejects.toMatchObject(
+      invalid('request_id'),
+    );
+    await expectMatches(
+      call,
+      {},
+      idsWhere(({ n }) => n < 5 || n === 9),
+    );
   });
 
   it('loses no concurrent patch, and lets one write win in every index', async () => {

@@ -64,8 +64,12 @@ describe.each(transports(() => server))('tenants over %s', (_, rpc) => {
       Search: { vector: [1, 1] },
     })) {
       await expect(call(name, request)).rejects.toMatchObject(invalid(/^tenants? is required/));
-      await expect(asTenant(call, '€'.repeat(171))(name, request)).rejects.toMatchObject(invalid('513 bytes'));
-      await expect(asTenant(plain, '$shared')(name, request)).rejects.toMatchObject(invalid('has no tenants'));
+      await expect(asTenant(call, '€'.repeat(171))(name, request)).rejects.toMatchObject(
+        invalid('513 bytes'),
+      );
+      await expect(asTenant(plain, '$shared')(name, request)).rejects.toMatchObject(
+        invalid('has no tenants'),
+      );
     }
     await expect(plain('ListTenants')).rejects.toMatchObject(invalid('has no tenants'));
     for (const name of ['GetTenant', 'UpdateTenant', 'DeleteTenant']) {
@@ -95,7 +99,9 @@ describe.each(transports(() => server))('tenants over %s', (_, rpc) => {
 
     const left = inByteOrder(NAMES);
     const listed = async (limit: number) =>
-      (await allPages(call, 'ListTenants', { limit })).map(({ tenants }) => tenants.map(({ name }: any) => name));
+      (await allPages(call, 'ListTenants', { limit })).map(({ tenants }) =>
+        tenants.map(({ name }: any) => name),
+      );
     expect(await listed(1)).toEqual(left.map((name) => [name]));
     for (const name of NAMES) {
       expect(await listed(100)).toEqual([left]);
@@ -146,7 +152,8 @@ describe.each(transports(() => server))('tenants over %s', (_, rpc) => {
     const call = await newCollection(rpc, { ...SETTINGS, tenant_quota: { max_points: 3 } });
     const [alice, bob, shared] = [asTenant(call, 'alice'), asTenant(call, 'bob'), asTenant(call, '$shared')];
     const fill = (own: Rpc, count: number) => own('Upsert', { points: pointsOf('x', count) });
-    const full = (name: string) => failure(Status.RESOURCE_EXHAUSTED, new RegExp(`"${name}".*quota|quota.*"${name}"`));
+    const full = (name: string) =>
+      failure(Status.RESOURCE_EXHAUSTED, new RegExp(`"${name}".*quota|quota.*"${name}"`));
     await fill(alice, 2);
     await expect(fill(alice, 4)).rejects.toMatchObject(full('alice'));
     expect(await alice('Count')).toEqual({ count: 2 });
@@ -190,9 +197,17 @@ describe.each(transports(() => server))('tenants over %s', (_, rpc) => {
 it('deletes nothing when an HTTP client shortens the path of a tenant', async () => {
   const call = await newCollection((name, request) => server.client.call(name, request), SETTINGS);
   await call('Upsert', { tenant: '..', points: pointsOf('..', 1) });
-  const remove = (rest: string) => server.rest('DELETE', `/v1/collections/${call.collection}/tenants/${rest}`);
+  const remove = (rest: string) =>
+    server.rest('DELETE', `/v1/collections/${call.collection}/tenants/${rest}`);
   expect((await remove('..')).body.error.message).toContain('put "-" in the path');
-  for (const rest of ['%2E%2E?request_id=1', '.', '', 'a?tenant=..', '-?tenant=', '-?tenant=..&purge=maybe']) {
+  for (const rest of [
+    '%2E%2E?request_id=1',
+    '.',
+    '',
+    'a?tenant=..',
+    '-?tenant=',
+    '-?tenant=..&purge=maybe',
+  ]) {
     expect(await remove(rest)).toMatchObject({ body: { error: {} } });
   }
   expect((await remove('-?tenant=..&purge=false')).body).toEqual({ deleted: 1 });

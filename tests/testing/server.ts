@@ -93,7 +93,11 @@ export class TestServer {
   }
 }
 
-export function startServe(flags: Flags = {}, env?: NodeJS.ProcessEnv, under?: string[]): Promise<TestServer> {
+export function startServe(
+  flags: Flags = {},
+  env?: NodeJS.ProcessEnv,
+  under?: string[],
+): Promise<TestServer> {
   return new TestServer('serve', flags, env, under).start();
 }
 

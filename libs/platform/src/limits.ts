@@ -2,7 +2,7 @@ const MIB = 1024 * 1024;
 
 /** The bounds of the public API. */
 export const LIMITS = {
-  /** An id, a tenant, a path, or the name of a sparse vector. */
+  /** An id, a tenant, or the name of a sparse vector. */
   idBytes: 512,
   dimension: 16_384,
   payloadBytes: MIB,

@@ -74,7 +74,9 @@ describe('the catalogue', () => {
     await update('r2', { payloadIndexes: keywords('a', 'b', 'c') });
     await update('r3', { payloadIndexes: [{ path: 'a', type: 'number' }], dropPayloadIndexes: ['b'] });
     const tooMany = keywords(...Array.from({ length: 63 }, (_, at) => `field${at}`));
-    expect((await update('r4', { payloadIndexes: tooMany })).refusal?.message).toContain('65 payload_indexes');
+    expect((await update('r4', { payloadIndexes: tooMany })).refusal?.message).toContain(
+      '65 payload_indexes',
+    );
     expect((await update('r5', { m: 5, dropTextFields: ['a'] })).refusal?.message).toContain('"a"');
     expect(machine.state.collections.get(id)!.spec.settings).toEqual({
       ...settings,

@@ -1,7 +1,12 @@
 import { Module } from '@nestjs/common';
 import { DirectoryModule } from '../directory/directory.module';
+import { SearchModule } from '../search/search.module';
 import { CollectionsController } from './collections.controller';
 import { CollectionsService } from './collections.service';
 
-@Module({ imports: [DirectoryModule], controllers: [CollectionsController], providers: [CollectionsService] })
+@Module({
+  imports: [DirectoryModule, SearchModule],
+  controllers: [CollectionsController],
+  providers: [CollectionsService],
+})
 export class CollectionsModule {}

@@ -1,14 +1,18 @@
 import { compareIds } from '@nearcast/engine';
-import { type Call, CoordinatorLink, ShardLinks } from '@nearcast/platform';
+import { type Call, CoordinatorLink, expectedBytes } from '@nearcast/platform';
 import type { Collection } from '@nearcast/proto';
 import {
+  type CollectionSpec,
   type CreateCollectionRequest,
   type DeleteCollectionRequest,
-  ShardService,
   type UpdateCollectionRequest,
 } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
-import { Directory } from '../directory/directory';
+import { Pacer } from '../calls/pacer';
+import { CollectionView } from '../directory/collection-view';
+import { Directory, isStale } from '../directory/directory';
+import { Homes } from '../directory/homes';
+import { PresetRecalls, RECALL_TARGETS } from '../search/preset-recalls';
 import { checkCollectionName } from '../validation/fields';
 import { describeCollection, type ShardReport } from './description';
 
@@ -18,20 +22,21 @@ export class CollectionsService {
   constructor(
     @Inject(CoordinatorLink) private readonly coordinator: CoordinatorLink,
     @Inject(Directory) private readonly directory: Directory,
-    @Inject(ShardLinks) private readonly shards: ShardLinks,
+    @Inject(Homes) private readonly homes: Homes,
+    @Inject(PresetRecalls) private readonly presetRecalls: PresetRecalls,
   ) {}
 
   async create(request: CreateCollectionRequest, call: Call): Promise<Collection> {
     const { collection } = await this.coordinator.call(call, (api) => api.createCollection(request, call));
     await this.directory.refreshIfPossible(call);
     const empty = this.directory.catalog.shardIds.map((shard): ShardReport => ({ shard, stats: new Map() }));
-    return describeCollection(collection, empty);
+    return this.describe(collection, empty, call);
   }
 
   async get(name: string, call: Call): Promise<Collection> {
     await this.directory.refreshIfPossible(call);
     return this.directory.withCollection(name, call, async ({ spec }) =>
-      describeCollection(spec, await this.reports([spec.id], call)),
+      this.describe(spec, await this.reports([spec.id], call), call),
     );
   }
 
@@ -40,13 +45,19 @@ export class CollectionsService {
     await (this.directory.ready ? this.directory.refreshIfPossible(call) : this.directory.refresh(call));
     const specs = [...this.directory.catalog.collections.values()].sort((a, b) => compareIds(a.name, b.name));
     const reports = specs.length === 0 ? [] : await this.reports([], call);
-    return specs.map((spec) => describeCollection(spec, reports));
+    const pacer = new Pacer(call);
+    const collections: Collection[] = [];
+    for (const spec of specs) {
+      collections.push(await this.describeOnce(spec, reports, call));
+      if (pacer.due()) await pacer.pause();
+    }
+    return collections;
   }
 
   async update(request: UpdateCollectionRequest, call: Call): Promise<Collection> {
     const { collection } = await this.coordinator.call(call, (api) => api.updateCollection(request, call));
     await this.directory.refreshIfPossible(call);
-    return describeCollection(collection, await this.reports([collection.id], call));
+    return this.describeOnce(collection, await this.reports([collection.id], call), call);
   }
 
   async delete(request: DeleteCollectionRequest, call: Call): Promise<void> {
@@ -60,16 +71,30 @@ export class CollectionsService {
     await this.directory.refreshIfPossible(call);
   }
 
+  private async describe(spec: CollectionSpec, reports: ShardReport[], call: Call): Promise<Collection> {
+    const collection = describeCollection(spec, reports);
+    if (spec.settings.dimension === 0) return collection;
+    const view = new CollectionView(spec, this.directory.catalog);
+    const recalls = reports.map(({ stats }) => stats.get(spec.id)?.recalls ?? []);
+    return { ...collection, recall: await this.presetRecalls.of(view, recalls, call) };
+  }
+
+  /** For calls that do not start over when the cell map that recall is measured by has just been replaced. */
+  private describeOnce(spec: CollectionSpec, reports: ShardReport[], call: Call): Promise<Collection> {
+    return this.describe(spec, reports, call).catch((error: unknown) => {
+      if (isStale(error)) return describeCollection(spec, reports);
+      throw error;
+    });
+  }
+
   /** @param collections Empty for all. */
   private reports(collections: number[], call: Call): Promise<ShardReport[]> {
-    const { shardIds, topology } = this.directory.catalog;
-    return Promise.all(
-      shardIds.map(async (shard) => {
-        const request = { address: { clusterId: topology.clusterId, shard }, collections, recallTargets: [] };
-        const route = { service: ShardService, shard, to: 'any', lane: 'query' } as const;
-        const response = await this.shards.call(route, call, (api) => api.describe(request, call));
-        return { shard, stats: new Map(response.collections.map((stats) => [stats.collection, stats])) };
-      }),
-    );
+    const { shardIds, topology, collections: known } = this.directory.catalog;
+    const bytes = expectedBytes(collections.length || known.size, 2 * RECALL_TARGETS.length);
+    return this.homes.readEach(shardIds, bytes, call, async (api, shard) => {
+      const address = { clusterId: topology.clusterId, shard };
+      const response = await api.describe({ address, collections, recallTargets: RECALL_TARGETS }, call);
+      return { shard, stats: new Map(response.collections.map((stats) => [stats.collection, stats])) };
+    });
   }
 }

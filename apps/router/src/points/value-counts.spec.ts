@@ -27,7 +27,9 @@ describe('counts by value', () => {
   });
 
   it('keeps types apart, and orders ties by type and value', async () => {
-    const ordered = [null, -1, 0, 2, 10, '', '10', '2', 'null', false, true].map((value): [unknown, number] => [value, 1]);
+    const ordered = [null, -1, 0, 2, 10, '', '10', '2', 'null', false, true].map(
+      (value): [unknown, number] => [value, 1],
+    );
     expect((await merged([ordered.toReversed()], 100)).values).toEqual(ordered);
   });
 

@@ -4,5 +4,9 @@ import { DirectoryModule } from '../directory/directory.module';
 import { TenantsController } from './tenants.controller';
 import { TenantsService } from './tenants.service';
 
-@Module({ imports: [ClusterModule, DirectoryModule], controllers: [TenantsController], providers: [TenantsService] })
+@Module({
+  imports: [ClusterModule, DirectoryModule],
+  controllers: [TenantsController],
+  providers: [TenantsService],
+})
 export class TenantsModule {}

@@ -72,7 +72,10 @@ export class TenantsService {
   }
 
   async delete(request: DeleteTenantRequest, call: Call): Promise<DeleteTenantResponse> {
-    const identity = { requestId: requestIdOf(request), fingerprint: fingerprintOf(['deleteTenant', request.purge]) };
+    const identity = {
+      requestId: requestIdOf(request),
+      fingerprint: fingerprintOf(['deleteTenant', request.purge]),
+    };
     const deleted = await this.withTenants(request.collection, call, (view) => {
       const tenant = tenantOf('tenant', request.tenant, view.spec);
       return this.homes.delete(partsOf(view, tenant, { case: 'deleteTenant', value: {} }), identity, call);
