@@ -9,7 +9,7 @@ export interface Vectors {
 
 export interface DataSet {
   name: string;
-  metric: Metric;
+  metric: Exclude<Metric, 'hamming' | 'jaccard'>;
   base: Vectors;
   queries: Vectors;
   /** The class of each point and of each query, where the data set has classes. */

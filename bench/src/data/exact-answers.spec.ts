@@ -1,10 +1,11 @@
 import { readdirSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Metric } from '@nearcast/engine';
 import fc from 'fast-check';
 import { scratchFolders } from '../testing/files';
 import type { DataSet } from './data-set';
 import { cachedExactAnswers, computeExactAnswers, recallOf } from './exact-answers';
+
+type Metric = DataSet['metric'];
 
 function dataSet(metric: Metric, base: number[][], queries: number[][]): DataSet {
   const vectors = (rows: number[][]) => ({

@@ -1,5 +1,4 @@
 import { basename, join, resolve } from 'node:path';
-import type { Metric } from '@nearcast/engine';
 import { findDataFile } from './data-file';
 import { BenchError, type DataSet, firstVectors, vectorAt, type Vectors } from './data-set';
 import { readFvecs } from './fvecs';
@@ -16,7 +15,7 @@ export interface DataOptions {
   dataset: string;
   data?: string;
   cache: string;
-  metric?: Metric;
+  metric?: DataSet['metric'];
   points?: number;
   queries: number;
   k: number;

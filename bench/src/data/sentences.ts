@@ -51,10 +51,8 @@ export async function embedSentences(
   for (let from = done; from < texts.length; from += BATCH_TEXTS) {
     if ((from - done) % PROGRESS_TEXTS === 0)
       console.error(`Embedding sentences: ${from} of ${texts.length}`);
-    appendFileSync(
-      file,
-      await embedder.embed(order.slice(from, from + BATCH_TEXTS).map((row) => texts[row]!)),
-    );
+    const vectors = await embedder.embed(order.slice(from, from + BATCH_TEXTS).map((row) => texts[row]!));
+    appendFileSync(file, new Uint8Array(vectors.buffer, vectors.byteOffset, vectors.byteLength));
   }
 
   const values = new Float32Array(new Uint8Array(readFileSync(file)).buffer);
