@@ -9,6 +9,7 @@ import {
   type MarkRequest,
   type MarkResponse,
   type RecountResponse,
+  type StoredPoint,
   Tally,
 } from '@nearcast/proto/internal';
 import { CorruptionError } from '@nearcast/store';
@@ -74,12 +75,17 @@ export function inspect(replica: Replica, request: InspectRequest, call: Call): 
       points: rows.map(({ id, stored }) => ({
         id,
         version: stored?.version ?? 0,
-        checksum: stored ? crc32(stored.payload ?? NO_BYTES, stored.vectorChecksum) : 0,
+        checksum: stored ? contentChecksum(stored) : 0,
         owners: stored?.placements.map(({ shard }) => shard).filter((shard) => shard !== machine.shard) ?? [],
         inFlight: machine.outbox.marksOf(collection, [id]).length > 0,
       })),
     };
   });
+}
+
+/** Of what a record and its copy share. Each has its expiry in the time of its own shard. */
+function contentChecksum({ payload = NO_BYTES, vectorChecksum, expiresAtMs }: StoredPoint): number {
+  return crc32(expiresAtMs === 0 ? 'lasts' : 'expires', crc32(payload, vectorChecksum));
 }
 
 function dataLoss(cause: CorruptionError): StatusError {

@@ -41,8 +41,12 @@ export async function deleteInSteps(
         after = step.ids.at(-1) ?? after;
         allowance -= step.ids.length;
       }
-      if (outcome.case === 'again' || allowance < 0) release ??= replica.holds.take(target);
-      else release = void release?.();
+      if (outcome.case === 'again' || allowance < 0) {
+        release ??= replica.holds.take(target);
+      } else {
+        release?.();
+        release = undefined;
+      }
       if (target.tenant === SPREAD) await replica.delivered(outbox.allMarks(), call);
       if (outcome.case === 'done') return outcome.value;
     }

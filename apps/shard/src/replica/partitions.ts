@@ -7,16 +7,14 @@ import {
 } from '@nearcast/engine';
 import type { Call, StateStore } from '@nearcast/platform';
 import type { CollectionSpec } from '@nearcast/proto/internal';
+import { decodeKey, pages } from '@nearcast/store';
 import type { ShardClock } from '../state/clock';
 import { journaledScopes } from '../state/journal';
-import { COPIES, type Part, RECORDS, type Scope, SPREAD, spreadPart } from '../state/layout';
+import { COPIES, LARGE_POINTS, type Part, RECORDS, type Scope, SPREAD, spreadPart } from '../state/layout';
 import { RowSource } from '../state/source';
-import { tenantsAfter } from '../state/tenants';
 import type { View } from '../state/view';
 
 export type Indexes = Pick<Engine, 'partition' | 'drop' | 'describe' | 'optimize'>;
-
-const GRAPH_POINTS = 0;
 
 interface Home {
   shard: number;
@@ -77,7 +75,10 @@ export class Partitions {
   }
 
   describe(collection: number, recallTargets: number[]): Promise<IndexSummary> {
-    const { unindexed } = this.get(this.home.view.specs.get(collection)!, spreadPart(collection, COPIES)).stats();
+    const { unindexed } = this.get(
+      this.home.view.specs.get(collection)!,
+      spreadPart(collection, COPIES),
+    ).stats();
     return Promise.resolve({ unindexed, recalls: recallTargets.slice(0, 0) });
   }
 
@@ -108,7 +109,7 @@ export class Partitions {
     }
   }
 
-  /** The spread tenant's partitions, and those of the whole tenants that are large enough for a graph. */
+  /** The spread tenant's partitions, and those of the whole tenants that may be large enough for a graph. */
   private async *larger(collection: number): AsyncIterable<Partition> {
     const { store, view } = this.home;
     for (const part of [COPIES, RECORDS]) {
@@ -117,11 +118,12 @@ export class Partitions {
       const isUsed = part === COPIES ? tally.copies > 0 : tally.records.points > 0 && this.wantsRecords(spec);
       if (isUsed) yield this.get(spec, spreadPart(collection, part));
     }
-    if (view.tallies.get(collection)?.tenants === 0) return;
-    for await (const { record } of tenantsAfter(store, view.layout, { collection, tenant: '' })) {
-      const partition =
-        record.totals.points >= GRAPH_POINTS && (await this.find({ collection, part: record.part }));
-      if (partition) yield partition;
+    if ((view.tallies.get(collection)?.tenantRecords ?? 0) < LARGE_POINTS) return;
+    for await (const page of pages(store, view.layout.large(collection).range(), { rows: 256 })) {
+      for (const { key } of page) {
+        const partition = await this.find({ collection, part: decodeKey(key).at(-1) as number });
+        if (partition !== undefined) yield partition;
+      }
     }
   }
 }

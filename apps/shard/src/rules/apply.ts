@@ -19,7 +19,8 @@ export async function applyCommands(batch: Batch, commands: readonly Command[]):
     if (batch.pace.isSpent) await batch.pace.rest();
     batch.logIndex = commands[nth]!.index;
     batch.head.timeMs = Math.max(batch.head.timeMs, timeMs);
-    outcomes.push(await applyEntry(batch, kind, () => prefetch.reach(nth)));
+    if (kind?.case === 'write') await prefetch.reach(nth);
+    outcomes.push(await applyEntry(batch, kind, prefetch.requestKeys.get(nth)));
   }
   return outcomes;
 }
@@ -27,11 +28,11 @@ export async function applyCommands(batch: Batch, commands: readonly Command[]):
 async function applyEntry(
   batch: Batch,
   kind: ShardCommand['kind'],
-  prefetch: () => Promise<Buffer | undefined>,
+  requestKey: Buffer | undefined,
 ): Promise<Outcome> {
   switch (kind?.case) {
     case 'write':
-      return applyWrite(batch, kind.value, await prefetch());
+      return applyWrite(batch, kind.value, requestKey);
     case 'deliver':
       return applyDeliver(batch, kind.value);
     case 'place':

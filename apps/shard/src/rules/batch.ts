@@ -149,7 +149,8 @@ export class Batch {
       if (part.part === RECORDS && !this.base.journaled.has(collection)) {
         if (!wantsRecords(this.specs.get(collection)!) && !hasSparse(changes.values())) return;
         transaction.put(layout.journaled.key(collection), NO_BYTES);
-        transaction.put(layout.journal(part).key(this.base.logIndex), FLOOR);
+        const unjournaledAt = this.base.tallies.get(collection)?.records.changedAt ?? 0;
+        transaction.put(layout.journal(part).key(unjournaledAt), FLOOR);
         this.newlyJournaled.push(collection);
       }
       transaction.put(layout.journal(part).key(throughIndex), PointIds.encode({ ids: [...changes.keys()] }));

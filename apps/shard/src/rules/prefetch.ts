@@ -8,7 +8,8 @@ const ROWS_AHEAD = 512;
 
 /** Reads what many small writes need in two round trips, where each alone would take three. */
 export class Prefetch {
-  private readonly requestKeys = new Map<number, Buffer>();
+  /** Where the result of each write is kept, by its place among the entries. It takes a hash to work out. */
+  readonly requestKeys = new Map<number, Buffer>();
   /** The first entry that has not been read for. */
   private next = 0;
 
@@ -17,10 +18,9 @@ export class Prefetch {
     private readonly entries: readonly ShardCommand[],
   ) {}
 
-  /** Reads for the `nth` entry, a write, and some that follow. Returns the key of its result, if that was worked out. */
-  async reach(nth: number): Promise<Buffer | undefined> {
+  /** Reads for the `nth` entry and some that follow, unless that is done. */
+  async reach(nth: number): Promise<void> {
     if (nth >= this.next) await this.readFrom(nth);
-    return this.requestKeys.get(nth);
   }
 
   private async readFrom(first: number): Promise<void> {

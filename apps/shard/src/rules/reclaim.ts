@@ -1,6 +1,6 @@
 import type { CollectionSpec, ReclaimCommand } from '@nearcast/proto/internal';
 import { decodeKey } from '@nearcast/store';
-import { dueRange, firstTimeIn, isDue, nextExpiryOf } from '../state/expiry';
+import { dueRange, firstTimeIn, isDue } from '../state/expiry';
 import { AGAIN, type Batch, DONE, type Outcome } from './batch';
 import { deletePoints } from './delete-points';
 import type { PartWriter } from './part-writer';
@@ -18,9 +18,9 @@ export async function applyReclaim(batch: Batch, { collection, spread }: Reclaim
   await reclaim(new GuestWriter(batch, spec), POINTS_A_STEP);
   if (spread) await reclaim(new SpreadWriter(batch, spec), POINTS_A_STEP);
   await reclaimTenants(batch, spec);
-  const tally = batch.tally(collection);
-  const nextMs = nextExpiryOf(spread ? tally : { ...tally, records: tally.guests });
-  return isDue(nextMs, batch.head.timeMs) ? AGAIN : DONE;
+  const { guests, records, tenantExpiryMs } = batch.tally(collection);
+  const nextMs = [guests.nextExpiryMs, spread ? records.nextExpiryMs : 0, tenantExpiryMs];
+  return nextMs.some((expiryMs) => isDue(expiryMs, batch.head.timeMs)) ? AGAIN : DONE;
 }
 
 async function reclaimTenants(batch: Batch, spec: CollectionSpec): Promise<void> {

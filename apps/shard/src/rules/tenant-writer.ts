@@ -1,6 +1,7 @@
+import { NO_BYTES } from '@nearcast/proto';
 import type { CollectionSpec, Quota, TenantRecord, WriteRefusal } from '@nearcast/proto/internal';
 import { earliest, liveSize, type Size } from '../state/expiry';
-import { RECORDS } from '../state/layout';
+import { LARGE_POINTS, RECORDS } from '../state/layout';
 import { countTenant, emptyTotals } from '../state/tally';
 import { hasRow } from '../state/tenants';
 import type { Batch, PartitionChanges } from './batch';
@@ -72,6 +73,12 @@ export class TenantWriter extends PartWriter {
       transaction.put(layout.owner(part), Buffer.from(part.tenant));
     }
     if (before.part !== 0 && after.part === 0) batch.dropPart(part);
+    const isLarge = after.totals.points >= LARGE_POINTS;
+    if (isLarge !== before.totals.points >= LARGE_POINTS) {
+      const key = layout.large(part.collection).key(part.part);
+      if (isLarge) transaction.put(key, NO_BYTES);
+      else transaction.delete(key);
+    }
     if (hasRow(before)) countTenant(tally, part.tenant, before, -1);
     if (hasRow(after)) countTenant(tally, part.tenant, after, 1);
     batch.putTenant(part, after);

@@ -76,9 +76,9 @@ export async function* journaledScopes(reader: Reader, { journals }: Layout): As
   let last: Scope | undefined;
   for await (const page of pages(reader, journals.range(), TRIM_PAGE)) {
     for (const row of page) {
+      if (isFloor(row)) continue;
       const [collection, part] = decodeKey(row.key).slice(-3) as [number, number];
-      if (isFloor(row) || (last?.collection === collection && last.part === part)) continue;
-      yield (last = { collection, part });
+      if (last?.collection !== collection || last.part !== part) yield (last = { collection, part });
     }
   }
 }

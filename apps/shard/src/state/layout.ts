@@ -11,6 +11,9 @@ export const COPIES = 0;
 /** The spread tenant's part that holds its records. Whole tenants get the numbers above it. */
 export const RECORDS = 1;
 
+/** Part of the log's meaning. The engine gives no smaller partition a graph. */
+export const LARGE_POINTS = 1000;
+
 /** One table of points, and the partition of the engine that is derived from it. */
 export interface Scope {
   collection: number;
@@ -81,6 +84,11 @@ export class Layout {
   /** The whole tenants that have expiring points, in the order of their next expiry. */
   schedule(collection: number): Keyspace {
     return this.rows.within(collection, 'due');
+  }
+
+  /** Marks the parts of the whole tenants that have LARGE_POINTS, so that finding them takes no look at the rest. */
+  large(collection: number): Keyspace {
+    return this.rows.within(collection, 'large');
   }
 
   /** Holds the name of a part's whole tenant. */

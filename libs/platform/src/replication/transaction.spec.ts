@@ -22,6 +22,8 @@ it('reads as a Map of the stored rows and its own changes, and leaves the store 
         for (const [n, text] of made) {
           if (text === undefined) transaction.delete(encodeKey(n));
           else transaction.put(encodeKey(n), new TextEncoder().encode(text));
+          if (n % 3 === 0) await transaction.scan({ gte: encodeKey(0), lt: encodeKey(n) }, { rows: 1 });
+          if (n % 7 === 0) await transaction.prefetch(KEYS.slice(n, n + 10).map((some) => encodeKey(some)));
         }
 
         const values = await transaction.getMany(KEYS.map((n) => encodeKey(n)));
@@ -35,7 +37,7 @@ it('reads as a Map of the stored rows and its own changes, and leaves the store 
         expect(transaction.mutations()).toHaveLength(new Map(made).size);
       },
     );
-    await fc.assert(property, { seed: 1 });
+    await fc.assert(property, { seed: 1, numRuns: 60 });
   }));
 
 it('fills a page that the store cuts short for its size', () =>
