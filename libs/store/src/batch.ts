@@ -16,8 +16,8 @@ export interface NativeBatch {
 }
 
 /** The most that is handed to LevelDB, or asked of it, in one turn of the event loop. */
-export const ROWS_PER_TURN = 4096;
-const BYTES_PER_TURN = 4 << 20;
+export const ROWS_PER_TURN = 512;
+const BYTES_PER_TURN = 512 << 10;
 /** A batch keeps the memory of its largest write, so one that has grown past this is let go. */
 const KEPT_BYTES = 32 << 20;
 

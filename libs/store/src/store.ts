@@ -1,6 +1,5 @@
 import { mkdir } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ROWS_PER_TURN } from './batch';
 import { Database, type Tuning } from './database';
 import { rootCause, SnapshotLostError, StoreWriteError } from './errors';
 import { checkFormat, type Format, writeFormat } from './format';
@@ -35,6 +34,7 @@ interface Fault {
 /** A commit takes on no further write past these, so that its first writers are not kept long. */
 const GROUP_ROWS = 32_768;
 const GROUP_BYTES = 16 << 20;
+const CLEARED_ROWS_PER_SYNC = 4096;
 const RECOVERY_INTERVAL_MS = 250;
 const SNAPSHOT_POLL_MS = 20;
 
@@ -123,7 +123,7 @@ export class Store implements Reader {
   /** Deletes a range in bounded, synced batches. Not atomic: a failure leaves some of it. */
   async clear(range: Range): Promise<void> {
     for (let rest = range; ;) {
-      const keys = await this.read((database) => database.keys(rest, ROWS_PER_TURN));
+      const keys = await this.read((database) => database.keys(rest, CLEARED_ROWS_PER_SYNC));
       const last = keys.at(-1);
       if (last === undefined) return;
       const deletions = keys.map((key) => ({ key, value: undefined }));
