@@ -67,6 +67,8 @@ export interface NativeIndex extends NativeSearch {
   memoryBytes(): number;
   /** As written, one after the other. */
   readVectors(nodes: Uint32Array): Float32Array;
+  /** The live nodes in these pairs of a first node and an end, whose bit is set in the mask if there is one. */
+  countLive(ranges: Uint32Array, mask: Uint32Array | undefined): number;
   /** Those in [from, end). */
   liveNodes(from: number, end: number): Uint32Array;
 

@@ -1,9 +1,10 @@
 import { areCodesFit, hasOutgrownCodes, trainCodes } from './codes';
 import type { Contents } from './contents';
 import type { Check, IndexContext } from './context';
+import { InvertedLists } from './ivf/inverted-lists';
 import { tuneIndex } from './tuning';
 import type { IndexSettings } from './types';
-import { NO_MODEL, VectorIndex } from './vector-index';
+import { NO_MODEL, VectorIndex, type IndexShape } from './vector-index';
 
 /** A scan of fewer codes is about as fast as a walk, and exact. */
 export const GRAPH_POINTS = 2048;
@@ -25,7 +26,7 @@ export function haveSameIndex(a: IndexSettings, b: IndexSettings): boolean {
 }
 
 function wantsGraph(settings: IndexSettings, liveNodes: number): boolean {
-  return settings.type === 'hnsw' && liveNodes >= GRAPH_POINTS;
+  return settings.type !== 'flat' && liveNodes >= GRAPH_POINTS;
 }
 
 /** The nodes that wait for a graph, whether it exists yet or not. */
@@ -47,15 +48,18 @@ export function reasonToRebuild(
   const size = index.nodes.size();
   const live = index.nodes.liveCount();
   if (size - live > Math.max(TOLERATED_DEAD_NODES, MAX_DEAD_SHARE * size)) return 'many vectors were deleted';
+  if (index.graph instanceof InvertedLists && index.graph.hasManyNewcomers) return 'many vectors were added';
   if (index.graph) return undefined;
-  if (wantsGraph(settings, live)) return 'it is large enough for a graph';
+  if (wantsGraph(settings, live))
+    return `it is large enough for ${settings.type === 'ivf' ? 'lists' : 'a graph'}`;
   if (hasOutgrownCodes(context, index, settings)) return 'it has outgrown its codes';
   return undefined;
 }
 
 /**
- * Builds a new index of the live nodes while the present one serves, then switches to it. Vectors are handed
- * over, not copied. If there is no graph to lose, the switch comes first and the new graph is linked in service.
+ * Builds a new index of the live nodes while the present one serves, then switches to it. Nothing of a node that
+ * was dead at the call survives, not even in a model or a centroid. Vectors in files are handed over, not copied.
+ * If there is no graph to lose, the switch comes first and the new graph is linked in service.
  */
 export async function rebuild(
   context: IndexContext,
@@ -70,12 +74,20 @@ export async function rebuild(
   const model = await trainCodes(context, present.nodes, settings);
 
   let successor = new VectorIndex(context, { ...shape, model });
+  const startOver = async (simpler: IndexShape): Promise<void> => {
+    const abandoned = successor;
+    successor = new VectorIndex(context, simpler);
+    await abandoned.nodes.dispose();
+  };
   try {
+    if (successor.graph instanceof InvertedLists) {
+      const pause = (): Promise<void> => keepUp(present, check);
+      const isBuilt = await successor.graph.build({ source: present.nodes, check, pause });
+      if (!isBuilt) await startOver({ ...successor.shape, hasGraph: false });
+    }
     await adopt(successor, present, check);
     if (!(await areCodesFit(successor, check))) {
-      const coded = successor;
-      successor = new VectorIndex(context, shape);
-      await coded.nodes.dispose();
+      await startOver(shape);
       await adopt(successor, present, check);
     }
     if (successor.graph && present.graph?.linked) {
@@ -104,10 +116,15 @@ async function adopt(successor: VectorIndex, present: VectorIndex, check: Check)
 async function linkAside(successor: VectorIndex, present: VectorIndex, check: Check): Promise<void> {
   for (let round = 0; round < CATCH_UP_ROUNDS && successor.tail > SHORT_TAIL; round++) {
     while (successor.tail > 0) {
-      check();
+      await keepUp(present, check);
       await successor.link();
-      if (present.tail > SHORT_TAIL && !present.defect) await present.link();
     }
     await adopt(successor, present, check);
   }
+}
+
+/** The index that serves goes on linking what is written, so that its searches stay quick. */
+async function keepUp(present: VectorIndex, check: Check): Promise<void> {
+  check();
+  if (present.tail > SHORT_TAIL && !present.defect) await present.link();
 }

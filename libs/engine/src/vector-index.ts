@@ -5,12 +5,14 @@ import type { IndexContext } from './context';
 import type { Graph } from './graphs/graph';
 import { NativeGraph } from './graphs/native-graph';
 import { ReferenceGraph } from './graphs/reference-graph';
+import { InvertedLists } from './ivf/inverted-lists';
 import { engineAddon, type NativeIndex, type Placement } from './native';
 import type { Backend, IndexSettings } from './types';
 
 /** What is fixed for the life of an index. A rebuild chooses it anew. */
 export interface IndexShape {
   settings: IndexSettings;
+  /** Under `ivf`, the graph is the inverted lists. */
   hasGraph: boolean;
   /** The quantizer's model; empty if the index has no codes. */
   model: Float32Array;
@@ -43,18 +45,18 @@ export class VectorIndex {
   ) {
     const { settings, hasGraph, model } = shape;
     this.backend = context.backend;
-    const isNative = context.backend === 'native';
+    const hasNativeGraph = hasGraph && settings.type === 'hnsw' && context.backend === 'native';
     this.nodes = new (engineAddon().Index)(context.runtime, {
       dimension: storedDimension(settings),
       metric: settings.metric,
       placement: this.placement,
       model,
-      graph: hasGraph && isNative ? settings : undefined,
+      graph: hasNativeGraph ? settings : undefined,
     });
     if (!hasGraph) return;
-    this.graph = isNative
-      ? new NativeGraph(this.nodes)
-      : new ReferenceGraph(this.nodes, settings, context.scratchFolder);
+    if (hasNativeGraph) this.graph = new NativeGraph(this.nodes);
+    else if (settings.type === 'ivf') this.graph = new InvertedLists(this.nodes, settings, context.runtime);
+    else this.graph = new ReferenceGraph(this.nodes, settings, context.scratchFolder);
   }
 
   get placement(): Placement {

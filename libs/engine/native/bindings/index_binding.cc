@@ -32,6 +32,7 @@ Napi::Function IndexBinding::Define(Napi::Env env) {
                          InstanceMethod<&IndexBinding::LiveCount>("liveCount"),
                          InstanceMethod<&IndexBinding::MemoryBytes>("memoryBytes"),
                          InstanceMethod<&IndexBinding::ReadVectors>("readVectors"),
+                         InstanceMethod<&IndexBinding::CountLive>("countLive"),
                          InstanceMethod<&IndexBinding::LiveNodes>("liveNodes"),
                          InstanceMethod<&IndexBinding::RowBytes>("rowBytes"),
                          InstanceMethod<&IndexBinding::Gather>("gather"),
@@ -127,6 +128,23 @@ Napi::Value IndexBinding::ReadVectors(const Napi::CallbackInfo& info) {
   float* target = values.Data();
   for (uint32_t node : nodes) target = std::copy_n(table().vector(NodeOf(node)).values, dimension, target);
   return values;
+}
+
+Napi::Value IndexBinding::CountLive(const Napi::CallbackInfo& info) {
+  const VectorTable& vectors = table();
+  const View<uint32_t> bounds = ViewOf<uint32_t>(info[0]);
+  const bool is_masked = !info[1].IsUndefined();
+  const View<uint32_t> mask = is_masked ? ViewOf<uint32_t>(info[1]) : View<uint32_t>{};
+  const size_t limit = is_masked ? std::min<size_t>(vectors.size(), 32 * mask.size) : vectors.size();
+  size_t count = 0;
+  for (size_t i = 0; i + 1 < bounds.size; i += 2) {
+    const size_t end = std::min<size_t>(bounds.data[i + 1], limit);
+    for (uint32_t node = bounds.data[i]; node < end; node = (node | 31) + 1) {
+      const uint64_t bits = (vectors.LiveBits(node) & (is_masked ? mask.data[node / 32] : ~0u)) >> node % 32;
+      count += __builtin_popcount(bits & ((uint64_t{1} << std::min<size_t>(end - node, 32)) - 1));
+    }
+  }
+  return Napi::Number::New(info.Env(), count);
 }
 
 Napi::Value IndexBinding::LiveNodes(const Napi::CallbackInfo& info) {

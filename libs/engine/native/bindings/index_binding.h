@@ -38,6 +38,7 @@ class IndexBinding : public Napi::ObjectWrap<IndexBinding> {
   Napi::Value LiveCount(const Napi::CallbackInfo& info);
   Napi::Value MemoryBytes(const Napi::CallbackInfo& info);
   Napi::Value ReadVectors(const Napi::CallbackInfo& info);
+  Napi::Value CountLive(const Napi::CallbackInfo& info);
   Napi::Value LiveNodes(const Napi::CallbackInfo& info);
   Napi::Value Train(const Napi::CallbackInfo& info);
   Napi::Value Adopt(const Napi::CallbackInfo& info);

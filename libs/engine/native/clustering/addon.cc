@@ -24,7 +24,9 @@ Measure MeasureOf(Napi::Value dot) { return dot.ToBoolean() ? Measure::kDot : Me
 
 Geometry GeometryOf(Napi::Value metric) {
   const std::string name = metric.As<Napi::String>();
-  if (name == "cosine") return Geometry::kDirection;
+  // On zeros and ones, the cosine ranks much as Jaccard does, and the squared distance is the Hamming
+  // distance.
+  if (name == "cosine" || name == "jaccard") return Geometry::kDirection;
   return name == "dot" ? Geometry::kDirectionAndLength : Geometry::kValues;
 }
 

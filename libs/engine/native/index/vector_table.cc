@@ -146,21 +146,21 @@ size_t VectorTable::row_bytes(Column column) const {
 size_t VectorTable::MemoryBytes() const {
   const uint32_t rows = size_ - std::min(size_, mapped_rows_);
   return sizeof(*this) + facts_.MemoryBytes(rows) + codes_.MemoryBytes(rows) +
-         live_.MemoryBytes((size_ + 63) / 64) + values_.MemoryBytes() + duplicates_.MemoryBytes() +
+         live_.MemoryBytes((size_ + 31) / 32) + values_.MemoryBytes() + duplicates_.MemoryBytes() +
          (quantizer_ ? quantizer_->MemoryBytes() : 0);
 }
 
 void VectorTable::SetLive(uint32_t node, bool live) {
   if (IsLive(node) == live) return;
-  std::atomic<uint64_t>& word = LiveWord(node);
-  word.store(word.load(std::memory_order_relaxed) ^ uint64_t{1} << node % 64, std::memory_order_relaxed);
+  std::atomic<uint32_t>& word = LiveWord(node);
+  word.store(word.load(std::memory_order_relaxed) ^ 1u << node % 32, std::memory_order_relaxed);
   live_count_ += live ? 1 : -1;
 }
 
 void VectorTable::Reserve(size_t count) {
   if (count > kMaxNodes) throw std::length_error("a partition holds at most 536,870,912 vectors");
   values_.Reserve(count);
-  live_.Reserve((count + 63) / 64);
+  live_.Reserve((count + 31) / 32);
   if (count <= mapped_rows_) return;
   facts_.Reserve(count - mapped_rows_);
   codes_.Reserve(count - mapped_rows_);
@@ -175,7 +175,7 @@ uint32_t VectorTable::Append(Vector vector, uint32_t hash) {
 }
 
 uint32_t VectorTable::Admit() {
-  if (size_ % 64 == 0) new (&LiveWord(size_)) std::atomic<uint64_t>(0);
+  if (size_ % 32 == 0) new (&LiveWord(size_)) std::atomic<uint32_t>(0);
   SetLive(size_, true);
   return size_++;
 }

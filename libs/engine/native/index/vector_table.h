@@ -69,7 +69,9 @@ class VectorTable {
   const uint8_t* code(uint32_t node) const {
     return node < mapped_rows_ ? mapped_codes_ + node * codes_.row_bytes() : codes_[node - mapped_rows_];
   }
-  bool IsLive(uint32_t node) const { return LiveWord(node).load(std::memory_order_relaxed) >> node % 64 & 1; }
+  bool IsLive(uint32_t node) const { return LiveBits(node) >> node % 32 & 1; }
+  // One bit for each of the 32 nodes around this one, as in a mask.
+  uint32_t LiveBits(uint32_t node) const { return LiveWord(node).load(std::memory_order_relaxed); }
 
   const void* row(Column column, uint32_t node) const;
   size_t row_bytes(Column column) const;
@@ -98,8 +100,8 @@ class VectorTable {
     return node < mapped_rows_ ? mapped_facts_[node]
                                : *reinterpret_cast<const Facts*>(facts_[node - mapped_rows_]);
   }
-  std::atomic<uint64_t>& LiveWord(uint32_t node) const {
-    return *reinterpret_cast<std::atomic<uint64_t>*>(live_[node / 64]);
+  std::atomic<uint32_t>& LiveWord(uint32_t node) const {
+    return *reinterpret_cast<std::atomic<uint32_t>*>(live_[node / 32]);
   }
   Arena* pages() const { return placement_ == Placement::kPaged ? &scratch_->pages : nullptr; }
   void SetLive(uint32_t node, bool live);
@@ -124,7 +126,7 @@ class VectorTable {
   const uint8_t* mapped_codes_ = nullptr;
   Rows facts_;
   Rows codes_;
-  Rows live_{sizeof(std::atomic<uint64_t>)};
+  Rows live_{sizeof(std::atomic<uint32_t>)};
   VectorStore values_;
   Duplicates duplicates_;
 
