@@ -63,7 +63,7 @@ export function reasonToRebuild(
  */
 export async function rebuild(
   context: IndexContext,
-  contents: Contents,
+  contents: Pick<Contents, 'index' | 'replaceIndex'>,
   settings: IndexSettings,
   check: Check,
 ): Promise<void> {
