@@ -5,3 +5,4 @@ export { compareHits, compareIds } from './ranking';
 export type * from './types';
 export * from './clustering';
 export { checkQueryText, LANGUAGES, MAX_TEXT_FIELDS, TextError } from './text';
+export { checkFilter, checkFilterInSteps, checkPath, FilterError, instantOf, valuesAt } from './filters';

@@ -26,9 +26,14 @@ let lastId = 0;
 
 /** Throws a FilterError unless the bytes are a filter that has a meaning under this schema. */
 export function checkFilter(filter: Uint8Array, schema: PayloadSchema): void {
+  runAtOnce(checkFilterInSteps(filter, schema));
+}
+
+/** The same, for a caller that pauses wherever this yields. */
+export function* checkFilterInSteps(filter: Uint8Array, schema: PayloadSchema): Steps {
   const flaw = checkStruct(filter, MAX_LEVELS);
   if (flaw !== undefined) throw new FilterError('filter', `it ${flaw}`);
-  runAtOnce(compileFilter(filter, schema));
+  yield* compileFilter(filter, schema);
 }
 
 export function* compileFilter(filter: Uint8Array, schema: PayloadSchema): Steps<CompiledFilter> {
