@@ -1,4 +1,5 @@
 import { compareIds } from '../ranking';
+import type { Steps } from './steps';
 import type { ValueSet } from './value-set';
 
 export interface Field {
@@ -25,7 +26,7 @@ export type Leaf = { field: Field } & (
   | { kind: 'range'; bound: Bound }
   | { kind: 'exists' }
   | { kind: 'size'; length: number }
-  | { kind: 'text'; language: string; words: string; matches: (text: string) => boolean }
+  | { kind: 'text'; language: string; words: string; matches: (text: string) => Steps<boolean> }
   /** `$elemMatch`, which tests either the fields of an element or the element itself. */
   | { kind: 'element'; tests: 'fields' | 'value'; inner: Condition }
 );

@@ -32,14 +32,19 @@ export function* passing(
       return without(chosen, yield* passing(condition.child, rows, chosen));
     case 'element':
       return yield* havingElement(condition, rows, chosen);
-    default: {
-      const test = rowTestOf(condition);
+    case 'text': {
+      // Under $elemMatch a row may be the string itself.
+      const path = ['row', ...condition.field.parts].join('.');
       const passed: number[] = [];
       for (const position of chosen) {
-        if (test(rows[position]!)) passed.push(position);
-        // Breaking text into words is far slower than any comparison.
-        if (condition.kind === 'text') yield;
+        if (yield* condition.matches(textAt({ row: rows[position]! }, path))) passed.push(position);
+        yield;
       }
+      return passed;
+    }
+    default: {
+      const test = rowTestOf(condition);
+      const passed = chosen.filter((position) => test(rows[position]!));
       yield;
       return passed;
     }
@@ -57,7 +62,7 @@ function without(all: number[], some: number[]): number[] {
   return rest;
 }
 
-function rowTestOf(leaf: Exclude<Leaf, { kind: 'element' }>): (row: JsonValue) => boolean {
+function rowTestOf(leaf: Exclude<Leaf, { kind: 'element' | 'text' }>): (row: JsonValue) => boolean {
   const { parts, holdsInstants } = leaf.field;
   const someValue = (row: JsonValue, test: ValueTest): boolean =>
     someAt(row, parts, 'both', holdsInstants ? (value) => test(instantOf(value) ?? value) : test);
@@ -83,9 +88,6 @@ function rowTestOf(leaf: Exclude<Leaf, { kind: 'element' }>): (row: JsonValue) =
     case 'size':
       return (row) =>
         someAt(row, parts, 'array', (value) => Array.isArray(value) && value.length === leaf.length);
-    case 'text':
-      // Under $elemMatch a row may be the string itself.
-      return (row) => leaf.matches(textAt({ row }, ['row', ...parts].join('.')));
   }
 }
 

@@ -117,7 +117,8 @@ class Narrower {
       const { text } = this.indexes;
       if (!text?.fields.some(({ path, language }) => path === field.path && language === leaf.language))
         return undefined;
-      return exactly(intersect(this.live.slice(), text.matching(field.path, leaf.words)));
+      const found = yield* text.matching(field.path, leaf.words);
+      return exactly(intersect(this.live.slice(), found));
     }
     if (leaf.kind === 'exists') {
       const index = this.indexOf(field, undefined);

@@ -1,4 +1,6 @@
+import type { JsonObject } from '@nearcast/proto';
 import fc from 'fast-check';
+import { runAtOnce } from '../filters/steps';
 import { carryOn, Corpus } from '../testing/term-corpus';
 import { Analyzer } from './analyzer';
 import { checkQueryText, LANGUAGES, textAt, TextIndex, textMatcher } from './index';
@@ -18,8 +20,8 @@ async function finds(language: string, text: string, query: string) {
   const corpus = corpusOf(language, [text]);
   return [
     (await corpus.top(corpus.index.query(query), 1)).length === 1,
-    corpus.idsIn(corpus.index.matching('body', query)).length === 1,
-    textMatcher({ path: 'body', language }, query)(text),
+    corpus.idsIn(runAtOnce(corpus.index.matching('body', query))).length === 1,
+    runAtOnce(textMatcher({ path: 'body', language }, query)(text)),
   ];
 }
 
@@ -158,14 +160,14 @@ describe('a query', () => {
       { path: 'en', language: 'english' },
       { path: 'notes.de', language: 'german' },
     ]);
-    const corpus = new Corpus(index, [
+    const corpus = new Corpus<JsonObject, TextIndex>(index, [
       ['a', { en: 'running' }],
       ['b', { notes: [{ de: 'Häuser' }, { de: ['Gärten', 7, null] }] }],
       ['c', { en: 7, notes: 'running', other: 'Haus' }],
     ]);
     expect((await corpus.top(index.query('runs Hauses'), 10)).map(({ id }) => id)).toEqual(['a', 'b']);
-    expect(corpus.idsIn(index.matching('notes.de', 'Haus Garten'))).toEqual(['b']);
-    expect(corpus.idsIn(index.matching('en', 'haus'))).toEqual([]);
+    expect(corpus.idsIn(runAtOnce(index.matching('notes.de', 'Haus Garten')))).toEqual(['b']);
+    expect(corpus.idsIn(runAtOnce(index.matching('en', 'haus')))).toEqual([]);
     expect(textAt(corpus.values.get('b')!, 'notes.de')).toBe('Häuser\nGärten');
     expect(index.statistics('').documents).toBe(2);
   });

@@ -8,6 +8,9 @@ import { wordsOf } from './words';
  */
 export const ANALYZER_VERSION = `1, ICU ${process.versions.icu ?? 'none'}`;
 
+/** Well under a millisecond, unless all are new to the cache. */
+export const TOKENS_PER_STEP = 256;
+
 const MAX_CACHED_WORDS = 32_768;
 const ANY_APOSTROPHE = /'/;
 /** In English "don't" and "Ada's" are one word each, and "l'école" and "O'Brien" two. */

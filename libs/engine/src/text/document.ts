@@ -1,14 +1,14 @@
 import type { JsonObject } from '@nearcast/proto';
 import { valuesAt } from '../filters/paths';
+import type { Steps } from '../filters/steps';
 import type { Document } from '../postings/inverted-index';
 import type { TextField } from '../types';
-import { Analyzer } from './analyzer';
+import { Analyzer, TOKENS_PER_STEP } from './analyzer';
 
 /** A posting's value is how often the document has the term, above one bit for each field that has it. */
 export const MAX_TEXT_FIELDS = 16;
 /** BM25 has long levelled off by then. */
 const MAX_OCCURRENCES = 0x7fff;
-const TOKENS_PER_STEP = 256;
 
 export type AnalyzedText = Document<string>;
 
@@ -28,10 +28,7 @@ export function fieldBitsOf(fields: readonly TextField[]): number {
  * Reads all fields into one bag of words, and yields wherever its caller may pause. Stop words are kept, so that
  * `$text` and a query of nothing else can find them.
  */
-export function* analyzeInSteps(
-  payload: JsonObject,
-  fields: readonly TextField[],
-): Generator<void, AnalyzedText> {
+export function* analyzeInSteps(payload: JsonObject, fields: readonly TextField[]): Steps<AnalyzedText> {
   const fieldBits = fieldBitsOf(fields);
   const places = new Map<string, number>();
   const terms: string[] = [];

@@ -1,5 +1,6 @@
+import type { Steps } from '../filters/steps';
 import type { TextField } from '../types';
-import { Analyzer, type Token } from './analyzer';
+import { Analyzer, type Token, TOKENS_PER_STEP } from './analyzer';
 import { dictionaryWords } from './words';
 
 const MAX_QUERY_CHARACTERS = 16_384;
@@ -88,19 +89,21 @@ export function checkQueryText(text: string, fields: readonly TextField[]): void
 }
 
 /** `$text` without an index, for what `textAt` returns. Words that hold no term match nothing. Throws TextError. */
-export function textMatcher(field: TextField, words: string): (text: string) => boolean {
+export function textMatcher(field: TextField, words: string): (text: string) => Steps<boolean> {
   const required = requiredTerms(field, words);
   const wanted = new Set(required.flat());
   const analyzer = Analyzer.of(field.language);
-  return (text) => {
+  return function* (text) {
     const found = new Set<string>();
     const completes = (term: string | undefined): boolean => {
       if (term === undefined || !wanted.has(term) || found.has(term)) return false;
       found.add(term);
       return required.every((terms) => terms.some((one) => found.has(one)));
     };
+    let count = 0;
     for (const { terms, pair } of analyzer.tokensOf(text)) {
       if (terms.some(completes) || completes(pair)) return true;
+      if (++count % TOKENS_PER_STEP === 0) yield;
     }
     return false;
   };

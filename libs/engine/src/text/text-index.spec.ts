@@ -1,3 +1,4 @@
+import { runAtOnce } from '../filters/steps';
 import { carryOn, collectFrames, Corpus, type Ranked, readerOf, skewed } from '../testing/term-corpus';
 import { Generator } from '../testing/vectors';
 import { TextIndex } from './index';
@@ -159,8 +160,24 @@ describe('a text index', () => {
       const expected = [...corpus.values].filter(([, note]) =>
         words.split(' ').every((word) => note[path].split(' ').includes(word)),
       );
-      expect(corpus.idsIn(corpus.index.matching(path, words))).toEqual(expected.map(([id]) => id).sort());
+      expect(corpus.idsIn(runAtOnce(corpus.index.matching(path, words)))).toEqual(
+        expected.map(([id]) => id).sort(),
+      );
     }
+  });
+
+  it('is right about the slots that are not written while it matches', () => {
+    const random = new Generator(9);
+    const corpus = filled(random, 500);
+    const written = new Set<number>();
+    const steps = corpus.index.matching('body', 'w0 w1 w2');
+    let step = steps.next();
+    for (; !step.done; step = steps.next())
+      for (const slot of churn(corpus, random, 60, 900, 0.2)) written.add(slot);
+    const unwritten = (bitmap: Uint32Array) =>
+      corpus.idsIn(bitmap).filter((id) => id && !written.has(corpus.ids.indexOf(id)));
+    expect(unwritten(step.value).length).toBeGreaterThan(10);
+    expect(unwritten(step.value)).toEqual(unwritten(runAtOnce(corpus.index.matching('body', 'w0 w1 w2'))));
   });
 
   it('uses its room again, and holds none while empty', () => {
@@ -199,7 +216,7 @@ describe('a saved text index', () => {
     }
     await expectAsFresh(corpus, random);
     for (const [id, { body }] of [...corpus.values].filter(([, note], i) => note.body && i % 20 === 0)) {
-      expect(corpus.idsIn(corpus.index.matching('body', body))).toContain(id);
+      expect(corpus.idsIn(runAtOnce(corpus.index.matching('body', body)))).toContain(id);
     }
   });
 

@@ -1,5 +1,6 @@
 import type { JsonObject } from '@nearcast/proto';
 import type { Check } from '../context';
+import { runAtOnce, type Steps } from '../filters/steps';
 import type { FrameReader } from '../packs/frames';
 import { hasBitBetween } from '../postings/bitmaps';
 import { NO_TERM } from '../postings/dictionary';
@@ -13,6 +14,8 @@ import { ANALYZER_VERSION } from './analyzer';
 import { bm25Query, bm25Traits } from './bm25';
 import { type AnalyzedText, analyzeInSteps, fieldBitsOf, MAX_TEXT_FIELDS } from './document';
 import { requiredTerms, weightedTerms } from './query';
+
+const BLOCKS_PER_STEP = 512;
 
 /** The text fields of a partition, as one bag of words for each point. */
 export class TextIndex {
@@ -43,7 +46,7 @@ export class TextIndex {
 
   /** Replaces what the slot had. `analyzed` is what `analyze` of this index made of the payload. */
   put(slot: number, payload: JsonObject, analyzed?: AnalyzedText): void {
-    this.postings.put(slot, analyzed ?? this.analyzeAtOnce(payload));
+    this.postings.put(slot, analyzed ?? runAtOnce(analyzeInSteps(payload, this.fields)));
   }
 
   remove(slot: number): void {
@@ -60,8 +63,8 @@ export class TextIndex {
     return bm25Query(weights, statistics ?? this.statisticsOf(weights), this.fieldBits);
   }
 
-  /** The slots whose field has all the words. Slots past the end of the bitmap do not. */
-  matching(path: string, words: string): Uint32Array {
+  /** The slots whose field has all the words. Of a slot that is written during a pause it may say anything. */
+  *matching(path: string, words: string): Steps<Uint32Array> {
     const { postings } = this;
     const number = this.fields.findIndex((field) => field.path === path);
     if (number < 0) throw new Error(`${path} is not a text field`);
@@ -75,7 +78,7 @@ export class TextIndex {
     let candidates = new Uint32Array(Math.ceil(postings.slotCount / 32)).fill(0xffffffff);
     let found = new Uint32Array(candidates.length);
     for (const { keys } of required) {
-      for (const key of keys) this.mark(postings.find(key), fieldMask, candidates, found);
+      for (const key of keys) yield* this.mark(key, fieldMask, candidates, found);
       [candidates, found] = [found, candidates.fill(0)];
     }
     return candidates;
@@ -102,13 +105,6 @@ export class TextIndex {
     return JSON.stringify({ analyzer: ANALYZER_VERSION, fields });
   }
 
-  private analyzeAtOnce(payload: JsonObject): AnalyzedText {
-    for (const steps = analyzeInSteps(payload, this.fields); ;) {
-      const step = steps.next();
-      if (step.done) return step.value;
-    }
-  }
-
   private statisticsOf(weights: ReadonlyMap<string, number>): TextStatistics {
     const { postings } = this;
     const frequencies = Array.from(weights.keys(), (key) => postings.frequencyOf(key));
@@ -116,18 +112,23 @@ export class TextIndex {
   }
 
   /** Sets in `found` the candidates that have the term in the field. */
-  private mark(term: number, fieldMask: number, candidates: Uint32Array, found: Uint32Array): void {
-    if (term === NO_TERM) return;
-    const { lists } = this.postings;
-    let first = 0;
-    for (const block of lists.blocksOf(term)) {
-      const last = lists.lastSlotOf(block);
-      const count = hasBitBetween(candidates, first, last) ? lists.decode(block) : 0;
-      for (let i = 0; i < count; i++) {
-        const slot = decoded.slots[i]!;
-        if (decoded.values[i]! & fieldMask) found[slot >>> 5]! |= candidates[slot >>> 5]! & (1 << slot);
+  private *mark(key: string, fieldMask: number, candidates: Uint32Array, found: Uint32Array): Steps {
+    for (let first = 0; first < 32 * candidates.length; yield) {
+      const term = this.postings.find(key);
+      if (term === NO_TERM) return;
+      const { lists } = this.postings;
+      const blocks = lists.blocksOf(term);
+      const place = lists.seek(blocks, first);
+      if (place === blocks.length) return;
+      for (const block of blocks.slice(place, place + BLOCKS_PER_STEP)) {
+        const last = Math.min(lists.lastSlotOf(block), 32 * candidates.length - 1);
+        const count = first <= last && hasBitBetween(candidates, first, last) ? lists.decode(block) : 0;
+        for (let i = 0; i < count && decoded.slots[i]! <= last; i++) {
+          const slot = decoded.slots[i]!;
+          if (decoded.values[i]! & fieldMask) found[slot >>> 5]! |= candidates[slot >>> 5]! & (1 << slot);
+        }
+        first = last + 1;
       }
-      first = last + 1;
     }
   }
 }
