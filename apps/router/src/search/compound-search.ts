@@ -9,8 +9,11 @@ import { publicHit } from './public-hit';
 import { type Candidate, type Ranking, selectBest } from './scoring/candidate';
 import { chooseWinners } from './scoring/winners';
 
-/** Yields errands, and is resumed when all are done. It yields nothing where it may merely be paused. */
-export type Script<T> = Generator<readonly Errand[] | void, T, void>;
+/** What `Steps` yield where they may be interrupted. */
+type Pause = Steps<unknown> extends Generator<infer Yielded> ? Yielded : never;
+
+/** Yields errands, and is resumed when all are done. */
+export type Script<T> = Generator<readonly Errand[] | Pause, T, void>;
 
 /** Decay deepens in large steps, since each repeats the work of those before. */
 const DEEPENING = 10;

@@ -59,7 +59,7 @@ it('scales a ranking of equal scores to 1', () => {
 });
 
 it('ties the points that have the same ranks in another order, and orders them by id', () => {
-  const ids = [...'abcdefg'];
+  const ids = ['a', 'b', 'c', 'd', 'e', 'f', 'g'];
   const rotations = ids.map((_, by) =>
     rankingOf(Object.fromEntries(ids.map((id, at) => [id, (at + by) % 7]))),
   );
@@ -140,9 +140,7 @@ describe('on random rankings', () => {
         fc.integer({ min: 1, max: 40 }),
         (all, fusion, end) => {
           const lists = all.map((some) => rankingOf(some));
-          const expected = Object.keys(Object.assign({}, ...all) as Scores).map((id) =>
-            naiveScore(id, lists, fusion),
-          );
+          const expected = Object.keys(Object.assign({}, ...all)).map((id) => naiveScore(id, lists, fusion));
           const winners = fused(lists, fusion, { end, offset: 0, minScore: -Infinity });
           const close = (score: number) => expect.closeTo(score, 9);
           expect(winners.map(({ score }) => score)).toEqual(
