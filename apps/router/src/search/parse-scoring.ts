@@ -1,3 +1,4 @@
+import { instantOf } from '@nearcast/engine';
 import type { Decay as GivenDecay, Fusion as GivenFusion, FusionStrategy } from '@nearcast/proto';
 import { checkFieldPath } from '../validation/filter';
 import { checkRange } from '../validation/fields';
@@ -71,8 +72,8 @@ export function parseDecay({ path, halfLifeSeconds, origin }: GivenDecay): Decay
   if (!(halfLifeSeconds > 0 && Number.isFinite(halfLifeSeconds))) {
     throw new Refusal(`decay.half_life_seconds is ${halfLifeSeconds}, but must be a finite number above 0`);
   }
-  const originMs = origin === '' ? Date.now() : Date.parse(origin);
-  if (Number.isNaN(originMs)) {
+  const originMs = origin === '' ? Date.now() : instantOf(origin);
+  if (originMs === undefined) {
     throw new Refusal(`decay.origin is ${quote(origin)}, but must be a time such as "2026-01-31T12:00:00Z"`);
   }
   return { path, halfLifeMs: halfLifeSeconds * 1000, originMs };
