@@ -1,146 +1,79 @@
-import type { Calibration } from './calibration';
 import { Contents } from './contents';
-import type { Check, IndexContext } from './context';
-import { UnusableBlockError } from './errors';
-import { asBytes, asFloat32s, END_OF_SECTION, type FrameReader } from './packs/frames';
-import { NO_SLOT, type PlacedPoint, type PointTable } from './point-table';
+import type { Check, IndexContext, Owner } from './context';
+import type { Block } from './packs/block';
+import type { Draft } from './packs/block-writer';
+import type { Frame, FrameReader } from './packs/frames';
+import { NO_SLOT } from './point-table';
+import { unindexedNodes } from './rebuild';
+import { digestOf } from './settings';
 import { timeSlice } from './time-slice';
-import type { Backend, IndexSettings, PartitionSource } from './types';
+import type { PartitionSettings } from './types';
+import { restoreVectors, saveVectors } from './vector-checkpoint';
+import type { VectorIndex } from './vector-index';
 
-/*
- * A block is these frames, under the version of its pack file:
- *   Header, model, vectors..., end, points..., end, graph..., end, Trailer
- * Codes are not stored. They follow from the model and the vectors.
- */
+// A block is the frames of the vectors (none for dimension 0), then of the points, then of the attributes.
 
-interface Header {
-  backend: Backend;
-  settings: IndexSettings;
-  hasGraph: boolean;
-  chosenAtNodes: number;
-  nodes: number;
-  linked: number;
-  calibration?: Calibration | undefined;
-  defect?: string | undefined;
-}
+const NODES_PER_STEP = 16_384;
 
-interface Trailer {
-  /** The block holds no change after this one. */
-  latestLogIndex: number;
-}
-
-const FRAME_BYTES = 512 * 1024;
-const MAX_FRAME_ITEMS = 1024;
-/** Node (u32), bytes of the id (u32), bytes of the payload (u32), version (f64). */
-const POINT_HEADER_BYTES = 20;
-
-function jsonFrame(value: Header | Trailer): Buffer {
-  return Buffer.from(JSON.stringify(value));
+export function unindexedOf({ index, attributes }: Contents, settings: PartitionSettings): number {
+  return unindexedNodes(index, settings) + attributes.unindexed;
 }
 
 /**
- * Changes go on while this runs, so a point that changes meanwhile may be saved old, new, twice or not at all.
- * That is harmless: a load replays every change after the log index that was noted before the first frame.
+ * Changes go on while its frames are read, so a point that changes meanwhile may be saved old, new or not at all.
+ * That is harmless: a load replays every change after the log index that is noted here.
  */
-export async function* writeCheckpoint(
-  { backend }: IndexContext,
-  { index, points }: Contents,
-  source: PartitionSource,
-  check: Check,
-): AsyncIterable<Uint8Array> {
-  check();
-  const { settings, hasGraph, chosenAtNodes, model } = index.shape;
-  const { calibration, defect } = index;
-  const nodes = index.nodes.size();
-  const linked = index.graph?.linked ?? 0;
-  yield jsonFrame({ backend, settings, hasGraph, chosenAtNodes, nodes, linked, calibration, defect });
-  yield asBytes(model);
+export function draftCheckpoint(contents: Contents, { key, settings, source }: Owner, check: Check): Draft {
+  const { points, index, attributes, logIndex } = contents;
+  let earliestExpiryMs = Infinity;
+  let unindexed = 0;
 
-  const step = Math.min(MAX_FRAME_ITEMS, Math.ceil(FRAME_BYTES / (4 * settings.dimension)));
-  for (let from = 0; from < nodes; from += step) {
-    await timeSlice.pace();
+  async function* frames(): AsyncIterable<Frame> {
     check();
-    yield asBytes(
-      index.nodes.readVectors(Uint32Array.from({ length: Math.min(step, nodes - from) }, (_, i) => from + i)),
-    );
+    earliestExpiryMs = points.earliestExpiryMs;
+    unindexed = unindexedOf(contents, settings);
+    const vectors = index && saveVectors(index, check);
+    if (vectors) yield* vectors.frames;
+    yield* points.save(vectors?.nodes ?? 0, check);
+    yield* attributes.save(check);
   }
-  yield END_OF_SECTION;
 
-  for (let slot = 0, end = points.slotCount; slot < end;) {
-    await timeSlice.pace();
-    check();
-    const slots: number[] = [];
-    for (let bytes = 0; slot < end && bytes < FRAME_BYTES && slots.length < MAX_FRAME_ITEMS; slot++) {
-      if (points.idAt(slot) === undefined || points.nodeAt(slot) >= nodes) continue;
-      slots.push(slot);
-      bytes += points.payloadBytesAt(slot);
-    }
-    if (slots.length > 0) yield encodePoints(points, slots);
-  }
-  yield END_OF_SECTION;
-
-  if (index.graph && linked > 0) yield* index.graph.save();
-  yield END_OF_SECTION;
-  check();
-  yield jsonFrame({ latestLogIndex: source.logIndex() });
+  return {
+    key,
+    check,
+    expectedBytes: contents.memoryBytes + points.payloadBytes + 4 * settings.dimension * points.size,
+    frames: frames(),
+    describe: () => ({
+      facts: {
+        logIndex,
+        latestLogIndex: source.logIndex(),
+        points: points.size,
+        memoryBytes: contents.memoryBytes,
+        unindexed,
+        earliestExpiryMs,
+        settingsDigest: digestOf(settings),
+        hasAttributes: attributes.hasPostings || attributes.fieldIndexes.length > 0,
+        hasDeadVectors: contents.deadVectors > 0,
+      },
+      state: { unindexed, calibration: index?.calibration },
+    }),
+  };
 }
 
-function encodePoints(points: PointTable, slots: number[]): Buffer {
-  const payloads = points.readPayloads(slots);
-  const idBytes = slots.reduce((sum, slot) => sum + Buffer.byteLength(points.idAt(slot)!), 0);
-  const frame = Buffer.allocUnsafe(slots.length * POINT_HEADER_BYTES + idBytes + payloads.length);
-  let offset = 0;
-  let payloadOffset = 0;
-  for (const slot of slots) {
-    const idLength = frame.write(points.idAt(slot)!, offset + POINT_HEADER_BYTES);
-    const payloadLength = points.payloadBytesAt(slot);
-    offset = frame.writeUInt32LE(points.nodeAt(slot), offset);
-    offset = frame.writeUInt32LE(idLength, offset);
-    offset = frame.writeUInt32LE(payloadLength, offset);
-    offset = frame.writeDoubleLE(points.versionAt(slot), offset) + idLength;
-    offset += payloads.copy(frame, offset, payloadOffset, (payloadOffset += payloadLength));
-  }
-  return frame;
-}
-
-function decodePoints(frame: Buffer): PlacedPoint[] {
-  const points: PlacedPoint[] = [];
-  for (let offset = 0; offset < frame.length;) {
-    const idEnd = offset + POINT_HEADER_BYTES + frame.readUInt32LE(offset + 4);
-    const end = idEnd + frame.readUInt32LE(offset + 8);
-    points.push({
-      id: frame.toString('utf8', offset + POINT_HEADER_BYTES, idEnd),
-      version: frame.readDoubleLE(offset + 12),
-      node: frame.readUInt32LE(offset),
-      payload: frame.subarray(idEnd, end),
-    });
-    offset = end;
-  }
-  return points;
-}
-
-/** The index keeps the settings that it was saved with; only the kind of vector must be the wanted one. */
+/** The vector index keeps the settings that it was saved with; only the kind of vector must be the wanted one. */
 export async function readCheckpoint(
   context: IndexContext,
+  block: Block,
   frames: FrameReader,
-  wanted: IndexSettings,
-  source: PartitionSource,
+  settings: PartitionSettings,
 ): Promise<Contents> {
-  const header = JSON.parse((await frames.next()).toString()) as Header;
-  const { settings, hasGraph, chosenAtNodes } = header;
-  if (header.backend !== context.backend)
-    throw new UnusableBlockError(`the ${header.backend} back end wrote it`);
-  if (settings.dimension !== wanted.dimension || settings.metric !== wanted.metric) {
-    throw new UnusableBlockError('it has another dimension or metric');
-  }
-
-  const model = asFloat32s(await frames.next()).slice();
-  const contents = new Contents(context, { settings, hasGraph, chosenAtNodes, model });
+  const index = settings.dimension > 0 ? await restoreVectors(context, frames, settings) : undefined;
+  const contents = new Contents(context, settings, index);
   try {
-    await readSections(contents, header, frames);
-    const trailer = JSON.parse((await frames.next()).toString()) as Trailer;
-    if (trailer.latestLogIndex > source.logIndex())
-      throw new UnusableBlockError('it is newer than the records');
+    await contents.points.restore(frames, index?.nodes.size() ?? 0);
+    if (index) await killUnused(contents, index);
+    if (block.hasDeadVectors) contents.deadVectors++;
+    await contents.attributes.restore(frames);
     return contents;
   } catch (error) {
     await contents.dispose();
@@ -148,25 +81,11 @@ export async function readCheckpoint(
   }
 }
 
-async function readSections({ index, points }: Contents, header: Header, frames: FrameReader): Promise<void> {
-  const { dimension } = header.settings;
-  // The vectors are distinct, so adding them in order gives each its old number.
-  for await (const frame of frames.section()) {
-    const values = asFloat32s(frame);
-    const length = values.length / dimension;
-    index.nodes.add(Array.from({ length }, (_, i) => values.subarray(i * dimension, (i + 1) * dimension)));
+async function killUnused(contents: Contents, { nodes }: VectorIndex): Promise<void> {
+  for (let node = 0, end = nodes.size(); node < end; node++) {
+    if (node % NODES_PER_STEP === NODES_PER_STEP - 1) await timeSlice.pace();
+    if (contents.points.firstSlotOf(node) !== NO_SLOT) continue;
+    nodes.kill(node);
+    contents.deadVectors++;
   }
-  for await (const frame of frames.section()) points.write(decodePoints(frame));
-  for (let node = 0; node < index.nodes.size(); node++) {
-    if (node % 4096 === 0) await timeSlice.pace();
-    if (points.firstSlotOf(node) === NO_SLOT) index.nodes.kill(node);
-  }
-
-  if (index.graph && header.linked > 0) await index.graph.restore(frames, header.linked);
-  else await frames.next();
-  if (index.nodes.size() !== header.nodes || (index.graph?.linked ?? 0) !== header.linked) {
-    throw new UnusableBlockError('it does not hold what its header says');
-  }
-  index.calibration = header.calibration;
-  index.defect = header.defect;
 }

@@ -1,71 +1,136 @@
-import type { IndexContext } from './context';
-import { PointTable, type PlacedPoint } from './point-table';
-import type { Change, Point } from './types';
-import { VectorIndex, type IndexShape } from './vector-index';
+import { Attributes } from './attributes';
+import type { Check, IndexContext } from './context';
+import { NO_NODE, NO_SLOT, PointTable, type Edit } from './point-table';
+import { timeSlice } from './time-slice';
+import type { Change, PartitionSettings, PartitionSource, Point } from './types';
+import { NO_MODEL, VectorIndex } from './vector-index';
 
-const MAX_CHUNK_CHANGES = 256;
-const MAX_CHUNK_BYTES = 512 * 1024;
+/** The work of one step of writing, in units of a byte copied. It takes a millisecond or two. */
+const STEP_WORK = 512 * 1024;
+const STEP_CHANGES = 256;
+const WORK = { change: STEP_WORK / STEP_CHANGES, textByte: 16, postingByte: 64, sparseValue: 256 };
 
 export function isPoint(change: Change): change is Point {
   return !('deleted' in change);
 }
 
-/** Splits changes into pieces that take well under a millisecond to write. */
-export function* chunksOf(changes: Iterable<Change>): Iterable<Change[]> {
-  let chunk: Change[] = [];
-  let bytes = 0;
-  for (const change of changes) {
-    chunk.push(change);
-    if (isPoint(change)) bytes += change.vector.byteLength + change.payload.length;
-    if (chunk.length < MAX_CHUNK_CHANGES && bytes < MAX_CHUNK_BYTES) continue;
-    yield chunk;
-    chunk = [];
-    bytes = 0;
-  }
-  if (chunk.length > 0) yield chunk;
-}
-
 /** What a loaded partition holds. Invariant: a node of the index is live if and only if a point uses it. */
 export class Contents {
   readonly points: PointTable;
-  index: VectorIndex;
+  readonly attributes: Attributes;
+  /** Undefined for dimension 0. */
+  index: VectorIndex | undefined;
   /** Every change up to this one is in. Later ones may be too. */
   logIndex = 0;
-  /** How many changes and links a restart would have to redo. */
+  /** Rises with every write and renumbering. */
+  changeCount = 0;
+  /** How many changes and links a load would have to redo. */
   unsavedWork = 0;
+  /** Nodes that lost their last point since the build of the index began. Its model may have learnt from them. */
+  deadVectors = 0;
 
-  constructor(context: IndexContext, shape: IndexShape) {
+  /** Takes over `index`, or starts an empty one. */
+  constructor(context: IndexContext, settings: PartitionSettings, index?: VectorIndex) {
     this.points = new PointTable(context.runtime);
-    this.index = new VectorIndex(context, shape);
+    this.points.setPaged(settings.type === 'ivf');
+    this.attributes = new Attributes(this.points, settings);
+    if (settings.dimension === 0) return;
+    this.index =
+      index ?? new VectorIndex(context, { settings, hasGraph: false, model: NO_MODEL, chosenAtNodes: 0 });
   }
 
   get memoryBytes(): number {
-    return this.points.memoryBytes + this.index.memoryBytes;
+    return this.points.memoryBytes + this.attributes.memoryBytes + (this.index?.memoryBytes ?? 0);
   }
 
-  /** An unchanged vector finds its old node, so a change of payload leaves the graph alone. */
-  write(changes: readonly Change[]): void {
-    const nodes = this.index.nodes.add(changes.filter(isPoint).map((point) => point.vector));
-    let placed = 0;
-    const edits = changes.map((change): PlacedPoint | string =>
-      isPoint(change)
-        ? { id: change.id, version: change.version, node: nodes[placed++]!, payload: change.payload }
-        : change.id,
-    );
-    for (const node of this.points.write(edits)) this.index.nodes.kill(node);
-    this.unsavedWork += changes.length;
+  configure(settings: PartitionSettings): void {
+    this.points.setPaged(settings.type === 'ivf');
+    this.attributes.configure(settings);
+    this.changeCount++;
+  }
+
+  /** Writes in steps, and calls `afterStep` between them. Calls must not overlap. */
+  async write(changes: readonly Change[], check: Check, afterStep: () => void): Promise<void> {
+    for (let from = 0, end = 0; from < changes.length; from = end) {
+      await this.points.prepare(Math.min(STEP_CHANGES, changes.length - from), check);
+      check();
+      for (let work = 0; end < changes.length && work < STEP_WORK;) work += this.workOf(changes[end++]!);
+      const step = changes.slice(from, end);
+      await this.attributes.prepare(step.filter(isPoint), check);
+      await timeSlice.pace();
+      check();
+      this.writeStep(step);
+      afterStep();
+    }
+  }
+
+  hasExpired(source: PartitionSource): boolean {
+    const { earliestExpiryMs } = this.points;
+    return earliestExpiryMs !== Infinity && earliestExpiryMs <= source.timeMs();
+  }
+
+  /** Deletes every point that has expired by the time of the call. */
+  async expire(source: PartitionSource, check: Check): Promise<void> {
+    for (const nowMs = source.timeMs(); this.points.earliestExpiryMs <= nowMs;) {
+      await timeSlice.pace();
+      check();
+      let work = 0;
+      const slots = this.points.takeExpired(nowMs, (slot) => {
+        const hasRoom = work < STEP_WORK;
+        work += WORK.change + WORK.postingByte * this.attributes.postingBytesAt(slot);
+        return hasRoom;
+      });
+      if (slots.length > 0) this.edit(slots, (slot) => this.attributes.remove(slot));
+    }
   }
 
   /** Switches, in one step, to an index that has been adopting from the present one. */
   async replaceIndex(successor: VectorIndex): Promise<void> {
-    const old = this.index;
+    const old = this.index!;
     this.points.renumber(successor.nodes.takeOver(old.nodes), successor.nodes.size());
     this.index = successor;
+    this.changeCount++;
     this.unsavedWork += 1 + successor.nodes.size();
     await old.nodes.dispose();
   }
 
   async dispose(): Promise<void> {
-    await Promise.all([this.points.dispose(), this.index.nodes.dispose()]);
+    await Promise.all([this.points.dispose(), this.index?.nodes.dispose()]);
+  }
+
+  private workOf(change: Change): number {
+    const { attributes } = this;
+    const slot = attributes.hasPostings ? this.points.slotOf(change.id) : NO_SLOT;
+    const removal = slot === NO_SLOT ? 0 : WORK.postingByte * attributes.postingBytesAt(slot);
+    if (!isPoint(change)) return WORK.change + removal;
+    const { vector, payload, sparse = [] } = change;
+    let work = vector.byteLength + payload.length * (attributes.hasPostings ? WORK.textByte : 1);
+    for (const { indices } of sparse) work += WORK.sparseValue * indices.length;
+    return Math.max(WORK.change, work) + removal;
+  }
+
+  /** An unchanged vector finds its old node, so a change of payload leaves the graph alone. */
+  private writeStep(changes: readonly Change[]): void {
+    const nodes = this.index?.add(changes.filter(isPoint).map((point) => point.vector));
+    let placed = 0;
+    const edits = changes.map((change): Edit => {
+      if (!isPoint(change)) return change.id;
+      const { id, version, payload, expiresAtMs } = change;
+      return { id, version, payload, expiresAtMs, node: nodes ? nodes[placed++]! : NO_NODE };
+    });
+    this.edit(edits, (slot, position) => {
+      const change = changes[position]!;
+      if (isPoint(change)) this.attributes.put(slot, change);
+      else this.attributes.remove(slot);
+    });
+  }
+
+  private edit(edits: readonly Edit[], onEdit: (slot: number, position: number) => void): void {
+    for (const node of this.points.write(edits, onEdit)) {
+      this.index!.nodes.kill(node);
+      this.deadVectors++;
+    }
+    this.changeCount++;
+    this.unsavedWork += edits.length;
   }
 }

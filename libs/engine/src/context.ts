@@ -1,6 +1,6 @@
 import type { NativeRuntime } from './native';
 import type { PackStore } from './packs/pack-store';
-import type { Backend, EngineEvent } from './types';
+import type { Backend, EngineEvent, PartitionKey, PartitionSettings, PartitionSource } from './types';
 
 /** What an index needs from its engine. */
 export interface IndexContext {
@@ -18,3 +18,12 @@ export interface PartitionContext extends IndexContext {
 
 /** Throws if the work that calls it should stop. */
 export type Check = () => void;
+
+/** A partition, as those who work for it see it. */
+export interface Owner {
+  readonly key: PartitionKey;
+  readonly settings: PartitionSettings;
+  readonly source: PartitionSource;
+  /** Throws once the partition is dropped or closed. */
+  readonly check: Check;
+}

@@ -241,8 +241,8 @@ describe.each<Backend>(['native', 'hnswlib-node'])('a partition of the %s back e
     await rig.engine.drop({ shard: 0 });
     await optimizing;
     await expect(partition.apply([], 9)).rejects.toThrow(PartitionDroppedError);
-    await until(() => rig.engine.stats().mappedBytes === 0);
-    expect(rig.engine.stats()).toMatchObject({ loadedPartitions: 0, memoryBytes: 0 });
+    await until(() => rig.engine.stats().memoryBytes === 0);
+    expect(rig.engine.stats()).toMatchObject({ loadedPartitions: 0, mappedBytes: 0 });
   });
 
   it('refuses bad input by name, and stores nothing of it', async () => {

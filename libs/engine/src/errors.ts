@@ -10,6 +10,19 @@ export class PartitionDroppedError extends Error {
   }
 }
 
+export class EngineClosedError extends Error {
+  override readonly name = 'EngineClosedError';
+
+  constructor() {
+    super('the indexes of this node are being closed');
+  }
+}
+
+/** What a call was using is no longer loaded. It never leaves the engine: the call starts over. */
+export class UnloadedError extends Error {
+  override readonly name = 'UnloadedError';
+}
+
 export class SearchCancelledError extends Error {
   override readonly name = 'SearchCancelledError';
 

@@ -1,191 +1,140 @@
-import { performance } from 'node:perf_hooks';
-import { chunksOf, isPoint, type Contents } from './contents';
-import type { PartitionContext } from './context';
-import { asError, PartitionDroppedError, SearchCancelledError } from './errors';
-import { loadContents } from './load';
-import { haveSameIndex, unindexedNodes } from './rebuild';
+import type { Backlog } from './backlog';
+import type { Contents } from './contents';
+import type { Check, Owner } from './context';
+import { SearchCancelledError } from './errors';
+import { countPoints, countValues, listPoints } from './reads';
+import { rankContents, textStatisticsOf } from './reads/rank';
+import type { Resident } from './resident';
+import type { Residents } from './residents';
 import { searchContents } from './search';
 import { timeSlice } from './time-slice';
 import type {
   Change,
+  Filter,
   Hit,
-  PartitionSettings,
+  Listing,
   Partition,
   PartitionKey,
+  PartitionSettings,
   PartitionSource,
   PartitionStats,
   Query,
+  TermQuery,
+  TextStatistics,
 } from './types';
-import { Upkeep, type Owner } from './upkeep';
 import { validateChanges, validateQuery, validateSettings } from './validation';
 
-interface Loading {
-  name: 'loading';
-  /** The latest change of each id that arrived during the load. */
-  arrivals: Map<string, Change>;
-  ready: Promise<Loaded>;
-  abort: (error: Error) => void;
-}
+type Cancelled = (() => boolean) | undefined;
 
-interface Loaded {
-  name: 'loaded';
-  contents: Contents;
-  upkeep: Upkeep;
-}
-
-type State = { name: 'unloaded' } | Loading | Loaded | { name: 'ended' };
-
-function copyOf(change: Change): Change {
-  if (!isPoint(change)) return change;
-  return { ...change, vector: change.vector.slice(), payload: new Uint8Array(change.payload) };
-}
-
-/** The life of one partition: it loads on first use, and ends when it is dropped or its engine closes. */
-export class LazyPartition implements Partition, Owner {
-  private state: State = { name: 'unloaded' };
-  /** Settles when the latest load has finished or freed what it had. */
-  private lastLoad: Promise<void> = Promise.resolve();
-  private lastAppliedIndex: number | undefined;
+/** A partition as its callers see it. The handle holds nothing that the engine has to keep or free. */
+export class PartitionHandle implements Partition, Owner {
+  readonly check: Check;
+  private readonly known: Resident | undefined;
 
   constructor(
-    private readonly context: PartitionContext,
+    private readonly residents: Residents,
+    private readonly backlog: Backlog,
     readonly key: PartitionKey,
-    public settings: PartitionSettings,
-    public source: PartitionSource,
+    readonly settings: PartitionSettings,
+    readonly source: PartitionSource,
   ) {
+    this.check = residents.guard(key);
+    this.check();
     validateSettings(settings);
-    this.settings = { ...settings };
-  }
-
-  readonly check = (): void => {
-    if (this.state.name === 'ended') throw new PartitionDroppedError(this.key);
-  };
-
-  get memoryBytes(): number {
-    return this.state.name === 'loaded' ? this.state.contents.memoryBytes : 0;
-  }
-
-  configure(settings: PartitionSettings, source: PartitionSource): void {
-    if (settings.dimension !== this.settings.dimension || settings.metric !== this.settings.metric) {
-      throw new RangeError(
-        `collection ${this.key.collection} cannot change its dimension or metric; drop it first`,
-      );
-    }
-    this.source = source;
-    if (haveSameIndex(settings, this.settings)) return;
-    validateSettings(settings);
-    this.settings = { ...settings };
-    if (this.state.name === 'loaded') this.state.upkeep.noteChange();
+    this.known = residents.get(key);
+    this.known?.configure(settings, source);
   }
 
   async apply(changes: readonly Change[], logIndex: number): Promise<void> {
     this.check();
     validateChanges(changes, this.settings.dimension);
-    for (const chunk of chunksOf(changes)) {
-      if (timeSlice.isSpent()) await timeSlice.next();
-      const state = this.use();
-      if (state.name === 'loaded') state.contents.write(chunk);
-      else for (const change of chunk) state.arrivals.set(change.id, copyOf(change));
-    }
-    this.lastAppliedIndex = logIndex;
-    if (this.state.name !== 'loaded') return;
-    this.state.contents.logIndex = logIndex;
-    this.state.upkeep.noteChange();
-  }
-
-  async search(queries: readonly Query[], cancelled?: () => boolean): Promise<Hit[][]> {
-    for (const query of queries) validateQuery(query, this.settings.dimension);
-    const state = this.use();
-    const { contents } = state.name === 'loaded' ? state : await state.ready;
-    const check = (): void => {
+    const resident = this.residents.get(this.key);
+    try {
+      if (resident) return await resident.apply(changes, logIndex);
+    } catch (error) {
       this.check();
-      if (cancelled?.()) throw new SearchCancelledError();
-    };
-    const results: Hit[][] = [];
-    for (const query of queries) {
-      if (timeSlice.isSpent()) await timeSlice.next();
-      check();
-      const hits = searchContents(contents, query, check);
-      results.push(Array.isArray(hits) ? hits : await hits);
+      // The source holds the changes, so the next load has them.
+      if (!resident?.hasEnded) throw error;
     }
-    return results;
+    await this.backlog.note(this, changes);
   }
 
-  async optimize(): Promise<void> {
-    const state = this.use();
-    const { upkeep } = state.name === 'loaded' ? state : await state.ready;
-    await upkeep.optimize();
+  async tend(): Promise<void> {
     this.check();
+    await this.backlog.note(this);
+  }
+
+  async search(queries: readonly Query[], cancelled?: Cancelled): Promise<Hit[][]> {
+    for (const query of queries) validateQuery(query, this.settings.dimension);
+    return await this.readEach(queries, cancelled, searchContents);
+  }
+
+  rank(queries: readonly TermQuery[], cancelled?: Cancelled): Promise<Hit[][]> {
+    return this.readEach(queries, cancelled, rankContents);
+  }
+
+  textStatistics(texts: readonly string[], cancelled?: Cancelled): Promise<TextStatistics[]> {
+    return this.readEach(texts, cancelled, textStatisticsOf);
+  }
+
+  count(filter: Filter, cancelled?: Cancelled): Promise<number> {
+    return this.read(filter, cancelled, countPoints);
+  }
+
+  list(listing: Listing, cancelled?: Cancelled): ReturnType<Partition['list']> {
+    return this.read(listing, cancelled, listPoints);
+  }
+
+  countValues(
+    query: Parameters<Partition['countValues']>[0],
+    cancelled?: Cancelled,
+  ): ReturnType<Partition['countValues']> {
+    return this.read(query, cancelled, countValues);
+  }
+
+  optimize(): Promise<void> {
+    return this.residents.use(this, false, ({ upkeep }) => upkeep.optimize());
   }
 
   stats(): PartitionStats {
-    if (this.state.name !== 'loaded') return { loaded: false, points: 0, unindexed: 0 };
-    const { points, index } = this.state.contents;
-    return { loaded: true, points: points.size, unindexed: unindexedNodes(index, this.settings) };
+    const unindexed = this.backlog.jobsWithin(this.key)[0]?.unindexed ?? 0;
+    const stats = this.residents.get(this.key)?.stats();
+    return stats?.loaded
+      ? stats
+      : { loaded: false, points: 0, unindexed: Math.max(unindexed, stats?.unindexed ?? 0) };
   }
 
-  async checkpoint(): Promise<void> {
-    if (this.state.name === 'loaded') await this.state.upkeep.checkpoint();
+  private async read<Request, Result>(
+    request: Request,
+    cancelled: Cancelled,
+    answer: (contents: Contents, request: Request, check: Check) => Result | Promise<Result>,
+  ): Promise<Result> {
+    return (await this.readEach([request], cancelled, answer))[0]!;
   }
 
-  /** Calls reject from now on. Resolves when everything is freed. */
-  async end(options: { checkpoint: boolean }): Promise<void> {
-    const { state } = this;
-    this.state = { name: 'ended' };
-    if (state.name === 'loading') state.abort(new PartitionDroppedError(this.key));
-    if (state.name === 'loaded') {
-      await state.upkeep.stop();
-      if (options.checkpoint) await state.upkeep.checkpoint(() => undefined);
-      await state.contents.dispose();
-    }
-    await this.lastLoad;
-  }
-
-  private use(): Loading | Loaded {
-    this.check();
-    if (this.state.name === 'loaded' || this.state.name === 'loading') return this.state;
-    const arrivals = new Map<string, Change>();
-    let abort!: Loading['abort'];
-    const ready = new Promise<Loaded>((resolve, reject) => {
-      abort = reject;
-      this.lastLoad = this.load(arrivals).then(resolve, (error: unknown) => {
-        if (this.state.name !== 'ended') {
-          // The source holds the arrivals too, so the next load loses nothing.
-          this.state = { name: 'unloaded' };
-          this.context.report({ type: 'indexingFailed', key: this.key, error: asError(error) });
-        }
-        reject(asError(error));
-      });
-    });
-    // A load that apply started has nobody waiting for it.
-    ready.catch(() => undefined);
-    return (this.state = { name: 'loading', arrivals, ready, abort });
-  }
-
-  private async load(arrivals: Map<string, Change>): Promise<Loaded> {
-    const startMs = performance.now();
-    const startIndex = this.source.logIndex();
-    const { contents, from } = await loadContents(this.context, this);
-    try {
-      // Arrivals go last, since a page that was read before them may have been written after them.
-      while (arrivals.size > 0) {
-        await timeSlice.pace();
-        this.check();
-        const [chunk = []] = chunksOf(arrivals.values());
-        for (const change of chunk) arrivals.delete(change.id);
-        contents.write(chunk);
+  private readEach<Request, Result>(
+    requests: readonly Request[],
+    cancelled: Cancelled,
+    answer: (contents: Contents, request: Request, check: Check) => Result | Promise<Result>,
+  ): Promise<Result[]> {
+    const answerAll = async ({ contents }: { contents: Contents }, resident: Resident): Promise<Result[]> => {
+      const check = (): void => {
+        resident.check();
+        if (cancelled?.()) throw new SearchCancelledError();
+      };
+      if (contents.hasExpired(resident.source)) {
+        await contents.expire(resident.source, check);
+        resident.loaded?.upkeep.wake();
       }
-      this.check();
-    } catch (error) {
-      await contents.dispose();
-      throw error;
-    }
-    contents.logIndex = this.lastAppliedIndex ?? startIndex;
-    const loaded: Loaded = { name: 'loaded', contents, upkeep: new Upkeep(this.context, this, contents) };
-    this.state = loaded;
-    loaded.upkeep.noteChange();
-    const seconds = (performance.now() - startMs) / 1000;
-    this.context.report({ type: 'loaded', key: this.key, from, points: contents.points.size, seconds });
-    return loaded;
+      const results: Result[] = [];
+      for (const request of requests) {
+        if (timeSlice.isSpent()) await timeSlice.next();
+        check();
+        const result = answer(contents, request, check);
+        results.push(Array.isArray(result) ? (result as Result) : await result);
+      }
+      return results;
+    };
+    return this.residents.use(this, true, answerAll, this.known);
   }
 }

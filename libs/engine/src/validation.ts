@@ -1,4 +1,5 @@
 import { isPoint } from './contents';
+import { MAX_ID_BYTES } from './point-table';
 import type { Change, IndexSettings, Query } from './types';
 
 const MAX_DIMENSION = 16_384;
@@ -11,15 +12,21 @@ function requireInteger(name: string, value: number, min: number, max: number): 
 }
 
 export function validateSettings({ dimension, type, m, efConstruction }: IndexSettings): void {
-  requireInteger('dimension', dimension, 1, MAX_DIMENSION);
-  if (type === 'flat') return;
+  requireInteger('dimension', dimension, 0, MAX_DIMENSION);
+  if (dimension === 0 || type !== 'hnsw') return;
   requireInteger('m', m, 2, MAX_M);
   requireInteger('efConstruction', efConstruction, 1, MAX_UINT31);
 }
 
 export function validateChanges(changes: readonly Change[], dimension: number): void {
   for (const change of changes) {
-    if (!isPoint(change) || change.vector.length === dimension) continue;
+    if (3 * change.id.length > MAX_ID_BYTES) {
+      throw new RangeError(
+        `an id may have ${Math.floor(MAX_ID_BYTES / 3)} characters, not ${change.id.length}`,
+      );
+    }
+    // Without dense vectors, whatever a point has is ignored.
+    if (dimension === 0 || !isPoint(change) || change.vector.length === dimension) continue;
     throw new RangeError(
       `point "${change.id}" has ${change.vector.length} values, but the dimension is ${dimension}`,
     );
@@ -27,6 +34,7 @@ export function validateChanges(changes: readonly Change[], dimension: number): 
 }
 
 export function validateQuery({ vector, k, effort }: Query, dimension: number): void {
+  if (dimension === 0) throw new RangeError('this partition has no dense vectors to search');
   if (vector.length !== dimension) {
     throw new RangeError(`the query has ${vector.length} values, but the dimension is ${dimension}`);
   }

@@ -146,6 +146,9 @@ export class ReplicaSet {
       keep('sweep', UPKEEP_PAUSE_MS, async () => {
         while (!lifetime.done && (await machine.sweep()));
       }),
+      keep('indexing', UPKEEP_PAUSE_MS, async () => {
+        if (group.status().caughtUp) await machine.partitions.tend(lifetime);
+      }),
     ]);
     this.hosted.set(shard, { replica, lifetime, upkeep });
   }

@@ -1,5 +1,6 @@
 import {
   type Engine,
+  GRAPH_POINTS,
   type IndexSummary,
   type Partition,
   PartitionDroppedError,
@@ -75,16 +76,13 @@ export class Partitions {
   }
 
   describe(collection: number, recallTargets: number[]): Promise<IndexSummary> {
-    const { unindexed } = this.get(
-      this.home.view.specs.get(collection)!,
-      spreadPart(collection, COPIES),
-    ).stats();
-    return Promise.resolve({ unindexed, recalls: recallTargets.slice(0, 0) });
+    return this.indexes.describe({ shard: this.home.shard, collection }, recallTargets);
   }
 
   async optimize(spec: CollectionSpec, call: Call): Promise<void> {
     for await (const partition of this.larger(spec.id))
       await call.race(partition.optimize().catch(ignoreDrop));
+    await call.race(this.indexes.optimize({ shard: this.home.shard, collection: spec.id }));
   }
 
   /** Has the engine look at the partitions that a restart, a snapshot or new settings may have left behind. */

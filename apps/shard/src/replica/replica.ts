@@ -1,4 +1,4 @@
-import { PartitionDroppedError } from '@nearcast/engine';
+import { FilterError, PartitionDroppedError, ResultTooLargeError } from '@nearcast/engine';
 import { type Call, type Consensus, Status, StatusError } from '@nearcast/platform';
 import {
   type CollectionSpec,
@@ -124,6 +124,9 @@ export class Replica {
       return result;
     } catch (error) {
       if (error instanceof PartitionDroppedError) check();
+      if (error instanceof FilterError) throw new StatusError(Status.INVALID_ARGUMENT, error.message);
+      if (error instanceof ResultTooLargeError)
+        throw new StatusError(Status.RESOURCE_EXHAUSTED, error.message);
       if (error instanceof CorruptionError) throw this.damaged(error);
       call.throwIfDone();
       throw error;

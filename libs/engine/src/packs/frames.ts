@@ -3,7 +3,7 @@ import type { Check } from '../context';
 import { UnusableBlockError } from '../errors';
 import type { NativeMapping } from '../native';
 import { timeSlice } from '../time-slice';
-import type { BlockAddress } from './offset-table';
+import type { BlockAddress } from './block';
 import { ALIGNMENT_BYTES, type PackFile } from './pack-file';
 
 /*

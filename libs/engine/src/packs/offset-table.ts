@@ -1,72 +1,176 @@
-import { encodeKey, pages, prefixRange, type Store } from '@nearcast/store';
-import { PACK_VERSION } from './pack-file';
+import {
+  CorruptionError,
+  decodeKey,
+  encodeKey,
+  type Mutation,
+  pages,
+  prefixRange,
+  type Store,
+} from '@nearcast/store';
+import type { Calibration } from '../calibration';
+import { nameOf, type PartitionPrefix } from '../partition-key';
+import type { PartitionKey } from '../types';
+import { type Block, decodeBlock, encodeBlock } from './block';
 
-/** Where the latest checkpoint of a partition lies. */
-export interface BlockAddress {
-  file: number;
-  offset: number;
-  bytes: number;
-  /** Starts the block's chain of checksums. */
-  seed: number;
-  /** The block reflects every change up to this one. */
-  logIndex: number;
+/*
+ * Rows under 'packs', in the node's state store:
+ *
+ *   'blocks', shard, collection, part    a Block
+ *   'states', shard, collection, part    an IndexState, only if it says anything: few partitions have one
+ *   'files', number                      how many bytes of that file the blocks use
+ */
+
+/** What `describe` tells of an unloaded partition. */
+export interface IndexState {
+  unindexed: number;
+  calibration?: Calibration | undefined;
 }
 
-export interface TableEntry {
-  key: Buffer;
+export interface TableEdit {
+  key: PartitionKey;
   /** Undefined deletes the entry. */
-  block: BlockAddress | undefined;
+  block: Block | undefined;
+  /** Absent if the block only moves. */
+  state?: IndexState;
+  /** Asked just before the write. */
+  isWanted?: (present: Block | undefined) => boolean;
 }
 
-/** A shard, a collection on it, or one partition. */
-export interface PartitionPrefix {
-  shard: number;
-  collection?: number | undefined;
-  part?: number | undefined;
+interface Commit {
+  edits: readonly TableEdit[];
+  resolve: () => void;
+  reject: (error: unknown) => void;
 }
 
-const ROOT = encodeKey('packs');
+const PAGE_ROWS = 512;
+const MAX_GROUP_COMMITS = 512;
 
-export function tableKey({ shard, collection, part }: PartitionPrefix): Buffer {
-  return Buffer.concat([
-    ROOT,
-    encodeKey(...[shard, collection, part].filter((number) => number !== undefined)),
-  ]);
+function rowKey(kind: 'blocks' | 'states', prefix?: PartitionPrefix): Buffer {
+  const numbers = [prefix?.shard, prefix?.collection, prefix?.part];
+  const end = numbers.indexOf(undefined);
+  return encodeKey('packs', kind, ...(numbers.slice(0, end < 0 ? 3 : end) as number[]));
 }
 
-function encode({ file, offset, bytes, seed, logIndex }: BlockAddress): Buffer {
-  return Buffer.from(JSON.stringify({ version: PACK_VERSION, file, offset, bytes, seed, logIndex }));
+function partitionOf(row: Buffer): PartitionKey {
+  const [shard = 0, collection = 0, part = 0] = decodeKey(row).slice(2) as number[];
+  return { shard, collection, part };
 }
 
-/** A newer version cannot get here: it would lie in a newer pack file, which the engine refuses to open. */
-function decode(value: Buffer): BlockAddress {
-  return JSON.parse(value.toString()) as BlockAddress;
+function usageRow(file: number, bytes: number): Mutation {
+  return { key: encodeKey('packs', 'files', file), value: bytes > 0 ? encodeKey(bytes) : undefined };
 }
 
-/** The blocks' addresses, in the node's state store. */
+function stateRow({ key, state }: TableEdit): Mutation {
+  const isTelling = state && (state.unindexed > 0 || state.calibration !== undefined);
+  return { key: rowKey('states', key), value: isTelling ? Buffer.from(JSON.stringify(state)) : undefined };
+}
+
+/** Where the blocks are. Each file's count of used bytes changes in one write with the entries. */
 export class OffsetTable {
-  constructor(private readonly store: Store) {}
+  private readonly waiting: Commit[] = [];
+  private isCommitting = false;
 
-  async get(keys: Buffer[]): Promise<(BlockAddress | undefined)[]> {
-    return (await this.store.getMany(keys)).map((value) => value && decode(value));
+  private constructor(
+    private readonly store: Store,
+    private readonly usage: Map<number, number>,
+  ) {}
+
+  /** Reads one row for each file. */
+  static async open(store: Store): Promise<OffsetTable> {
+    const usage = new Map<number, number>();
+    for await (const rows of pages(store, prefixRange(encodeKey('packs', 'files')), { rows: PAGE_ROWS })) {
+      for (const { key, value } of rows)
+        usage.set(decodeKey(key)[2] as number, decodeKey(value)[0] as number);
+    }
+    return new OffsetTable(store, usage);
   }
 
-  async write(entries: readonly TableEntry[]): Promise<void> {
-    if (entries.length === 0) return;
-    await this.store.write(entries.map(({ key, block }) => ({ key, value: block && encode(block) })));
+  /** No entry names a file with a higher number. */
+  get lastFile(): number {
+    return Math.max(0, ...this.usage.keys());
   }
 
-  /** Returns whether there was anything to remove. */
-  async clear(prefix: PartitionPrefix): Promise<boolean> {
-    const range = prefixRange(tableKey(prefix));
-    if ((await this.store.scan(range, { rows: 1 })).length === 0) return false;
-    await this.store.clear(range);
-    return true;
+  usedBytes(file: number): number {
+    return this.usage.get(file) ?? 0;
   }
 
-  async *pages(): AsyncIterable<{ key: Buffer; block: BlockAddress }[]> {
-    for await (const rows of pages(this.store, prefixRange(ROOT), { rows: 512 })) {
-      yield rows.map(({ key, value }) => ({ key, block: decode(value) }));
+  async get(key: PartitionKey): Promise<Block | undefined> {
+    const value = await this.store.get(rowKey('blocks', key));
+    return value && decodeBlock(value);
+  }
+
+  /** Durable, and in the order of the calls. Those that wait together share one write. */
+  commit(edits: readonly TableEdit[]): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.waiting.push({ edits, resolve, reject });
+      if (!this.isCommitting) void this.commitAll();
+    });
+  }
+
+  async *blocks(prefix?: PartitionPrefix): AsyncIterable<{ key: PartitionKey; block: Block }[]> {
+    for await (const rows of pages(this.store, prefixRange(rowKey('blocks', prefix)), { rows: PAGE_ROWS })) {
+      yield rows.map(({ key, value }) => ({ key: partitionOf(key), block: decodeBlock(value) }));
+    }
+  }
+
+  async *states(prefix: PartitionPrefix): AsyncIterable<{ key: PartitionKey; state: IndexState }> {
+    for await (const rows of pages(this.store, prefixRange(rowKey('states', prefix)), { rows: PAGE_ROWS })) {
+      for (const { key, value } of rows)
+        yield { key: partitionOf(key), state: JSON.parse(value.toString()) as IndexState };
+    }
+  }
+
+  private async commitAll(): Promise<void> {
+    this.isCommitting = true;
+    while (this.waiting.length > 0) {
+      const group = this.waiting.splice(0, MAX_GROUP_COMMITS);
+      try {
+        await this.write(group.flatMap(({ edits }) => edits));
+        for (const { resolve } of group) resolve();
+      } catch (error) {
+        for (const { reject } of group) reject(error);
+      }
+    }
+    this.isCommitting = false;
+  }
+
+  private async write(edits: readonly TableEdit[]): Promise<void> {
+    const stored = await this.readForEdit(edits.map(({ key }) => rowKey('blocks', key)));
+    const edited = new Map<string, Block | undefined>();
+    const usage = new Map<number, number>();
+    const count = (block: Block | undefined, sign: number): void => {
+      if (block)
+        usage.set(block.file, (usage.get(block.file) ?? this.usedBytes(block.file)) + sign * block.bytes);
+    };
+    const rows: Mutation[] = [];
+    edits.forEach((edit, i) => {
+      const { key, block } = edit;
+      const name = nameOf(key);
+      const found = edited.has(name) ? edited.get(name) : stored[i];
+      const present = found === 'damaged' ? undefined : found;
+      if ((!found && !block) || edit.isWanted?.(present) === false) return;
+      edited.set(name, block);
+      count(present, -1);
+      count(block, 1);
+      rows.push({ key: rowKey('blocks', key), value: block && encodeBlock(block) });
+      if (edit.state || !block) rows.push(stateRow(edit));
+    });
+    if (rows.length === 0) return;
+    await this.store.write([...rows, ...Array.from(usage, ([file, bytes]) => usageRow(file, bytes))]);
+    for (const [file, bytes] of usage) {
+      if (bytes > 0) this.usage.set(file, bytes);
+      else this.usage.delete(file);
+    }
+  }
+
+  /** A damaged entry must not keep itself, or others, from being replaced. Its bytes stay counted as used. */
+  private async readForEdit(keys: Buffer[]): Promise<(Block | 'damaged' | undefined)[]> {
+    try {
+      return (await this.store.getMany(keys)).map((value) => value && decodeBlock(value));
+    } catch (error) {
+      if (!(error instanceof CorruptionError)) throw error;
+      if (keys.length === 1) return ['damaged'];
+      return (await Promise.all(keys.map((key) => this.readForEdit([key])))).flat();
     }
   }
 }

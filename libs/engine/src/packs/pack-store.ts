@@ -1,165 +1,155 @@
-import { randomInt } from 'node:crypto';
 import type { Store } from '@nearcast/store';
 import type { Check } from '../context';
-import { asError, UnusableBlockError } from '../errors';
-import type { EngineEvent, PartitionKey } from '../types';
-import { appendFrames, FrameReader } from './frames';
-import { OffsetTable, tableKey, type BlockAddress, type PartitionPrefix } from './offset-table';
+import { asError, EngineClosedError, UnusableBlockError } from '../errors';
+import { isKey, isWithin, type PartitionPrefix } from '../partition-key';
+import type { EngineEvent, EngineStats, PartitionKey } from '../types';
+import type { Block } from './block';
+import { BlockWriter, type Draft } from './block-writer';
+import { FrameReader } from './frames';
+import { OffsetTable } from './offset-table';
 import type { PackFile } from './pack-file';
 import { PackFolder } from './pack-folder';
-import { vacuum } from './vacuum';
+import { filesToVacuum, garbageOf, vacuum } from './vacuum';
 
-/** Blocks that wait together share one sync and one write of the table, up to these limits. */
-const MAX_GROUP_BLOCKS = 512;
-const MAX_GROUP_BYTES = 32 << 20;
-/** A vacuum reads the whole table, so it waits until this share of the files has died. */
-const VACUUM_GARBAGE_SHARE = 0.25;
-const MIN_VACUUM_GARBAGE_BYTES = 1 << 20;
+/** Larger blocks have a writer of their own, so that small ones never wait behind them. */
+const LARGE_BLOCK_BYTES = 4 << 20;
+const VACUUM_RETRY_MS = 10_000;
 
-interface Write {
-  key: Buffer;
-  logIndex: number;
-  frames: AsyncIterable<Uint8Array>;
-  resolve: (bytes: number) => void;
-  reject: (error: unknown) => void;
-}
-
-/**
- * The latest checkpoint of every partition, in a few shared files. The table names a block only once the
- * block is synced. Writes, drops and vacuums take turns; reads run beside them.
- */
+/** The latest checkpoint of every partition, in a few shared files. Reads, writes, drops and the vacuum overlap. */
 export class PackStore {
-  /** At most one for each partition. */
-  private readonly waiting: Write[] = [];
-  private lastTurn: Promise<unknown> = Promise.resolve();
-  private lastDrop: Promise<unknown> = Promise.resolve();
-  /** What has died since the last vacuum. What died before the start is unknown until the first one. */
-  private garbageBytes = Infinity;
+  /** Called when a vacuum has removed a file, which loaded partitions may still map. */
+  onFileRemoved: (() => void) | undefined;
+  private readonly writers: Record<'small' | 'large', BlockWriter>;
+  /** Drops under way, each with a promise that never rejects. */
+  private readonly drops = new Map<PartitionPrefix, Promise<unknown>>();
+  private lastVacuum: Promise<unknown> = Promise.resolve();
   private isVacuumQueued = false;
+  private retryTimer: NodeJS.Timeout | undefined;
   private isClosing = false;
 
   private constructor(
     private readonly folder: PackFolder,
-    private readonly table: OffsetTable,
+    readonly table: OffsetTable,
     private readonly report: (event: EngineEvent) => void,
-  ) {}
+  ) {
+    const writer = (): BlockWriter => new BlockWriter(folder, table, () => this.vacuumIfDue());
+    this.writers = { small: writer(), large: writer() };
+  }
 
-  /** Reads no block and no entry of the table. */
+  /** Reads no block and no partition's entry. */
   static async open(path: string, store: Store, report: (event: EngineEvent) => void): Promise<PackStore> {
-    return new PackStore(await PackFolder.open(path), new OffsetTable(store), report);
+    const table = await OffsetTable.open(store);
+    const packs = new PackStore(await PackFolder.open(path, table.lastFile), table, report);
+    packs.vacuumIfDue();
+    return packs;
   }
 
-  get bytes(): number {
-    return this.folder.bytes;
+  stats(): Pick<EngineStats, 'packFiles' | 'packBytes' | 'packGarbageBytes'> {
+    const files = this.folder.all();
+    return {
+      packFiles: files.length,
+      packBytes: this.folder.bytes,
+      packGarbageBytes: files.reduce((sum, file) => sum + garbageOf(file, this.table), 0),
+    };
   }
 
-  /** Replaces the partition's checkpoint, durably, and gives the block's size. If `frames` throws, the old one stays. */
-  write(key: PartitionKey, logIndex: number, frames: AsyncIterable<Uint8Array>): Promise<number> {
-    return new Promise((resolve, reject) => {
-      this.waiting.push({ key: tableKey(key), logIndex, frames, resolve, reject });
-      void this.inTurn(() => this.writeGroup());
-    });
+  hasFile(number: number): boolean {
+    return this.folder.get(number) !== undefined;
   }
 
-  /** Calls `use` with the partition's checkpoint; undefined if it has none. */
+  /** Replaces the partition's checkpoint, durably. If it fails, the old one stays. */
+  write(draft: Draft): Promise<Block> {
+    return this.writers[draft.expectedBytes < LARGE_BLOCK_BYTES ? 'small' : 'large'].write(draft);
+  }
+
+  async find(key: PartitionKey): Promise<Block | undefined> {
+    for (const [prefix, dropped] of this.drops) if (isWithin(key, prefix)) await dropped;
+    return this.table.get(key);
+  }
+
+  /** Calls `use` with the frames of a block that `find` or `write` gave, wherever it is by now. */
   async read<T>(
     key: PartitionKey,
+    found: Block,
     check: Check,
-    use: (logIndex: number, frames: FrameReader) => Promise<T>,
-  ): Promise<T | undefined> {
-    await this.lastDrop;
-    for (let missingFile: number | undefined; ;) {
-      const [block] = await this.table.get([tableKey(key)]);
+    use: (frames: FrameReader) => Promise<T>,
+  ): Promise<T> {
+    for (let block = found; ;) {
       check();
-      if (!block) return undefined;
       const file = this.folder.get(block.file);
       if (file) {
         file.retain();
-        return use(block.logIndex, new FrameReader(file, block, check)).finally(() => file.release());
+        return use(new FrameReader(file, block, check)).finally(() => file.release());
       }
-      // A vacuum may have moved the block since the lookup.
-      if (block.file === missingFile) throw new UnusableBlockError(`pack file ${block.file} is missing`);
-      missingFile = block.file;
+      const moved = await this.find(key);
+      if (moved?.seed !== block.seed || moved.file === block.file)
+        throw new UnusableBlockError(`pack file ${block.file} is missing`);
+      block = moved;
     }
   }
 
-  /** Durably forgets checkpoints. Later reads do not see them. */
-  drop(prefix: PartitionPrefix): Promise<void> {
-    const dropped = this.inTurn(async () => {
-      if (await this.table.clear(prefix)) this.noteGarbage(prefix.part === undefined ? Infinity : 0);
-    });
-    this.lastDrop = dropped.catch(() => undefined);
-    return dropped;
+  /** Durably forgets checkpoints. `find` does not see them from the call on. */
+  async drop({ shard, collection, part }: PartitionPrefix): Promise<void> {
+    const prefix = { shard, collection, part };
+    const dropped = this.clear(prefix);
+    this.drops.set(
+      prefix,
+      dropped.catch(() => undefined),
+    );
+    await dropped.finally(() => this.drops.delete(prefix));
+    this.vacuumIfDue();
+  }
+
+  /** Afterwards no file holds a byte that was dead at the call. */
+  async removeGarbage(): Promise<void> {
+    await Promise.all(this.drops.values());
+    await this.vacuumInTurn(() => this.folder.all().filter((file) => garbageOf(file, this.table) > 0));
   }
 
   async close(): Promise<void> {
     this.isClosing = true;
-    await this.inTurn(() => this.folder.close());
+    clearTimeout(this.retryTimer);
+    const { small, large } = this.writers;
+    await Promise.all([small.finish(), large.finish(), this.lastVacuum, ...this.drops.values()]);
+    await this.folder.close();
   }
 
-  private inTurn(task: () => Promise<void>): Promise<void> {
-    const result = this.lastTurn.then(task);
-    this.lastTurn = result.catch(() => undefined);
-    return result;
+  private async clear(prefix: PartitionPrefix): Promise<void> {
+    if (isKey(prefix)) return this.table.commit([{ key: prefix, block: undefined }]);
+    // A block may be on its way into the table.
+    await this.table.commit([]);
+    for await (const page of this.table.blocks(prefix))
+      await this.table.commit(page.map(({ key }) => ({ key, block: undefined })));
   }
 
-  /** Every write queues one of these, and finds nothing to do if an earlier group took it along. */
-  private async writeGroup(): Promise<void> {
-    if (this.waiting.length === 0) return;
-    const group = [this.waiting.shift()!];
-    try {
-      const file = await this.folder.writable();
-      const startSize = file.size;
-      const written: { key: Buffer; block: BlockAddress; write: Write }[] = [];
-      for (const write of group) {
-        const block = await this.appendBlock(file, write);
-        if (block) written.push({ key: write.key, block, write });
-        const hasRoom = group.length < MAX_GROUP_BLOCKS && file.size - startSize < MAX_GROUP_BYTES;
-        if (hasRoom && this.waiting.length > 0) group.push(this.waiting.shift()!);
-      }
-      if (written.length === 0) return;
-      await file.sync();
-      const replaced = await this.table.get(written.map(({ key }) => key));
-      await this.table.write(written);
-      for (const { block, write } of written) write.resolve(block.bytes);
-      this.noteGarbage(replaced.reduce((sum, block) => sum + (block?.bytes ?? 0), 0));
-    } catch (error) {
-      for (const write of group) write.reject(error);
-      this.noteGarbage(Infinity);
-    }
-  }
-
-  private async appendBlock(
-    file: PackFile,
-    { logIndex, frames, reject }: Write,
-  ): Promise<BlockAddress | undefined> {
-    const offset = file.size;
-    const seed = randomInt(2 ** 32);
-    try {
-      await appendFrames(file, seed, frames);
-      return { file: file.number, offset, bytes: file.size - offset, seed, logIndex };
-    } catch (error) {
-      await file.cutBack(offset);
-      reject(error);
-      return undefined;
-    }
-  }
-
-  private noteGarbage(bytes: number): void {
-    this.garbageBytes += bytes;
-    const isDue = this.garbageBytes >= Math.max(MIN_VACUUM_GARBAGE_BYTES, VACUUM_GARBAGE_SHARE * this.bytes);
-    if (!isDue || this.isVacuumQueued || this.isClosing) return;
+  private vacuumIfDue(): void {
+    const choose = (): PackFile[] => filesToVacuum(this.folder, this.table);
+    if (this.isVacuumQueued || this.isClosing || choose().length === 0) return;
     this.isVacuumQueued = true;
-    void this.inTurn(async () => {
+    const again = (): void => {
       this.isVacuumQueued = false;
-      this.garbageBytes = 0;
-      const bytesBefore = this.bytes;
-      try {
-        if (!this.isClosing) await vacuum(this.folder, this.table, () => this.isClosing);
-        if (this.bytes < bytesBefore) this.report({ type: 'vacuumed', freedBytes: bytesBefore - this.bytes });
-      } catch (error) {
-        this.report({ type: 'vacuumFailed', error: asError(error) });
-      }
+      this.vacuumIfDue();
+    };
+    this.vacuumInTurn(choose).then(again, (error: unknown) => {
+      if (this.isClosing) return;
+      this.report({ type: 'vacuumFailed', error: asError(error) });
+      this.retryTimer = setTimeout(again, VACUUM_RETRY_MS).unref();
     });
+  }
+
+  private vacuumInTurn(choose: () => PackFile[]): Promise<void> {
+    const check = (): void => {
+      if (this.isClosing) throw new EngineClosedError();
+    };
+    const onRemoved = (freedBytes: number): void => {
+      this.report({ type: 'vacuumed', freedBytes });
+      this.onFileRemoved?.();
+    };
+    const done = this.lastVacuum.then(() => {
+      check();
+      return vacuum(this.folder, this.table, choose(), { check, onRemoved });
+    });
+    this.lastVacuum = done.catch(() => undefined);
+    return done;
   }
 }

@@ -69,17 +69,17 @@ describe('pack files', () => {
 
   it("never take another partition's block for one that was lost", async () => {
     const [lost, other] = [rig.subject(), rig.subject()];
-    await lost.index(pointsOf(random.vectors(5, 16)));
+    await lost.index(pointsOf(random.vectors(20, 16)));
     await rig.engine.close();
     await truncate((await rig.packFiles())[0]!, 16);
     await rig.start();
-    await other.index(pointsOf(random.vectors(5, 16)));
+    await other.index(pointsOf(random.vectors(20, 16)));
     await rig.engine.checkpoint();
     await lost.expectInSync();
   });
 
   it('of a newer version are refused and left untouched', async () => {
-    await rig.subject().index(pointsOf(random.vectors(5, 16)));
+    await rig.subject().index(pointsOf(random.vectors(20, 16)));
     await rig.engine.close();
     const [file] = await rig.packFiles();
     const newer = await edit(file!, (bytes) => {
@@ -128,11 +128,11 @@ describe('pack files', () => {
     await until(() => rig.engine.stats().packBytes === 0);
   });
 
-  it('hold 2,000 small partitions in one file with no handle for each, and a restart loads none', async () => {
+  it('hold 1,100 small partitions in one file with no handle for each, and a restart loads none', async () => {
     const handles = async () => (await readdir('/dev/fd')).length;
     const before = await handles();
-    const subjects = Array.from({ length: 2000 }, () => rig.subject());
-    await Promise.all(subjects.map((subject) => subject.index(pointsOf(random.vectors(3, 16)))));
+    const subjects = Array.from({ length: 1100 }, () => rig.subject());
+    await Promise.all(subjects.map((subject) => subject.index(pointsOf(random.vectors(16, 16)))));
     expect(await handles()).toBeLessThan(before + 10);
     await rig.restart();
     expect(await rig.packFiles()).toHaveLength(1);
@@ -148,7 +148,7 @@ describe('pack files', () => {
       env: { ...process.env, TSX_DISABLE_CACHE: '1' },
     });
     const report = JSON.parse(stdout);
-    expect(report).toMatchObject({ missed: 0, packBytes: 16 });
+    expect(report).toMatchObject({ missed: 0, packGarbageBytes: 0 });
     expect(report.failures[0]).toMatch('EFBIG');
     expect(report.mappedBytes).toBeLessThan(3000 * 64 * 4);
   });

@@ -33,6 +33,18 @@ export class MemorySource implements PartitionSource {
     return this.nowMs;
   }
 
+  get journalLength(): number {
+    return this.journal.length;
+  }
+
+  size(): Promise<number> {
+    return Promise.resolve(this.points.size);
+  }
+
+  countChanges(logIndex: number): Promise<number> {
+    return Promise.resolve(this.journal.filter((entry) => entry.logIndex > logIndex).length);
+  }
+
   async *scan(): AsyncIterable<Point[]> {
     this.scans++;
     for await (const page of this.pagesOf([...this.points.keys()]))

@@ -13,7 +13,7 @@ export const BALANCED: Effort = { kind: 'recall', target: 0.97 };
 export const SAMPLING_ERROR = 0.02;
 export const BALANCED_RECALL = 0.97 - SAMPLING_ERROR;
 
-type Options = Pick<EngineOptions, 'backend' | 'kernel'>;
+type Options = Pick<EngineOptions, 'backend' | 'kernel' | 'memoryBudgetBytes'>;
 
 export async function until(condition: () => boolean): Promise<void> {
   while (!condition()) await setTimeout(5);

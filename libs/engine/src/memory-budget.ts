@@ -1,0 +1,231 @@
+import type { PartitionContext } from './context';
+import { Places } from './places';
+import type { PartitionKey } from './types';
+
+/** Eviction aims this far below the budget, so that a small load seldom has to wait for it. */
+const TARGET_SHARE = 15 / 16;
+/** A partition that cannot fit counts as this share, which leaves the others some room. */
+const OVERSIZED_SHARE = 3 / 4;
+/** Small loads wait for evictions only beyond this. */
+const SMALL_LOAD_SHARE = 5 / 4;
+const BACKGROUND_SHARE = 1 / 2;
+const LARGE_BYTES = { share: 1 / 64, min: 256 << 10, max: 16 << 20 };
+const LOADS_AT_ONCE = { small: 32, large: 3 };
+/** Making room may take a rebuild or a long checkpoint, which a query does not wait out. */
+const MAX_WAIT_MS = 2000;
+const TRIM_AFTER_BYTES = 32 << 20;
+const TRIM_DELAY_MS = 500;
+
+/** What takes memory, and can give it back. */
+export interface Occupant {
+  readonly key: PartitionKey;
+  /** A load or a read is under way. */
+  readonly isPinned: boolean;
+  /** Resolves once its account is closed, or it has decided to stay. */
+  evict(): Promise<void>;
+}
+
+/** Only the budget changes it. */
+export class Account {
+  bytes = 0;
+  isLeaving = false;
+  wasReported = false;
+
+  constructor(readonly occupant: Occupant) {}
+}
+
+interface Waiter {
+  account: Account;
+  bytes: number;
+  admit: () => void;
+}
+
+/** Counts the memory of all partitions, evicts the least recently used, and admits loads as there is room. */
+export class MemoryBudget {
+  private chargedBytes = 0;
+  private leavingBytes = 0;
+  /** Vectors and payloads that a full disk sent to the heap. */
+  private spilledBytes = 0;
+  /** Each account is in one of these, least recently used first. The cold ones go first. */
+  private readonly cold = new Set<Account>();
+  private readonly warm = new Set<Account>();
+  /** Those that run background steps, in the order in which they began. */
+  private readonly working = new Set<Account>();
+  private oversized: Account | undefined;
+  private readonly places = {
+    small: new Places(LOADS_AT_ONCE.small),
+    large: new Places(LOADS_AT_ONCE.large),
+  };
+  private readonly waiters = new Set<Waiter>();
+  private largeLoads = 0;
+  private untrimmedBytes = 0;
+  private trimTimer: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly limitBytes: number,
+    private readonly context: Pick<PartitionContext, 'runtime' | 'report'>,
+  ) {}
+
+  get usedBytes(): number {
+    return this.chargedBytes + this.spilledBytes;
+  }
+
+  isLarge(bytes: number): boolean {
+    const { share, min, max } = LARGE_BYTES;
+    return bytes > Math.max(min, Math.min(max, share * this.limitBytes));
+  }
+
+  /** Whether work that nobody waits for may load this much now. */
+  hasBackgroundRoom(bytes: number): boolean {
+    let busyBytes = this.leavingBytes;
+    for (const account of this.working) busyBytes += account.bytes;
+    if (!this.isLarge(bytes)) return this.leavingBytes <= BACKGROUND_SHARE * this.limitBytes;
+    return busyBytes === 0 || busyBytes + bytes <= BACKGROUND_SHARE * this.limitBytes;
+  }
+
+  open(occupant: Occupant): Account {
+    const account = new Account(occupant);
+    this.warm.add(account);
+    return account;
+  }
+
+  touch(account: Account): void {
+    if (this.limitBytes === Infinity) return;
+    if (this.warm.delete(account) || this.cold.delete(account)) this.warm.add(account);
+  }
+
+  /** It is evicted before any that is in use. */
+  demote(account: Account): void {
+    if (this.warm.delete(account)) this.cold.add(account);
+  }
+
+  setWorking(account: Account, isWorking: boolean): void {
+    if (isWorking) this.working.add(account);
+    else this.working.delete(account);
+    this.rebalance();
+  }
+
+  charge(account: Account, bytes: number): void {
+    this.record(account, bytes);
+    this.rebalance();
+  }
+
+  /** To be called after vectors or payloads were stored or freed. */
+  countSpilled(): void {
+    this.spilledBytes = this.context.runtime.stats().heapBytes;
+  }
+
+  close(account: Account): void {
+    this.untrimmedBytes += account.bytes;
+    for (const accounts of [this.cold, this.warm, this.working]) accounts.delete(account);
+    this.countSpilled();
+    this.charge(account, 0);
+    if (this.untrimmedBytes < TRIM_AFTER_BYTES) return;
+    // The allocator keeps what is freed in small pieces, unless it is told otherwise.
+    this.trimTimer ??= setTimeout(() => {
+      this.trimTimer = undefined;
+      this.untrimmedBytes = 0;
+      void this.context.runtime.trimMemory();
+    }, TRIM_DELAY_MS).unref();
+  }
+
+  /** Runs `load` once it has a place, and `bytes` are charged to the account. */
+  admit<T>(account: Account, bytes: number, load: () => Promise<T>): Promise<T> {
+    const isLarge = this.isLarge(bytes);
+    return this.places[isLarge ? 'large' : 'small'].run(async () => {
+      await new Promise<void>((resolve) => {
+        const admit = (): void => {
+          this.waiters.delete(waiter);
+          clearTimeout(timer);
+          this.record(account, bytes);
+          if (isLarge) this.largeLoads++;
+          resolve();
+        };
+        const waiter = { account, bytes, admit };
+        let timer: NodeJS.Timeout | undefined = undefined;
+        this.waiters.add(waiter);
+        this.rebalance();
+        if (this.waiters.has(waiter)) timer = setTimeout(admit, MAX_WAIT_MS);
+      });
+      try {
+        return await load();
+      } finally {
+        if (isLarge) this.largeLoads--;
+        this.rebalance();
+      }
+    });
+  }
+
+  stop(): void {
+    clearTimeout(this.trimTimer);
+  }
+
+  private record(account: Account, bytes: number): void {
+    const growth = bytes - account.bytes;
+    account.bytes = bytes;
+    this.chargedBytes += growth;
+    if (account.isLeaving) this.leavingBytes += growth;
+    if (bytes > TARGET_SHARE * this.limitBytes) {
+      if (!account.isLeaving) this.oversized = account;
+    } else if (this.oversized === account) {
+      this.oversized = undefined;
+    }
+    if (bytes <= this.limitBytes || account.wasReported) return;
+    account.wasReported = true;
+    this.context.report({
+      type: 'overBudget',
+      key: account.occupant.key,
+      bytes,
+      budgetBytes: this.limitBytes,
+    });
+  }
+
+  private counted(bytes: number): number {
+    return bytes > TARGET_SHARE * this.limitBytes ? OVERSIZED_SHARE * this.limitBytes : bytes;
+  }
+
+  /** Only the oversized partition that was used last gets its allowance. */
+  private get countedBytes(): number {
+    const bytes = this.oversized?.bytes ?? 0;
+    return this.usedBytes - bytes + this.counted(bytes);
+  }
+
+  private rebalance(): void {
+    if (this.waiters.size === 0 && this.usedBytes <= TARGET_SHARE * this.limitBytes) return;
+    let targetBytes = TARGET_SHARE * this.limitBytes;
+    for (const { bytes } of this.waiters) targetBytes -= this.counted(bytes);
+    const isIdle = (account: Account): boolean => !this.working.has(account);
+    this.evictDownTo(targetBytes, this.cold, isIdle);
+    this.evictDownTo(targetBytes, this.warm, isIdle);
+    // The one that has worked longest always stays, so that background work comes to an end.
+    const [longest] = this.working;
+    this.evictDownTo(this.limitBytes, this.working, (account) => account !== longest);
+    for (const waiter of this.waiters) if (!this.mustWait(waiter.bytes)) waiter.admit();
+  }
+
+  private mustWait(bytes: number): boolean {
+    if (!this.isLarge(bytes))
+      return this.leavingBytes > 0 && this.countedBytes > SMALL_LOAD_SHARE * this.limitBytes;
+    const willHaveRoom = this.leavingBytes > 0 || this.largeLoads > 0;
+    return willHaveRoom && this.countedBytes + this.counted(bytes) > this.limitBytes;
+  }
+
+  private evictDownTo(
+    targetBytes: number,
+    accounts: Set<Account>,
+    mayGo: (account: Account) => boolean,
+  ): void {
+    for (const account of accounts) {
+      if (this.countedBytes - this.leavingBytes <= targetBytes) return;
+      if (account.isLeaving || account.occupant.isPinned || !mayGo(account)) continue;
+      if (this.oversized === account) this.oversized = undefined;
+      account.isLeaving = true;
+      this.leavingBytes += account.bytes;
+      void account.occupant.evict().then(() => {
+        account.isLeaving = false;
+        this.leavingBytes -= account.bytes;
+        this.charge(account, account.bytes);
+      });
+    }
+  }
+}
