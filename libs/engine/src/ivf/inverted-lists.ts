@@ -1,6 +1,6 @@
 import { isBitMetric, unpackBits } from '../bits';
 import type { Space } from '../clustering';
-import type { Graph, GraphQuery, NodeMask, Reach } from '../graphs/graph';
+import type { Graph, GraphQuery, Reach } from '../graphs/graph';
 import type { NativeIndex, NativeRuntime } from '../native';
 import type { FrameReader } from '../packs/frames';
 import { goldenChoice } from '../probes';
@@ -11,10 +11,20 @@ import { NearestLists } from './nearest-lists';
 
 /** Newcomers lie scattered. Once they are this share of the others, all are laid out anew. */
 const MAX_NEWCOMER_SHARE = 0.25;
-/** Centroids tell less about matches that lie away from the query, so a filtered search looks at more. */
-const FILTERED_WIDENING = 2;
+/**
+ * If the nearest lists have less than this part of their due of the matches, those lie away from the query.
+ * Centroids then tell less about them, and a search compares several times as many.
+ */
+const DISTANT_MATCHES_SHARE = 0.5;
+const DISTANT_MATCHES_WIDENING = 4;
 /** Listing more ranges would hold the event loop. A scan, which can pause, is used instead. */
 const MAX_RANGES = 1 << 18;
+
+/** The live nodes that the mask allows, if there is one, and what share of all nodes they are. */
+interface Matches {
+  mask: Uint32Array | undefined;
+  share: number;
+}
 
 /** A search copies its ranges before it can pause, so all share these. */
 const ranges = new Ranges();
@@ -72,8 +82,8 @@ export class InvertedLists implements Graph {
   search({ vector, k, ef, depth, mask }: GraphQuery, pairs: Float64Array): number {
     const { metric, dimension } = this.space;
     const query = isBitMetric(metric) ? unpackBits(vector, dimension) : vector;
-    const isNarrowed = mask !== undefined || this.nodes.liveCount() < this.nodes.size();
-    const chosen = this.rangesFor(query, ef, k, isNarrowed ? { mask } : undefined);
+    const share = (mask?.count ?? this.nodes.liveCount()) / this.nodes.size();
+    const chosen = this.rangesFor(query, ef, k, share < 1 ? { share, mask: mask?.nodes } : undefined);
     return this.nodes.search(vector, k, 0, chosen ? this.linked : 0, pairs, {
       ranges: chosen,
       depth,
@@ -121,29 +131,25 @@ export class InvertedLists implements Graph {
   }
 
   /**
-   * The nearest `ef` lists, and further ones until they have as many live or matching nodes as those have nodes,
-   * and at least k. So deletes and filters cost no recall. Undefined if the ranges would be too many.
+   * The nearest `ef` lists, and further ones until they have as many matches as those have nodes, and at least k.
+   * So deletes and filters cost no recall. Undefined if the ranges would be too many.
    */
-  private rangesFor(
-    query: Float32Array,
-    ef: number,
-    k: number,
-    narrowing?: { mask: NodeMask | undefined },
-  ): Uint32Array | undefined {
+  private rangesFor(query: Float32Array, ef: number, k: number, matches?: Matches): Uint32Array | undefined {
     const { lists, nearest } = this.built!;
-    const widening = narrowing?.mask ? FILTERED_WIDENING : 1;
     let wanted = 0;
     let found = 0;
     ranges.length = 0;
     nearest.start(query);
-    for (let read = 0; read < ef || found < Math.max(k, widening * wanted); read++) {
+    for (let read = 1; read <= ef || found < Math.max(k, wanted); read++) {
       const list = nearest.next();
       if (list === undefined) break;
       const start = ranges.length;
       if (start > 2 * MAX_RANGES) return undefined;
       const count = lists.addRanges(list, ranges);
-      if (read < ef) wanted += count;
-      found += narrowing ? this.nodes.countLive(ranges.from(start), narrowing.mask?.nodes) : count;
+      found += matches ? this.nodes.countLive(ranges.from(start), matches.mask) : count;
+      if (read <= ef) wanted += count;
+      if (read === ef && matches && found < DISTANT_MATCHES_SHARE * matches.share * wanted)
+        wanted *= DISTANT_MATCHES_WIDENING;
     }
     return ranges.from(0);
   }
