@@ -1,6 +1,5 @@
 import {
   type Engine,
-  GRAPH_POINTS,
   type IndexSummary,
   type Partition,
   PartitionDroppedError,

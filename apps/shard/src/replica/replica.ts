@@ -1,4 +1,4 @@
-import { FilterError, PartitionDroppedError, ResultTooLargeError } from '@nearcast/engine';
+import { FilterError, PartitionDroppedError, ResultTooLargeError, TextError } from '@nearcast/engine';
 import { type Call, type Consensus, Status, StatusError } from '@nearcast/platform';
 import {
   type CollectionSpec,
@@ -125,6 +125,7 @@ export class Replica {
     } catch (error) {
       if (error instanceof PartitionDroppedError) check();
       if (error instanceof FilterError) throw new StatusError(Status.INVALID_ARGUMENT, error.message);
+      if (error instanceof TextError) throw new StatusError(Status.INVALID_ARGUMENT, `text ${error.message}`);
       if (error instanceof ResultTooLargeError)
         throw new StatusError(Status.RESOURCE_EXHAUSTED, error.message);
       if (error instanceof CorruptionError) throw this.damaged(error);

@@ -19,6 +19,7 @@ import type {
   TermQuery,
 } from '@nearcast/proto/internal';
 import { COPIES, type Part, SPREAD, spreadPart } from '../state/layout';
+import { withDates } from './hit-dates';
 import { withRows } from './index-rows';
 import { behindCatalog, type Replica, staleCatalog } from './replica';
 
@@ -101,7 +102,7 @@ export function optimize(replica: Replica, request: OptimizeRequest, call: Call)
   });
 }
 
-async function answer<Q>(
+async function answer<Q extends Query | TermQuery>(
   replica: Replica,
   { target, queries }: { target: Target; queries: Q[] },
   run: (queries: Q[], records: Part) => Promise<Hits[]>,
@@ -111,7 +112,7 @@ async function answer<Q>(
   let bytes = 0;
   while (results.length < queries.length) {
     const group = queries.slice(results.length, results.length + groupSize);
-    const found = await replica.inTenant(target, (part) => run(group, part));
+    const found = await replica.inTenant(target, (part) => withDates(group, (some) => run(some, part)));
     for (const result of found ?? group.map((): Hits => ({ hits: [] }))) {
       results.push(result);
       for (const hit of result.hits) bytes += pointBytes(hit);

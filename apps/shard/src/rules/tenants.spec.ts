@@ -1,3 +1,4 @@
+import { GRAPH_POINTS } from '@nearcast/engine';
 import { Call, Status } from '@nearcast/platform';
 import { decodeStruct } from '@nearcast/proto';
 import type { PointWrite, ShardCommand, WriteRequest } from '@nearcast/proto/internal';
@@ -145,6 +146,12 @@ it('deletes a large tenant by one small write, and sweeps it without touching it
   expect(await liveTenant(restarted, 'a')).toMatchObject({ size: { points: 1 } });
   expect(await restarted.partitionAt({ shard: 0, collection: 1, part: 3 })).toBeUndefined();
   expect(await restarted.partitionAt({ shard: 0, collection: 1, part: 4 })).toBeDefined();
+});
+
+it('marks as large every tenant that the engine may give a graph', async () => {
+  const machine = await withCollection();
+  await feed(machine, [put('a', many(GRAPH_POINTS)), put('b', many(3))]);
+  expect(await rowsOf(machine, machine.view.layout.large(1).range())).toHaveLength(1);
 });
 
 it('keeps no name, id or text of a deleted tenant, yet words a repeated refusal as the first', async () => {

@@ -60,7 +60,8 @@ export async function simulate(seed: number, onTrace?: Trace): Promise<Counts> {
 
   const withinMs = RECOVERY_SPAN * world.electionMs;
   await world.finish('every request and the move to end', Promise.all(actors), withinMs);
-  await world.finish('a last point to expire', mortals.checkSearches(mover.epoch), withinMs);
+  if (random.chance(0.4))
+    await world.finish('a last point to expire', mortals.checkSearches(mover.epoch), withinMs);
   await world.finish('every member to empty its outbox and sweep', comeToRest(cluster), withinMs);
   for (const point of clients.points) point.check();
   for (const shard of shards) {

@@ -31,7 +31,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'await replica.delivered(machine.outbox.allMarks(), call);',
     wrong: '',
     symptom: /A copy is wrong/,
-    seed: 3,
+    seed: 5,
   },
   {
     name: 'a journal that leaves out deletions',
@@ -47,7 +47,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'batch.head.lastPart = after.part;',
     wrong: '',
     symptom: /A tenant is wrong/,
-    seed: 1,
+    seed: 2,
   },
   {
     name: 'a read that overlaps a batch of its tenant',
@@ -55,7 +55,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'gate.read(tenantKey(collection, tenant),',
     wrong: "gate.read('',",
     symptom: /Half a batch|A tenant is wrong/,
-    seed: 1,
+    seed: 5,
   },
   {
     name: 'a follower that reads without having the time logged',
