@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { epochsOf, REQUEST_LIFETIME_MS, Status } from '@nearcast/platform';
+import { epochsOf, REQUEST_LIFETIME_MS, reusedRequestId, Status } from '@nearcast/platform';
 import {
   CatalogResult,
   CoordinatorCommand,
@@ -40,7 +40,7 @@ export async function changeCatalog(editor: Editor, change: CatalogChange, timeM
   if (kept !== undefined) {
     const earlier = CatalogResult.decode(kept);
     if (fingerprint.equals(earlier.fingerprint)) return earlier;
-    return invalid(`request_id ${JSON.stringify(requestId)} was already used for a different request`);
+    return { refusal: reusedRequestId(requestId) };
   }
   const verdict = perform(editor, change);
   transaction.put(key, CatalogResult.encode({ fingerprint, ...verdict }));
