@@ -139,7 +139,7 @@ export class Backlog {
       const dueChanges = workWorthSaving(block.points, WORK_SHARE.loaded);
       changes = await source.countChanges(block.logIndex, dueChanges);
       owner.check();
-      if (changes < dueChanges && block.unindexed === 0) return source.checkpointed(block.logIndex);
+      if (changes < dueChanges && !block.isUnfinished) return source.checkpointed(block.logIndex);
     }
     if (!this.isUnloaded(owner)) return;
 

@@ -4,9 +4,10 @@ import type { Block } from './packs/block';
 import type { Draft } from './packs/block-writer';
 import type { Frame, FrameReader } from './packs/frames';
 import { NO_SLOT } from './point-table';
-import { unindexedNodes } from './rebuild';
+import { reasonToRebuild, unindexedNodes } from './rebuild';
 import { digestOf } from './settings';
 import { timeSlice } from './time-slice';
+import { uncalibratedShare } from './tuning';
 import type { PartitionSettings } from './types';
 import { restoreVectors, saveVectors } from './vector-checkpoint';
 import type { VectorIndex } from './vector-index';
@@ -19,19 +20,31 @@ export function unindexedOf({ index, attributes }: Contents, settings: Partition
   return unindexedNodes(index, settings) + attributes.unindexed;
 }
 
+/** Whether it has indexing to do that does not wait for a pause in the writes. */
+export function isUnfinished(context: IndexContext, contents: Contents, settings: PartitionSettings): boolean {
+  const { index } = contents;
+  return (
+    unindexedOf(contents, settings) > 0 ||
+    reasonToRebuild(context, index, settings) !== undefined ||
+    (index !== undefined && uncalibratedShare(index) === Infinity)
+  );
+}
+
 /**
  * Changes go on while its frames are read, so a point that changes meanwhile may be saved old, new or not at all.
  * That is harmless: a load replays every change after the log index that is noted here.
  */
-export function draftCheckpoint(contents: Contents, { key, settings, source }: Owner, check: Check): Draft {
+export function draftCheckpoint(context: IndexContext, contents: Contents, { key, settings, source }: Owner, check: Check): Draft {
   const { points, index, attributes, logIndex } = contents;
   let earliestExpiryMs = Infinity;
   let unindexed = 0;
+  let wasUnfinished = false;
 
   async function* frames(): AsyncIterable<Frame> {
     check();
     earliestExpiryMs = points.earliestExpiryMs;
     unindexed = unindexedOf(contents, settings);
+    wasUnfinished = isUnfinished(context, contents, settings);
     const vectors = index && saveVectors(index, check);
     if (vectors) yield* vectors.frames;
     yield* points.save(vectors?.nodes ?? 0, check);
@@ -49,11 +62,11 @@ export function draftCheckpoint(contents: Contents, { key, settings, source }: O
         latestLogIndex: source.logIndex(),
         points: points.size,
         memoryBytes: contents.memoryBytes,
-        unindexed,
         earliestExpiryMs,
         settingsDigest: digestOf(settings),
         hasAttributes: attributes.hasPostings || attributes.fieldIndexes.length > 0,
         hasDeadVectors: contents.deadVectors > 0,
+        isUnfinished: wasUnfinished,
       },
       state: { unindexed, calibration: index?.calibration },
     }),

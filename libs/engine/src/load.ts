@@ -1,3 +1,4 @@
+import { CorruptionError } from '@nearcast/store';
 import { readCheckpoint } from './checkpoint';
 import { Contents, isPoint } from './contents';
 import type { Owner, PartitionContext } from './context';
@@ -130,8 +131,7 @@ export class Load {
 
   /** Makes the contents, and gives what they lack. */
   private async start(): Promise<Pages> {
-    const pages =
-      this.block && (await this.restore(this.block).catch((error: unknown) => this.discardBlock(error)));
+    const pages = this.block && (await this.restore(this.block).catch((error: unknown) => this.discardBlock(error)));
     if (pages) return pages;
     this.block = undefined;
     this.contents = new Contents(this.context, this.owner.settings);
@@ -141,13 +141,14 @@ export class Load {
   private async restore(block: Block): Promise<Pages> {
     const { context } = this;
     const { key, settings, source, check } = this.owner;
-    if (block.latestLogIndex > source.logIndex())
-      throw new UnusableBlockError('it is newer than the records');
+    if (block.latestLogIndex > source.logIndex()) throw new UnusableBlockError('it is newer than the records');
     const journal = source.changesSince(block.logIndex).then((pages) => pages && readAhead(pages));
     journal.catch(() => undefined);
-    const contents = await context.packs.read(key, block, check, (frames) =>
-      readCheckpoint(context, block, frames, settings),
-    );
+    const contents = await context.packs
+      .read(key, block, check, (frames) => readCheckpoint(context, block, frames, settings))
+      .catch((error: unknown) => {
+        throw new UnusableBlockError(asError(error).message);
+      });
     try {
       const pages = await journal;
       if (!pages) throw new UnusableBlockError('the journal no longer reaches back to it');
@@ -159,10 +160,12 @@ export class Load {
     }
   }
 
+  /** A failure of the store or the source may pass, and is no reason to lose a graph. */
   private async discardBlock(error: unknown): Promise<undefined> {
     const { key, check } = this.owner;
     check();
-    this.context.report({ type: 'checkpointDiscarded', key, reason: asError(error).message });
+    if (!(error instanceof UnusableBlockError || error instanceof CorruptionError)) throw error;
+    this.context.report({ type: 'checkpointDiscarded', key, reason: error.message });
     // A block that is too new would pass for a good one once the log has grown past it.
     await this.context.packs.drop(key).catch((cause: unknown) => {
       this.hasBadBlock = true;

@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { unindexedOf } from './checkpoint';
+import { isUnfinished, unindexedOf } from './checkpoint';
 import type { Contents } from './contents';
 import type { Owner, PartitionContext } from './context';
 import { asError, UnloadedError } from './errors';
@@ -12,7 +12,7 @@ import type { Change, PartitionKey, PartitionSettings, PartitionSource, Partitio
 import { type Client, Upkeep } from './upkeep';
 
 /** The objects of a loaded partition on both heaps, with the room that the garbage collector wants around them. */
-const FIXED_BYTES = 12 << 10;
+const FIXED_BYTES = 32 << 10;
 
 export interface Loaded {
   contents: Contents;
@@ -92,8 +92,8 @@ export class Resident implements Client, Occupant {
       const { contents } = loaded;
       return { loaded: true, points: contents.points.size, unindexed: unindexedOf(contents, this.settings) };
     }
-    const unbuilt = load && load.expectedPoints >= GRAPH_POINTS ? load.expectedPoints : 0;
-    return { loaded: false, points: 0, unindexed: load?.block?.unindexed ?? unbuilt };
+    const isUnbuilt = load && !load.block && load.expectedPoints >= GRAPH_POINTS;
+    return { loaded: false, points: 0, unindexed: isUnbuilt ? load.expectedPoints : 0 };
   }
 
   configure(settings: PartitionSettings, source: PartitionSource): void {
@@ -120,6 +120,8 @@ export class Resident implements Client, Occupant {
 
   unpin(): void {
     this.pins--;
+    // A filter may have asked for the text index.
+    if (this.loaded?.contents.attributes.unindexed) this.loaded.upkeep.wake();
     this.recharge();
   }
 
@@ -170,7 +172,7 @@ export class Resident implements Client, Occupant {
     if (!this.endedBy) {
       if (this.pins > 0 || this.reads > reads) return upkeep.resume();
       // A partition that cannot be saved or indexed would be loaded and evicted without end.
-      const mayOweWork = !upkeep.isFailing && (this.hasJournal || unindexedOf(contents, this.settings) > 0);
+      const mayOweWork = !upkeep.isFailing && (this.hasJournal || isUnfinished(this.home.context, contents, this.settings));
       this.home.counts.evictions++;
       this.home.context.report({ type: 'evicted', key: this.key, bytes: this.account.bytes });
       this.end(new UnloadedError('the partition was evicted'), { mayOweWork });

@@ -2,6 +2,7 @@ import { draftCheckpoint } from './checkpoint';
 import type { Contents } from './contents';
 import type { Check, Owner, PartitionContext } from './context';
 import type { Block } from './packs/block';
+import { Places } from './places';
 import { remapVectors } from './vector-checkpoint';
 
 /** Fewer points load as fast from their source as from a checkpoint, so they get none. */
@@ -11,6 +12,9 @@ export const WORK_SHARE = { loaded: 1 / 4, unloading: 1 / 32 };
 const MIN_WORK = 16;
 /** How long the journal of a partition without a checkpoint gets before it is trimmed. */
 const TRIMMED_CHANGES = 64;
+
+/** One vacuum can move thousands of loaded partitions, and queries would queue behind all their checksums. */
+const remaps = new Places(4);
 
 export function workWorthSaving(points: number, share: number): number {
   return Math.max(MIN_WORK, Math.ceil(share * points));
@@ -54,7 +58,7 @@ export class Saver {
     const { unsavedWork, logIndex } = contents;
     const { settings } = owner;
     if (this.block || this.hasBadBlock || contents.points.size >= MIN_SAVED_POINTS) {
-      this.block = await context.packs.write(draftCheckpoint(contents, owner, check));
+      this.block = await context.packs.write(draftCheckpoint(context, contents, owner, check));
       this.hasBadBlock = false;
       check();
     }
@@ -79,7 +83,7 @@ export class Saver {
     const { block } = this;
     const { index } = this.contents;
     if (!block || !index) return false;
-    return this.context.packs.read(this.owner.key, block, check, (frames) => remapVectors(index, frames));
+    return remaps.run(() => this.context.packs.read(this.owner.key, block, check, (frames) => remapVectors(index, frames)));
   }
 
   async releaseRemovedFile(check: Check): Promise<void> {

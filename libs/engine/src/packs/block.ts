@@ -17,7 +17,6 @@ export interface BlockFacts {
   points: number;
   /** What the partition takes when it is loaded. */
   memoryBytes: number;
-  unindexed: number;
   /** No point in it expires before this. */
   earliestExpiryMs: number;
   /** Tells whether the settings have changed since. */
@@ -26,6 +25,8 @@ export interface BlockFacts {
   hasAttributes: boolean;
   /** Whether its vectors, codes or model may hold something of a point that it no longer has. */
   hasDeadVectors: boolean;
+  /** Whether it was saved with indexing left to do. */
+  isUnfinished: boolean;
 }
 
 /** The latest checkpoint of a partition. */
@@ -43,12 +44,11 @@ export function encodeBlock(block: Block): Buffer {
     block.latestLogIndex,
     block.points,
     Math.ceil(block.memoryBytes),
-    block.unindexed,
     block.earliestExpiryMs === Infinity
       ? 0
       : Math.min(2 ** 53, Math.max(1, Math.floor(block.earliestExpiryMs))),
     block.settingsDigest,
-    Number(block.hasAttributes) + 2 * Number(block.hasDeadVectors),
+    Number(block.hasAttributes) + 2 * Number(block.hasDeadVectors) + 4 * Number(block.isUnfinished),
   );
 }
 
@@ -64,10 +64,10 @@ export function decodeBlock(value: Buffer): Block {
     latestLogIndex: numbers[6]!,
     points: numbers[7]!,
     memoryBytes: numbers[8]!,
-    unindexed: numbers[9]!,
-    earliestExpiryMs: numbers[10]! || Infinity,
-    settingsDigest: numbers[11]!,
-    hasAttributes: (numbers[12]! & 1) !== 0,
-    hasDeadVectors: (numbers[12]! & 2) !== 0,
+    earliestExpiryMs: numbers[9]! || Infinity,
+    settingsDigest: numbers[10]!,
+    hasAttributes: (numbers[11]! & 1) !== 0,
+    hasDeadVectors: (numbers[11]! & 2) !== 0,
+    isUnfinished: (numbers[11]! & 4) !== 0,
   };
 }
