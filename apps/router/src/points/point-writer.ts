@@ -9,7 +9,7 @@ import {
   type UpsertResponse,
 } from '@nearcast/proto';
 import { Inject, Injectable } from '@nestjs/common';
-import { Pacer } from '../calls/pacer';
+import { Pacer, type Steps } from '../calls/pacer';
 import type { CollectionView } from '../directory/collection-view';
 import { Directory } from '../directory/directory';
 import { Homes, type WritePart } from '../directory/homes';
@@ -39,7 +39,7 @@ export class PointWriter {
     checkSelector(request);
     const requestId = requestIdOf(request);
     return this.directory.withCollection(request.collection, call, async (view) => {
-      const parts = deleteParts(view, request);
+      const parts = await new Pacer(call).run(deleteParts(view, request));
       const fingerprint =
         request.requestId === '' ? NO_BYTES : fingerprintOf(['delete', request.ids], request.filter);
       return { deleted: await this.homes.delete(parts, { requestId, fingerprint }, call) };
@@ -75,7 +75,7 @@ export class PointWriter {
   }
 }
 
-function deleteParts(view: CollectionView, request: DeleteRequest): WritePart[] {
+function* deleteParts(view: CollectionView, request: DeleteRequest): Steps<WritePart[]> {
   const tenant = tenantOf('tenant', request.tenant, view.spec);
   if (request.ids.length > 0) {
     return Array.from(
@@ -87,7 +87,7 @@ function deleteParts(view: CollectionView, request: DeleteRequest): WritePart[] 
       }),
     );
   }
-  const filter = request.filter && parseDeleteFilter(request.filter, view.spec);
+  const filter = request.filter && (yield* parseDeleteFilter(request.filter, view.spec));
   const operation: WritePart['operation'] =
     filter === undefined ? { case: 'deleteAll', value: {} } : { case: 'deleteMatching', value: { filter } };
   return view
