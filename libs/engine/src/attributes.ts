@@ -1,14 +1,13 @@
 import type { Check } from './context';
 import { emptyBitmap, SlotSet, unite } from './filters/bitmap';
 import { compileFilter, type CompiledFilter } from './filters/compile';
-import type { FieldIndex } from './filters/field-index';
+import type { FieldIndex, Frames } from './filters/field-index';
 import { FieldIndexes, MIN_INDEXED_POINTS } from './filters/field-indexes';
 import { Matcher } from './filters/matcher';
 import { Matches } from './filters/matches';
 import { runPaced, type Steps } from './filters/steps';
 import { TextFields } from './filters/text-fields';
 import { WriteClock } from './filters/write-clock';
-import type { FrameReader } from './packs/frames';
 import type { PointTable } from './point-table';
 import type { ListingWindows } from './reads/listing-windows';
 import { SparseIndex } from './sparse';
@@ -175,7 +174,7 @@ export class Attributes {
   }
 
   /** After the table is restored, and before any write. The caller then redoes the writes since the save began. */
-  async restore(frames: FrameReader): Promise<void> {
+  async restore(frames: Frames): Promise<void> {
     const saved = JSON.parse((await frames.next()).toString()) as Saved;
     await runPaced(this.findLiveSlots(), () => undefined);
     const isLive = (slot: number): boolean => this.points.isLive(slot);

@@ -22,6 +22,8 @@ const PAIRS_PER_FRAME = 2048;
 /** The objects of an index without points. */
 const FIXED_BYTES = 1024;
 
+export type Frames = Pick<FrameReader, 'next' | 'section'>;
+
 const OPERAND_TYPES = {
   keyword: 'string',
   number: 'number',
@@ -170,7 +172,7 @@ export class FieldIndex {
   }
 
   /** Into an empty index. Slots that are not in `live` are left out. */
-  async restore(frames: FrameReader, live: Bitmap): Promise<void> {
+  async restore(frames: Frames, live: Bitmap): Promise<void> {
     const words = asUint32s(await frames.next());
     let offset = this.sets.length;
     this.sets = this.sets.map((set, i) =>

@@ -1,10 +1,9 @@
-import type { FrameReader } from '../packs/frames';
 import type { PointTable } from '../point-table';
 import type { PayloadIndex } from '../types';
 import { Backlog } from './backlog';
 import type { Bitmap } from './bitmap';
 import { projectionOf, StructReader, type Projection } from './encoded';
-import { FieldIndex } from './field-index';
+import { FieldIndex, type Frames } from './field-index';
 import type { Steps } from './steps';
 
 /** Reading fewer payloads than this takes about as long as asking an index, and costs no memory. */
@@ -69,7 +68,7 @@ export class FieldIndexes {
   }
 
   /** Reads the indexes that were saved, in order. Those that `configure` does not name next are dropped then. */
-  async restore(saved: readonly PayloadIndex[], frames: FrameReader, live: Bitmap): Promise<void> {
+  async restore(saved: readonly PayloadIndex[], frames: Frames, live: Bitmap): Promise<void> {
     this.members = saved.map((definition) => this.member(new FieldIndex(definition), 0));
     for (const { index } of this.members) await index.restore(frames, live);
   }

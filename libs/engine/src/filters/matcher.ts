@@ -36,6 +36,7 @@ interface Entry {
 export class Matcher {
   /** By filter, the least recently used first. */
   private readonly entries = new Map<number, Entry>();
+  private indexCount = 0;
 
   constructor(
     private readonly points: PointTable,
@@ -52,6 +53,12 @@ export class Matcher {
 
   /** Reflects every write before the call, and unless writes outrun the filter, every write so far. */
   *match(filter: CompiledFilter): Steps<Matches> {
+    const { fields, text } = this.indexes();
+    const indexCount = fields.length + (text ? 1 : 0);
+    // Kept results stay true when an index is finished, but would never come to use it.
+    if (indexCount !== this.indexCount) this.entries.clear();
+    this.indexCount = indexCount;
+
     const entry = this.entries.get(filter.id) ?? {};
     this.entries.delete(filter.id);
     this.entries.set(filter.id, entry);
