@@ -46,7 +46,7 @@ describe.each(['hamming', 'jaccard'] as const)('cells under %s', (metric) => {
     const index = new CellIndex(map);
     const owners = await shardsOf(map, index, points);
     let [found, asked, withinReach] = [0, 0, 0];
-    for (const query of bits(100)) {
+    for (const query of bits(400)) {
       const { shards, count, reach } = index.route(query, 0.97, 10);
       const hits = nearest(query);
       found += hits.filter((at) => shards.indexOf(owners[at]!) < count).length;
@@ -59,9 +59,9 @@ describe.each(['hamming', 'jaccard'] as const)('cells under %s', (metric) => {
         ),
       );
     }
-    expect(found / 1000).toBeGreaterThan(0.96);
-    expect(asked / 100).toBeLessThan(3);
-    expect(withinReach).toBeGreaterThan(97);
+    expect(found / 4000).toBeGreaterThan(0.96);
+    expect(asked / 400).toBeLessThan(3);
+    expect(withinReach).toBeGreaterThan(390);
     expect(index.route(empty, 0.9, 10).count === 8).toBe(metric === 'jaccard');
     expect(await hasDrifted(map, concatenate(bits(500)))).toBe(false);
   });

@@ -91,6 +91,19 @@ describe('trainCells', () => {
     await expectUsable(map, data, range(8));
   });
 
+  it.each<[string, Float32Array[]]>([
+    ['outliers', points.map((point, at) => (at % 150 === 0 ? point.map((value) => value * 50) : point))],
+    ['many copies of each', points.map((_, at) => points[at % 120]!)],
+    ['two vectors', points.map((_, at) => points[at % 2]!)],
+  ])('keeps no vector of a sample with %s as a centroid', async (_, data) => {
+    const map = await train('euclidean', data, { probeCount: 0, shards: range(4) });
+    const leaked = range(map.shardOfCell.length).filter((cell) =>
+      data.some((point) => point.every((value, i) => Math.abs(value - map.centroids[cell * 8 + i]!) < 1e-3)),
+    );
+    expect(leaked).toEqual([]);
+    expect(new Set(map.shardOfCell).size).toBe(new Set(data).size > 2 ? 4 : 1);
+  });
+
   it('gives a usable map for any finite vectors, however few are distinct', async () => {
     const value = fc.oneof(fc.float({ noNaN: true, noDefaultInfinity: true }), fc.constantFrom(0, 1, -1));
     const pools = fc

@@ -1,8 +1,9 @@
-import { type Clustering, kMeans, type Metric, rowCount, VectorTable } from '@nearcast/engine';
+import { type Clustering, type Metric, rowCount, VectorTable } from '@nearcast/engine';
 import { calibrate } from './calibration';
 import { buildCellGraph } from './cell-graph';
 import { type CellMap, encodeParameters, type Fit, type Probe } from './cell-map';
 import { concatenate } from './concatenate';
+import { drawCells } from './draw-cells';
 import { measureFit, MIN_FIT_VECTORS } from './drift';
 import { groupCells } from './grouping';
 import { Pacer } from './pacer';
@@ -36,7 +37,7 @@ export async function trainCells(input: TrainingInput): Promise<CellMap> {
   const probes = input.probes.filter((probe) => probe.neighbours.length > 0);
 
   const sample = await VectorTable.load(cellSpace(input), input.sample, pacer.interrupt);
-  const clustering = await kMeans(sample, cellCountFor(shards.length, sample.rows), random, pacer.interrupt);
+  const clustering = await drawCells(sample, cellCountFor(shards.length, sample.rows), random, pacer);
   const graph = await buildCellGraph(sample, clustering, pacer);
   const present = await presentGroups(input, clustering.centroids, pacer);
   const groupOfCell = await groupCells(graph, shards.length, present, random, pacer);
