@@ -30,6 +30,8 @@ export interface NativeRuntime {
 export interface NativeMapping {
   /** False if the bytes would have to come from the disk, or if the mapping is damaged. */
   copyIfResident(offset: number, target: Uint8Array): boolean;
+  /** Their CRC-32C. Undefined in the same cases, and on processors for which the addon has no fast way. */
+  checksumIfResident(offset: number, bytes: number, previous: number): number | undefined;
   isDamaged(): boolean;
   markDamaged(): void;
   /** The file stays mapped for the indexes that read from it. */
@@ -47,7 +49,7 @@ export interface SavedNodes extends Record<Column, number> {
 
 /**
  * What an index keeps in ordinary memory: everything (`memory`), all but the vectors (`file`), or one bit a node
- * (`paged`). The rest is in a pack file or in scratch space.
+ * (`paged`). The rest is in a pack file or in scratch space, as are the saved codes of a small `file` index.
  */
 export type Placement = 'memory' | 'file' | 'paged';
 

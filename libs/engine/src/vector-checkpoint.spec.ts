@@ -12,9 +12,9 @@ const onLinux = process.platform === 'linux' ? it : it.skip;
 
 afterEach(IndexRig.closeAll);
 
-function vectorsFor({ settings }: IndexRig, count: number): Float32Array[] {
-  const shape = isBitMetric(settings.metric) ? (value: number) => Number(value > 0) : undefined;
-  return random.vectors(count, settings.dimension, shape);
+function vectorsFor({ settings: { metric, dimension } }: IndexRig, count: number): Float32Array[] {
+  const draw = isBitMetric(metric) ? () => Number(random.uniform() > 0.5) : () => random.uniform() - 0.5;
+  return Array.from({ length: count }, () => new Float32Array(dimension).map(draw));
 }
 
 async function filledRig(settings: Partial<IndexSettings>, count: number) {
@@ -57,6 +57,16 @@ describe('a restored index', () => {
     expectToHold(rig, [...vectors, ...later]);
     expect(rig.context.runtime.stats().mappedBytes).toBe(0);
     expect(Array.from(rig.index.add([...vectors, ...later]))).toEqual(rig.nodes);
+  });
+
+  it('that is large has listed its vectors before the first write', async () => {
+    const rig = await IndexRig.open({ type: 'flat', dimension: 1 });
+    const values = new Float32Array(1 << 17).map((_, i) => i);
+    rig.add(Array.from(values, (_, i) => values.subarray(i, i + 1)));
+    await rig.restore(await rig.save());
+    const { memoryBytes } = rig.index;
+    expect(Array.from(rig.index.add([Float32Array.of(99_999)]))).toEqual([99_999]);
+    expect(rig.index.memoryBytes - memoryBytes).toBeLessThan(values.length);
   });
 
   it('counts as memory only what it does not read from the pack', async () => {

@@ -19,6 +19,7 @@ class MappingBinding : public Napi::ObjectWrap<MappingBinding> {
 
  private:
   Napi::Value CopyIfResident(const Napi::CallbackInfo& info);
+  Napi::Value ChecksumIfResident(const Napi::CallbackInfo& info);
   Napi::Value IsDamaged(const Napi::CallbackInfo& info);
   void MarkDamaged(const Napi::CallbackInfo&) { mapping()->MarkDamaged(); }
   void Close(const Napi::CallbackInfo&) { mapping_.reset(); }

@@ -15,7 +15,8 @@ constexpr uint32_t kNoNode = UINT32_MAX;
 enum class Placement {
   // Everything in ordinary memory.
   kMemory,
-  // The vectors in a pack file or in scratch space, and the rest in ordinary memory.
+  // The vectors in a pack file or in scratch space, and the rest in ordinary memory unless the table is small
+  // and saved.
   kFile,
   // Everything in a pack file or in scratch space.
   kPaged,

@@ -6,6 +6,13 @@
 #include <utility>
 
 namespace nearcast {
+namespace {
+
+// A smaller table has no graph. A scan reads mapped codes as fast as others, and copying them would be a good
+// part of its load.
+constexpr uint32_t kMinCopiedRows = 2048;
+
+}  // namespace
 
 VectorTable::VectorTable(std::shared_ptr<Scratch> scratch, Placement placement, Metric metric,
                          size_t dimension, const std::vector<float>& model)
@@ -82,7 +89,7 @@ void VectorTable::Restore(const SavedNodes& saved, uint32_t end) {
   const auto source = [&](Column column, uint32_t node) {
     return saved.columns[column] + node * row_bytes(column);
   };
-  if (placement_ != Placement::kPaged) {
+  if (mapped_rows_ == 0) {
     facts_.Write(size_, end, source(kFacts, size_));
     codes_.Write(size_, end, source(kCodes, size_));
   }
@@ -106,7 +113,7 @@ std::shared_ptr<void> VectorTable::Remap(const SavedNodes& saved) {
   // Codes may have been made of zeros, and moving to a sound file does not mend them.
   has_damaged_copies_ = is_damaged();
   former->values = values_.Map(saved.mapping, saved.columns[kVectors], saved.count);
-  if (placement_ != Placement::kPaged) return former;
+  if (placement_ == Placement::kFile && mapped_rows_ == 0 && saved.count >= kMinCopiedRows) return former;
   former->facts = facts_.Slice(saved.count - mapped_rows_, size_ - mapped_rows_);
   former->codes = codes_.Slice(saved.count - mapped_rows_, size_ - mapped_rows_);
   std::swap(facts_, former->facts);

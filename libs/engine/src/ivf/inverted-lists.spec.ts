@@ -16,10 +16,12 @@ afterEach(Rig.closeAll);
 /** Vector i belongs to cluster i % CLUSTERS. Clusters overlap, and each spans several lists. */
 function clustered({ dimension, metric }: IndexSettings, count: number, seed: number): Float32Array[] {
   const centres = new Generator(7).vectors(CLUSTERS, dimension);
-  return new Generator(seed).vectors(count, dimension).map((noise, i) =>
-    noise.map((value, axis) => {
-      const sum = 0.7 * value + centres[i % CLUSTERS]![axis]!;
-      return isBitMetric(metric) ? Number(sum > 0) : sum;
+  const random = new Generator(seed);
+  const isBits = isBitMetric(metric);
+  return Array.from({ length: count }, (_, i) =>
+    centres[i % CLUSTERS]!.map((centre) => {
+      const value = centre + 2.4 * (random.uniform() - 0.5);
+      return isBits ? Number(value > 0) : value;
     }),
   );
 }

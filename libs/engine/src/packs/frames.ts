@@ -31,9 +31,6 @@ export type Frame = Uint8Array | Span;
 
 export const END_OF_SECTION = new Uint8Array(0);
 
-/** Small enough to stay in the cache between being copied and being checked. */
-const spanPiece = Buffer.allocUnsafeSlow(128 << 10);
-
 function checksumOf(frame: Uint8Array, previous: number): number {
   return crc32c(frame, (previous + frame.length + 1) >>> 0);
 }
@@ -139,12 +136,13 @@ export class FrameReader {
     const start = this.offset + paddingAfter(this.offset);
     const end = start + length;
     this.requireRoom(end - this.offset);
-    for (let at = start; at < end; at += spanPiece.length) {
+    for (let at = start; at < end; at += IO_BYTES) {
       if (timeSlice.isSpent()) await timeSlice.next();
       this.check();
-      let piece: Buffer = spanPiece.subarray(0, end - at);
-      if (!this.mapping().copyIfResident(at, piece)) piece = await this.file.read(at, piece.length);
-      this.checksum = crc32c(piece, this.checksum);
+      const bytes = Math.min(IO_BYTES, end - at);
+      this.checksum =
+        this.mapping().checksumIfResident(at, bytes, this.checksum) ??
+        crc32c(await this.read(at, bytes), this.checksum);
     }
     this.ahead = this.ahead.subarray(end - this.offset);
     this.offset = end;
@@ -161,15 +159,16 @@ export class FrameReader {
       throw new UnusableBlockError('a frame runs past the end of its block');
   }
 
+  /** What the system has cached comes sooner by a copy than by a read on another thread. */
+  private read(offset: number, length: number): Buffer | Promise<Buffer> {
+    const copy = length <= IO_BYTES ? Buffer.allocUnsafe(length) : undefined;
+    return copy && this.mapping().copyIfResident(offset, copy) ? copy : this.file.read(offset, length);
+  }
+
   private async take(length: number): Promise<Buffer> {
     this.requireRoom(length);
-    if (length > this.ahead.length) {
-      const wanted = Math.min(this.end - this.offset, length + READ_AHEAD_BYTES);
-      // What the system has cached comes sooner by a copy than by a read on another thread.
-      const copy = wanted <= IO_BYTES ? Buffer.allocUnsafe(wanted) : undefined;
-      const isCopied = copy && this.mapping().copyIfResident(this.offset, copy);
-      this.ahead = isCopied ? copy : await this.file.read(this.offset, wanted);
-    }
+    if (length > this.ahead.length)
+      this.ahead = await this.read(this.offset, Math.min(this.end - this.offset, length + READ_AHEAD_BYTES));
     const bytes = this.ahead.subarray(0, length);
     this.ahead = this.ahead.subarray(length);
     this.offset += length;
