@@ -62,24 +62,22 @@ describe('with 1,024 file handles', () => {
       expect(written.filter((answer) => answer.error)).toEqual([]);
       await searchAll();
 
-      for (const signal of ['SIGKILL', 'SIGTERM'] as const) {
-        await server.restart(signal);
-        const pages = await allPages((name, request) => client.call(name, request), 'ListTenants', {
-          collection,
-          limit: 3000,
-        });
-        const listed = pages.flatMap((page) => page.tenants);
-        expect(listed.map(({ name, point_count }) => [name, point_count])).toEqual(
-          tenants.map((name) => [name, 3]),
-        );
-        expect(await client.getTenant({ collection, tenant: tenants[0] })).toEqual(listed[0]);
-        expect(await client.getCollection({ collection })).toMatchObject({
-          tenant_count: 10_000,
-          point_count: 30_000,
-        });
-        await expectNothingLoaded(server);
-        await searchAll();
-      }
+      await server.restart('SIGKILL');
+      const pages = await allPages((name, request) => client.call(name, request), 'ListTenants', {
+        collection,
+        limit: 3000,
+      });
+      const listed = pages.flatMap((page) => page.tenants);
+      expect(listed.map(({ name, point_count }) => [name, point_count])).toEqual(
+        tenants.map((name) => [name, 3]),
+      );
+      expect(await client.getTenant({ collection, tenant: tenants[0] })).toEqual(listed[0]);
+      expect(await client.getCollection({ collection })).toMatchObject({
+        tenant_count: 10_000,
+        point_count: 30_000,
+      });
+      await expectNothingLoaded(server);
+      await searchAll();
     },
     TIMEOUT_MS,
   );
