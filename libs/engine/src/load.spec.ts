@@ -58,6 +58,39 @@ describe('loading', () => {
     await subject.expectInSync();
   });
 
+  it('reads from the journal what arrives in too large an amount to hold', async () => {
+    subject.source.record(points);
+    const { release, searching } = await holdLoad();
+    const payload = Buffer.alloc(1 << 20, 7);
+    for (const point of points.slice(0, 20)) await subject.write([{ ...point, version: 9000, payload }]);
+    await subject.write(deletionsOf(points.slice(10, 30)));
+    expect(rig.engine.stats().memoryBytes).toBeLessThan(1 << 20);
+    release();
+    await searching;
+    const { points: listed } = await subject.partition.list({ limit: 1000, payloadBytes: undefined });
+    expect(new Map(listed.map(({ id, version }) => [id, version]))).toEqual(
+      new Map(subject.source.unexpired().map(({ id, version }) => [id, version])),
+    );
+  });
+
+  it('keeps the checkpoint when the source fails for a while', async () => {
+    await subject.index(points);
+    await rig.restart();
+    jest.spyOn(subject.source, 'changesSince').mockRejectedValueOnce(new Error('busy'));
+    await expect(subject.search(points[0]!.vector, 1)).rejects.toThrow('busy');
+    await subject.expectInSync();
+    expect(rig.eventsOf('loaded')).toMatchObject([{ from: 'checkpoint' }]);
+  });
+
+  it('refuses a handle from before a drop, even of a partition that was never loaded', async () => {
+    const other = rig.subject({}, { ...subject.key, part: 2 });
+    const [dropped, kept] = [subject.partition, other.partition];
+    await rig.engine.drop(subject.key);
+    await expect(dropped.count(undefined)).rejects.toThrow(PartitionDroppedError);
+    await expect(dropped.apply([], 1)).rejects.toThrow(PartitionDroppedError);
+    expect(await kept.count(undefined)).toBe(0);
+  });
+
   it('does not hold up a drop', async () => {
     subject.source.record(points);
     const { release, searching } = await holdLoad();
@@ -80,10 +113,7 @@ describe('loading', () => {
       ]);
     }
     await saving;
-    // The engine stops as in a crash: no later checkpoint reaches the table.
-    const write = jest.spyOn(rig.table, 'write').mockRejectedValue(new Error('killed'));
-    await rig.restart();
-    write.mockRestore();
+    await rig.crash();
     await subject.expectInSync();
     expect(rig.eventsOf('loaded')).toMatchObject([{ from: 'checkpoint' }]);
   });
@@ -114,5 +144,35 @@ describe('loading', () => {
     await rig.restart({ backend: 'hnswlib-node' });
     await subject.expectInSync();
     expect(rig.eventsOf('checkpointDiscarded')).toMatchObject([{ reason: 'the native back end wrote it' }]);
+  });
+});
+
+describe('expiry', () => {
+  const expiring = points.map((point, i) => ({ ...point, expiresAtMs: i % 5 === 0 ? undefined : 1 + i }));
+
+  it.each([16, 0])('hides a point from the moment of its time, at dimension %i', async (dimension) => {
+    subject = rig.subject({ dimension });
+    await subject.index(expiring);
+    for (const nowMs of [1, 2, 3, 300, 499, 500]) {
+      subject.source.nowMs = nowMs;
+      expect(await subject.partition.count(undefined)).toBe(subject.source.unexpired().length);
+      if (nowMs === 3) await rig.restart();
+    }
+    expect(subject.partition.stats().points).toBe(100);
+    expect(rig.eventsOf('loaded')).toMatchObject([{ from: 'checkpoint' }]);
+  });
+
+  it('follows the latest write of a point, and brings none back in a load from the source', async () => {
+    await subject.index(expiring);
+    await subject.write([
+      points[1]!,
+      { ...points[2]!, expiresAtMs: 5000 },
+      { ...points[5]!, expiresAtMs: 7 },
+    ]);
+    subject.source.nowMs = 1000;
+    await subject.expectInSync();
+    expect(subject.partition.stats().points).toBe(101);
+    await rig.engine.drop(subject.key);
+    await subject.expectInSync();
   });
 });

@@ -1,5 +1,6 @@
 import type { PartitionContext } from './context';
 import { Places } from './places';
+import { type Linked, RecencyList } from './recency-list';
 import type { PartitionKey } from './types';
 
 /** Eviction aims this far below the budget, so that a small load seldom has to wait for it. */
@@ -26,7 +27,10 @@ export interface Occupant {
 }
 
 /** Only the budget changes it. */
-export class Account {
+export class Account implements Linked<Account> {
+  list: RecencyList<Account> | undefined;
+  older: Account | undefined;
+  newer: Account | undefined;
   bytes = 0;
   isLeaving = false;
   wasReported = false;
@@ -46,9 +50,9 @@ export class MemoryBudget {
   private leavingBytes = 0;
   /** Vectors and payloads that a full disk sent to the heap. */
   private spilledBytes = 0;
-  /** Each account is in one of these, least recently used first. The cold ones go first. */
-  private readonly cold = new Set<Account>();
-  private readonly warm = new Set<Account>();
+  /** Each open account is in one of these. The cold ones go first. */
+  private readonly cold = new RecencyList<Account>();
+  private readonly warm = new RecencyList<Account>();
   /** Those that run background steps, in the order in which they began. */
   private readonly working = new Set<Account>();
   private oversized: Account | undefined;
@@ -85,18 +89,17 @@ export class MemoryBudget {
 
   open(occupant: Occupant): Account {
     const account = new Account(occupant);
-    this.warm.add(account);
+    this.warm.makeNewest(account);
     return account;
   }
 
   touch(account: Account): void {
-    if (this.limitBytes === Infinity) return;
-    if (this.warm.delete(account) || this.cold.delete(account)) this.warm.add(account);
+    if (account.list) this.warm.makeNewest(account);
   }
 
   /** It is evicted before any that is in use. */
   demote(account: Account): void {
-    if (this.warm.delete(account)) this.cold.add(account);
+    if (account.list === this.warm) this.cold.makeNewest(account);
   }
 
   setWorking(account: Account, isWorking: boolean): void {
@@ -117,7 +120,8 @@ export class MemoryBudget {
 
   close(account: Account): void {
     this.untrimmedBytes += account.bytes;
-    for (const accounts of [this.cold, this.warm, this.working]) accounts.delete(account);
+    account.list?.remove(account);
+    this.working.delete(account);
     this.countSpilled();
     this.charge(account, 0);
     if (this.untrimmedBytes < TRIM_AFTER_BYTES) return;
@@ -212,7 +216,7 @@ export class MemoryBudget {
 
   private evictDownTo(
     targetBytes: number,
-    accounts: Set<Account>,
+    accounts: Iterable<Account>,
     mayGo: (account: Account) => boolean,
   ): void {
     for (const account of accounts) {

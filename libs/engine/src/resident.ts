@@ -11,7 +11,7 @@ import { areSameSettings } from './settings';
 import type { Change, PartitionKey, PartitionSettings, PartitionSource, PartitionStats } from './types';
 import { type Client, Upkeep } from './upkeep';
 
-/** The objects of a loaded partition on both heaps, with the room that the garbage collector wants around them. */
+/** A loaded partition's objects take 5 KB of the JavaScript heap, which grows to several times what is live. */
 const FIXED_BYTES = 32 << 10;
 
 export interface Loaded {
@@ -172,7 +172,8 @@ export class Resident implements Client, Occupant {
     if (!this.endedBy) {
       if (this.pins > 0 || this.reads > reads) return upkeep.resume();
       // A partition that cannot be saved or indexed would be loaded and evicted without end.
-      const mayOweWork = !upkeep.isFailing && (this.hasJournal || isUnfinished(this.home.context, contents, this.settings));
+      const mayOweWork =
+        !upkeep.isFailing && (this.hasJournal || isUnfinished(this.home.context, contents, this.settings));
       this.home.counts.evictions++;
       this.home.context.report({ type: 'evicted', key: this.key, bytes: this.account.bytes });
       this.end(new UnloadedError('the partition was evicted'), { mayOweWork });

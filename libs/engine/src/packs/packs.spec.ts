@@ -90,9 +90,10 @@ describe('pack files', () => {
     expect(await readFile(file!)).toEqual(newer);
   });
 
-  it('level off over 20 rounds of adding and deleting, and carry idle partitions along', async () => {
+  it('level off over 20 rounds of adding and deleting, as memory does, and carry idle partitions along', async () => {
     const [idle, busy] = [rig.subject(), rig.subject({ type: 'flat' })];
     await idle.index(pointsOf(random.vectors(100, 16)));
+    const sizes = [];
     for (let round = 0; round < 20; round++) {
       const points = pointsOf(random.vectors(100, 16), `${round}-`).map((point) => ({
         ...point,
@@ -100,8 +101,15 @@ describe('pack files', () => {
       }));
       await busy.index([...deletionsOf([...busy.source.points.values()]), ...points]);
       await rig.engine.checkpoint();
-      expect(rig.engine.stats().packBytes).toBeLessThan(4_000_000);
+      sizes.push(rig.engine.stats());
     }
+    for (const { packBytes, memoryBytes, mappedBytes } of sizes) {
+      expect(packBytes).toBeLessThan(4_000_000);
+      expect(memoryBytes).toBeLessThan(1.2 * sizes[1]!.memoryBytes);
+      expect(mappedBytes).toBeLessThan(1.2 * sizes[1]!.mappedBytes);
+    }
+    // The idle partition was loaded all along, and has followed its block from file to file.
+    await until(async () => (await rig.removedPacksInUse()).length === 0);
     expect(rig.eventsOf('vacuumed').length).toBeGreaterThan(2);
     await rig.restart();
     await Promise.all([idle.expectInSync(), busy.expectInSync()]);
@@ -139,6 +147,19 @@ describe('pack files', () => {
     expect(rig.engine.stats().loadedPartitions).toBe(0);
     await Promise.all(subjects.map((subject) => subject.expectInSync()));
     expect(subjects.filter(({ source }) => source.scans > 1)).toEqual([]);
+  });
+
+  it('are rebuilt from the source when cut short while a partition reads from them', async () => {
+    const subject = rig.subject();
+    await subject.index(pointsOf(random.vectors(1000, 16)));
+    await rig.restart();
+    await subject.expectInSync();
+    await truncate((await rig.packFiles())[0]!, 16);
+    await subject.expectInSync();
+    expect(rig.eventsOf('loaded')).toMatchObject([{ from: 'checkpoint' }, { from: 'source' }]);
+    await rig.restart();
+    await subject.expectInSync();
+    expect(rig.eventsOf('loaded')).toMatchObject([{ from: 'checkpoint' }]);
   });
 
   it('fail with an event on a full disk, while writes and searches go on', async () => {

@@ -37,6 +37,10 @@ export class MemorySource implements PartitionSource {
     return this.journal.length;
   }
 
+  unexpired(): Point[] {
+    return [...this.points.values()].filter(({ expiresAtMs = Infinity }) => expiresAtMs > this.nowMs);
+  }
+
   size(): Promise<number> {
     return Promise.resolve(this.points.size);
   }

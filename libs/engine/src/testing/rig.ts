@@ -1,9 +1,10 @@
-import { mkdtemp, readdir, rm } from 'node:fs/promises';
+import { mkdtemp, readdir, readFile, readlink, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { Store } from '@nearcast/store';
 import { Engine, type EngineOptions } from '../engine';
+import { nameOf } from '../partition-key';
 import type { Change, Effort, EngineEvent, Hit, PartitionSettings, PartitionKey, Query } from '../types';
 import { MemorySource } from './memory-source';
 
@@ -15,8 +16,8 @@ export const BALANCED_RECALL = 0.97 - SAMPLING_ERROR;
 
 type Options = Pick<EngineOptions, 'backend' | 'kernel' | 'memoryBudgetBytes'>;
 
-export async function until(condition: () => boolean): Promise<void> {
-  while (!condition()) await setTimeout(5);
+export async function until(condition: () => boolean | Promise<boolean>): Promise<void> {
+  while (!(await condition())) await setTimeout(5);
 }
 
 export function queryOf(vector: Float32Array, k: number, effort: Effort): Query {
@@ -32,7 +33,7 @@ export class Rig {
   private static readonly opened: Rig[] = [];
   events: EngineEvent[] = [];
   engine!: Engine;
-  private collections = 0;
+  private readonly subjects: Subject[] = [];
 
   private constructor(
     private readonly root: string,
@@ -80,6 +81,49 @@ export class Rig {
     await this.start(options);
   }
 
+  /** The engine stops as if killed: nothing more reaches the table, and no journal is trimmed. */
+  async crash(): Promise<void> {
+    const refusals = [
+      jest.spyOn(this.table, 'write'),
+      ...this.subjects.map(({ source }) => jest.spyOn(source, 'checkpointed')),
+    ].map((spy) => spy.mockRejectedValue(new Error('killed')));
+    await this.engine.close();
+    for (const spy of refusals) spy.mockRestore();
+    await this.start();
+  }
+
+  /** Every subject exists, but those in `gone`. */
+  purge(gone: Subject[] = []): Promise<void> {
+    const subjects = this.subjects.filter((subject) => !gone.includes(subject));
+    return this.engine.purge(
+      (key) => Promise.resolve(subjects.find((subject) => nameOf(subject.key) === nameOf(key))?.partition),
+      subjects.filter(({ source }) => source.journalLength > 0).map(({ key }) => key),
+    );
+  }
+
+  /** What the pack files hold, and the nameless files that the engine has open. */
+  async contentsOfFiles(): Promise<Buffer> {
+    const paths = await this.packFiles();
+    for (const descriptor of await readdir('/proc/self/fd')) {
+      const path = join('/proc/self/fd', descriptor);
+      const target = await readlink(path).catch(() => '');
+      if (target.startsWith(this.folder) && target.endsWith('(deleted)')) paths.push(path);
+    }
+    // A vacuum may remove a file meanwhile.
+    return Buffer.concat(await Promise.all(paths.map((path) => readFile(path).catch(() => Buffer.of()))));
+  }
+
+  /** Pack files that are removed, but whose space a mapping still holds. */
+  async removedPacksInUse(): Promise<string[]> {
+    const mappings = (await readFile('/proc/self/maps', 'utf8')).split('\n');
+    return mappings.filter((line) => line.includes(this.folder) && line.endsWith('.pack (deleted)'));
+  }
+
+  /** Events that tell of a failure or a lost checkpoint. */
+  get mishaps(): EngineEvent[] {
+    return this.events.filter(({ type }) => /Failed|Discarded/.test(type));
+  }
+
   async packFiles(): Promise<string[]> {
     return (await readdir(this.folder))
       .filter((name) => name.endsWith('.pack'))
@@ -91,9 +135,9 @@ export class Rig {
   }
 
   subject(settings: Partial<PartitionSettings> = {}, key: Partial<PartitionKey> = {}): Subject {
-    return new Subject(
+    const subject = new Subject(
       this,
-      { shard: 0, collection: ++this.collections, part: 0, ...key },
+      { shard: 0, collection: this.subjects.length + 1, part: 0, ...key },
       {
         dimension: 16,
         metric: 'euclidean',
@@ -107,6 +151,8 @@ export class Rig {
         ...settings,
       },
     );
+    this.subjects.push(subject);
+    return subject;
   }
 }
 
@@ -122,6 +168,10 @@ export class Subject {
 
   get partition() {
     return this.rig.engine.partition(this.key, this.settings, this.source);
+  }
+
+  get isLoaded(): boolean {
+    return this.partition.stats().loaded;
   }
 
   write(changes: readonly Change[]): Promise<void> {
@@ -154,11 +204,11 @@ export class Subject {
     };
   }
 
-  /** The partition holds exactly the source's points. */
+  /** The partition holds exactly the source's points that have not expired. */
   async expectInSync(): Promise<void> {
     const hits = await this.search(new Float32Array(this.settings.dimension).fill(1), 100_000);
     const describe = ({ id, version, vector, payload }: Omit<Hit, 'score' | 'distance'>) =>
       `${id} ${version} ${vector!.join()} ${Buffer.from(payload!).toString('hex')}`;
-    expect(hits.map(describe).sort()).toEqual(Array.from(this.source.points.values(), describe).sort());
+    expect(hits.map(describe).sort()).toEqual(this.source.unexpired().map(describe).sort());
   }
 }
