@@ -15,11 +15,11 @@ export class LeaderPreference {
     const { role, term, leaderId, commitIndex, membership, peers } = this.group.status();
     const { lastSeen } = this;
     this.lastSeen = role === 'leader' ? { term, commitIndex } : undefined;
-    if (role !== 'leader' || lastSeen?.term !== term || Date.now() < this.notBefore) return;
+    if (role !== 'leader' || lastSeen?.term !== term || performance.now() < this.notBefore) return;
     if (nodeId === undefined || nodeId === leaderId || !membership.voters.includes(nodeId)) return;
     const matchIndex = peers.find((peer) => peer.id === nodeId)?.matchIndex ?? 0;
     if (matchIndex === 0 || matchIndex < lastSeen.commitIndex) return;
-    this.notBefore = Date.now() + RETRY_AFTER_MS;
+    this.notBefore = performance.now() + RETRY_AFTER_MS;
     await this.group.transferLeadership(nodeId);
   }
 }

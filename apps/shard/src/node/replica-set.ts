@@ -15,22 +15,20 @@ import {
   votersOf,
 } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
-import { type ShardAddress, ShardControlService, type ShardRecord, Topology } from '@nearcast/proto/internal';
+import { type ShardAddress, type ShardRecord, Topology } from '@nearcast/proto/internal';
 import type { RaftHost } from '@nearcast/raft';
 import { encodeKey } from '@nearcast/store';
 import { Inject, Injectable } from '@nestjs/common';
-import { setTimeout } from 'node:timers/promises';
-import { type Peers, Replica } from '../replica/replica';
+import { Replica } from '../replica/replica';
 import { ShardMachine } from '../replica/shard-machine';
 import { LeaderPreference } from './leader-preference';
 import { RUNTIME } from './options';
+import { peersOf } from './peers';
 
 const TOPOLOGY_KEY = encodeKey('topology');
 const UPKEEP_PAUSE_MS = 1000;
 /** Shorter, so that a replica which has restarted learns the time before it is asked to lead again. */
 const TIME_PAUSE_MS = 250;
-/** Calls that wait for another node hear of its failure after this long. */
-const PEER_PATIENCE_MS = 1500;
 
 interface Hosted {
   replica: Replica;
@@ -125,7 +123,11 @@ export class ReplicaSet {
     );
     const bootstrap = founders.includes(nodeId) ? { voters: founders, learners: [] } : undefined;
     const group = await this.host.open(shard, machine, bootstrap);
-    const replica = new Replica(machine, new Consensus(group), this.peersOf(shard));
+    const peers = peersOf(
+      { shard, nodeId, links: this.links, network: this.runtime.network },
+      () => this.topology,
+    );
+    const replica = new Replica(machine, new Consensus(group), peers);
     const lifetime = new Call();
     lifetime.onCancel(group.onChange(() => this.changes.announce()));
     lifetime.onCancel(() => replica.stop());
@@ -165,27 +167,5 @@ export class ReplicaSet {
     await this.engine.drop({ shard });
     await (await ReplicaState.open(this.storage.state, shard)).erase();
     this.runtime.logger.info({ shard }, 'erased a replica that belongs elsewhere');
-  }
-
-  private peersOf(source: number): Peers {
-    return {
-      deliver: async (shard, rows, term) => {
-        const request = { address: { clusterId: this.topology.clusterId, shard }, source, rows };
-        const route = { service: ShardControlService, shard, to: 'leader', lane: 'bulk' } as const;
-        await this.links.call({ ...route, patienceMs: PEER_PATIENCE_MS }, term, (api) =>
-          api.deliver(request, term),
-        );
-      },
-      askLeader: async (logged, call) => {
-        const request = { address: { clusterId: this.topology.clusterId, shard: source }, logged };
-        const route = { service: ShardControlService, shard: source, to: 'leader', lane: 'query' } as const;
-        return (
-          await this.links.call({ ...route, patienceMs: PEER_PATIENCE_MS }, call, (api) =>
-            api.getTime(request, call),
-          )
-        ).timeMs;
-      },
-      pause: (ms) => setTimeout(ms),
-    };
   }
 }

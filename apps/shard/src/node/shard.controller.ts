@@ -52,6 +52,7 @@ export class ShardController {
       sample: async (request, call) => reads.sample(at(request), request, call),
       place: async (request, call) => writes.place(at(request), cells, request, call),
       getTime: async (request, call) => replicas.get(request.address).time.getTime(request, call),
+      getEstimate: async (request) => Promise.resolve(replicas.get(request.address).time.getEstimate()),
       convergeReplicas: (request) => this.convergeReplicas(request),
     });
     this.runtime.network.serve(AuditService, {

@@ -33,7 +33,7 @@ export class Courier {
       outbox: Outbox;
       clock: Pick<ShardClock, 'remainingMs'>;
       records(collection: number): PointTable;
-      /** Rejects if a snapshot replaces the rows while `read` runs. */
+      /** Runs `read` once the clock can be trusted. Rejects if a snapshot replaces the rows meanwhile. */
       consistently<T>(read: () => Promise<T>): Promise<T>;
       /** Told of each delivery, so that the rows can be removed from the disk later. */
       onDelivered(mark: OutboxMark): void;

@@ -122,6 +122,30 @@ it('counts the time that it was down, and brings nothing back when the wall cloc
   expect((await page('a')).points).toMatchObject([{ id: 'n0', remainingMs: 55_000 }]);
 });
 
+it.each([
+  [
+    'one that kept the time',
+    [
+      { timeMs: 2 * HOUR_MS, guess: true },
+      { timeMs: 7000, guess: false },
+    ],
+  ],
+  [
+    'the middle guess',
+    [
+      { timeMs: 7000, guess: true },
+      { timeMs: 6000, guess: true },
+    ],
+  ],
+])('goes by %s when it leads after a restart with its wall clock ahead', async (_, otherEstimates) => {
+  shard = await LoneShard.open();
+  await shard.upsert('a', [...points('m', 1, {}, 5), ...points('n', 1, {}, 60)]);
+  shard.otherEstimates = otherEstimates;
+  await shard.restart(() => shard.clock.jump(HOUR_MS));
+  await shard.replica.time.keepUp(shard.call);
+  expect((await page('a')).points).toMatchObject([{ id: 'n0', remainingMs: 53_000 }]);
+});
+
 it('hides expired points while its disk refuses to log the time', async () => {
   shard = await LoneShard.open();
   await shard.upsert('a', [...points('m', 2, {}, 1), ...points('z', 1, {})]);

@@ -21,7 +21,7 @@ import { WriteHolds } from './write-holds';
 const REQUEST_SLACK_MS = 30_000;
 
 /** A replica's way to other nodes. */
-export type Peers = Post & Pick<TimeSource, 'askLeader'>;
+export type Peers = Post & Omit<TimeSource, 'propose'>;
 
 export interface ReadRequest {
   target: Target;
@@ -46,13 +46,15 @@ export class Replica {
     this.time = new Timekeeper(machine, consensus, {
       propose: (kind, call) => this.propose(kind, call),
       askLeader: (logged, call) => peers.askLeader(logged, call),
+      askReplicas: () => peers.askReplicas(),
     });
     this.stopLeading = consensus.whileLeading((term) => {
       const home = {
         outbox: machine.outbox,
         clock: machine.clock,
         records: (collection: number) => machine.table(spreadPart(collection)),
-        consistently: machine.consistently.bind(machine),
+        consistently: <T>(read: () => Promise<T>) =>
+          this.time.checkGuess().then(() => machine.consistently(read)),
         onDelivered: (mark: OutboxMark) => this.untidied.set(mark.shard, mark),
       };
       this.courier = new Courier(home, peers, term);
@@ -66,6 +68,7 @@ export class Replica {
 
   async propose(kind: ShardCommand['kind'], call: Call): Promise<Outcome> {
     const { clock } = this.machine;
+    if (clock.isGuess) await this.time.checkGuess();
     const outcome = await this.consensus.propose(ShardCommand.encode({ timeMs: clock.nowMs(), kind }), call);
     clock.confirm();
     return outcome;

@@ -1,5 +1,10 @@
 import { type Call, type Consensus, Status, StatusError } from '@nearcast/platform';
-import type { GetTimeRequest, GetTimeResponse, ShardCommand } from '@nearcast/proto/internal';
+import type {
+  GetEstimateResponse,
+  GetTimeRequest,
+  GetTimeResponse,
+  ShardCommand,
+} from '@nearcast/proto/internal';
 import type { Outcome } from '../rules/batch';
 import { isDue } from '../state/expiry';
 import type { ShardMachine } from './shard-machine';
@@ -16,6 +21,8 @@ export interface TimeSource {
   propose(kind: ShardCommand['kind'], call: Call): Promise<Outcome>;
   /** Calls GetTime on the shard's leader. */
   askLeader(logged: boolean, call: Call): Promise<number>;
+  /** Calls GetEstimate on the other voters, and soon returns the answers that have come. It never rejects. */
+  askReplicas(): Promise<GetEstimateResponse[]>;
 }
 
 /** A leader's last word on the time. */
@@ -32,6 +39,7 @@ interface Answer {
  */
 export class Timekeeper {
   private tick: Promise<Outcome> | undefined;
+  private poll: { term: number; done: Promise<void> } | undefined;
   private answer: Answer | undefined;
 
   constructor(
@@ -71,6 +79,22 @@ export class Timekeeper {
     await (logged || clock.isGuess ? this.logTime(call) : this.consensus.read());
     this.consensus.expectLeader();
     return { timeMs: clock.nowMs() };
+  }
+
+  getEstimate(): GetEstimateResponse {
+    const { clock } = this.machine;
+    return { timeMs: clock.nowMs(), guess: clock.isGuess };
+  }
+
+  /** Before a leader acts on its estimate: if that is a guess, it is compared with the others', once a term. */
+  async checkGuess(): Promise<void> {
+    const { clock } = this.machine;
+    if (!clock.isGuess) return;
+    this.consensus.expectLeader();
+    const { term } = this.consensus.group.status();
+    if (this.poll?.term !== term)
+      this.poll = { term, done: this.source.askReplicas().then((others) => clock.reconsider(others)) };
+    await this.poll.done;
   }
 
   /** Called at short intervals. */

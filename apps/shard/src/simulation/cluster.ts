@@ -1,4 +1,5 @@
 import { Call, Consensus, ReplicaState, Status, StatusError } from '@nearcast/platform';
+import type { GetEstimateResponse } from '@nearcast/proto/internal';
 import {
   type MachinePlace,
   type Process,
@@ -157,6 +158,14 @@ export class Cluster {
       },
       askLeader: async (logged) =>
         (await callLeader(source, (replica, call) => replica.time.getTime({ logged }, call))).timeMs,
+      askReplicas: async () => {
+        const answers: GetEstimateResponse[] = [];
+        for (const other of this.world.replicasOf(source).filter((running) => running.nodeId !== nodeId)) {
+          network.send(nodeId, other.nodeId, () => answers.push(this.replicaOf(other).time.getEstimate()));
+        }
+        await process.sleep(electionMs / 10);
+        return [...answers];
+      },
       pause: (ms) => process.sleep(this.clocks.virtualMs(4 * ms)),
     };
   }

@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers/promises';
+import type { GetEstimateResponse } from '@nearcast/proto/internal';
 import type { Mutation } from '@nearcast/store';
 
 /** All that a replica knows of time, so that a simulation can supply its own. */
@@ -25,7 +26,7 @@ const OFFSET_TOLERANCE_MS = 20;
  * One replica's estimate of its shard's time, which starts at 0 and runs with its leaders' monotonic clocks.
  *
  * The wall clock only bridges a restart, through its stored offset from the shard's time. What that gives is a
- * guess. It gives way to a leader's word, and becomes the shard's time only if this replica logs it as leader.
+ * guess. It gives way to the word of other replicas, and becomes the shard's time only if this replica logs it as leader.
  */
 export class ShardClock {
   isGuess = true;
@@ -74,10 +75,19 @@ export class ShardClock {
   /** The leader's estimate was `leaderMs` at some moment of the last `roundTripMs`. */
   adopt(leaderMs: number, roundTripMs: number): void {
     const aheadMs = this.nowMs() - leaderMs;
-    if (this.isGuess || aheadMs < 0 || aheadMs > roundTripMs) {
-      this.originMs = Math.max(leaderMs, this.loggedMs) - this.node.monotonicMs();
-    }
+    if (this.isGuess || aheadMs < 0 || aheadMs > roundTripMs) this.set(leaderMs);
     this.isGuess = false;
+  }
+
+  /**
+   * Before a guess is logged. A replica that has kept the time knows better. If all have restarted, the middle guess
+   * is taken, so that one wall clock that was moved meanwhile decides nothing. Of two the earlier is, which deletes less.
+   */
+  reconsider(others: readonly GetEstimateResponse[]): void {
+    if (!this.isGuess) return;
+    const kept = others.filter(({ guess }) => !guess).map(({ timeMs }) => timeMs);
+    const timesMs = kept.length > 0 ? kept : [this.nowMs(), ...others.map(({ timeMs }) => timeMs)];
+    this.set(timesMs.sort((a, b) => a - b)[(timesMs.length - 1) >> 1]!);
   }
 
   /** For a read that cannot wait for the log. */
@@ -94,5 +104,9 @@ export class ShardClock {
     value.writeDoubleLE(offsetMs);
     await write([{ key, value }]);
     this.stored = { key, offsetMs };
+  }
+
+  private set(timeMs: number): void {
+    this.originMs = Math.max(timeMs, this.loggedMs) - this.node.monotonicMs();
   }
 }

@@ -4,7 +4,12 @@ import { join } from 'node:path';
 import { Engine } from '@nearcast/engine';
 import { Call, Changes, Consensus, ReplicaState } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
-import type { CollectionSettings, PointWrite, WriteRequest } from '@nearcast/proto/internal';
+import type {
+  CollectionSettings,
+  GetEstimateResponse,
+  PointWrite,
+  WriteRequest,
+} from '@nearcast/proto/internal';
 import { LOG_FORMAT, RaftHost } from '@nearcast/raft';
 import { Store } from '@nearcast/store';
 import { Replica } from '../replica/replica';
@@ -20,6 +25,8 @@ const unreachable = () => Promise.reject(new Error('a lone shard has no peers'))
 export class LoneShard {
   readonly clock = new HandClock();
   readonly call = new Call();
+  /** What it hears when it asks other replicas for the time. */
+  otherEstimates: GetEstimateResponse[] = [];
   replica!: Replica;
   engine!: Engine;
   log!: Store;
@@ -73,7 +80,12 @@ export class LoneShard {
     const changes = new Changes();
     group.onChange(() => changes.announce());
     await changes.until(() => group.status().caughtUp, this.call);
-    const peers = { deliver: unreachable, askLeader: unreachable, pause: unreachable };
+    const peers = {
+      deliver: unreachable,
+      askLeader: unreachable,
+      askReplicas: () => Promise.resolve(this.otherEstimates),
+      pause: unreachable,
+    };
     Object.assign(this, { log, engine, replica: new Replica(machine, new Consensus(group), peers) });
     this.stop = async () => {
       for (const part of [host, engine, log, state]) await part.close();
