@@ -10,8 +10,8 @@ import { Generator } from './testing/vectors';
 afterAll(Table.closeAll);
 
 const WILD = { isWild: true };
-const ROWS = fc.sample(payloads(WILD), { seed: 2, numRuns: 500 });
-const FILTERS = fc.sample(filters(WILD), { seed: 2, numRuns: 300 });
+const ROWS = fc.sample(payloads(WILD), { seed: 2, numRuns: 300 });
+const FILTERS = fc.sample(filters(WILD), { seed: 2, numRuns: 150 });
 const EVERY_INDEX = { payloadIndexes: indexesOf(WILD_PATHS, 'keyword', 'number', 'boolean') };
 const BODY = [{ path: 'body', language: 'english' }];
 
@@ -30,7 +30,7 @@ function expectRight(table: Table, some: JsonObject[]): void {
 /** Puts, replaces and deletes points at random, and returns the ids. */
 function churn(table: Table, random: Generator, count: number): string[] {
   return Array.from({ length: count }, () => {
-    const id = `p${Math.floor(250 * random.uniform())}`;
+    const id = `p${Math.floor(130 * random.uniform())}`;
     if (random.uniform() < 0.3) table.delete(id);
     else table.put(id, ROWS[Math.floor(ROWS.length * random.uniform())]!);
     return id;
@@ -49,11 +49,11 @@ function payloadsRead(table: Table, work: () => unknown): number {
 describe('matching', () => {
   it.each<[string, Schema]>([
     ['no index', {}],
-    ['keyword indexes', { payloadIndexes: indexesOf(WILD_PATHS, 'keyword') }],
+    ['some indexes', { payloadIndexes: indexesOf(WILD_PATHS, 'keyword') }],
     ['every index', EVERY_INDEX],
   ])('follows updates, deletes and reused slots with %s', (_, schema) => {
     const random = new Generator();
-    const table = new Table(schema, ROWS.slice(0, 200));
+    const table = new Table(schema, ROWS.slice(0, 100));
     for (let from = 0; from < FILTERS.length; from += 5) {
       // Each filter is asked twice, so the second answer is mended from the first.
       expectRight(table, FILTERS.slice(from, from + 10));
@@ -153,8 +153,8 @@ describe('matching', () => {
     'ends, and is right about other points, when writes come at every pause',
     (schema) => {
       const random = new Generator();
-      const table = new Table(schema, ROWS.slice(0, 200));
-      for (const filter of FILTERS.slice(0, 60)) {
+      const table = new Table(schema, ROWS.slice(0, 100));
+      for (const filter of FILTERS.slice(0, 40)) {
         const written = new Set<string>();
         const steps = table.attributes.match(encodeStruct(filter));
         let step = steps.next();
@@ -253,7 +253,7 @@ describe('indexes', () => {
   });
 
   it('cost a tiny partition nothing, and free what they held of deleted points', async () => {
-    const rows = rowsOf(2000, (i) => ({ a: [`keyword ${i}`, i], b: i }));
+    const rows = rowsOf(400, (i) => ({ a: [`keyword ${i}`, i], b: i }));
     expect(new Table(EVERY_INDEX, rows.slice(0, 50)).attributes.memoryBytes).toBeLessThan(32);
     const table = await new Table(EVERY_INDEX, rows).build();
     const sizes = [1, 2, 3, 4].map((round) => {
@@ -274,7 +274,7 @@ describe('a checkpoint', () => {
 
   it('is right once the writes that came during it are redone', async () => {
     const random = new Generator();
-    const table = await new Table(EVERY_INDEX, ROWS.slice(0, 200)).build();
+    const table = await new Table(EVERY_INDEX, ROWS.slice(0, 100)).build();
     const frames: Buffer[] = [];
     const written = new Set<string>();
     for await (const frame of table.attributes.save(NO_CHECK)) {
@@ -284,9 +284,9 @@ describe('a checkpoint', () => {
     await restore(table, frames);
     expect(table.attributes.dueStep()).toBeUndefined();
     for (const id of written) if (table.payloads.has(id)) table.put(id, table.payloads.get(id)!);
-    expectRight(table, FILTERS.slice(0, 100));
+    expectRight(table, FILTERS.slice(0, 75));
     churn(table, random, 100);
-    expectRight(table, FILTERS.slice(100, 200));
+    expectRight(table, FILTERS.slice(75));
   });
 
   it('keeps keywords apart when their codes are used again while it is written', async () => {

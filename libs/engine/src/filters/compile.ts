@@ -13,14 +13,18 @@ export interface CompiledFilter {
   needsText: boolean;
 }
 
-/** What a byte of a filter takes on the heap once compiled, roughly. */
-const HEAP_BYTES_PER_BYTE = 8;
+const MIB = 1024 * 1024;
+
+/** A compiled filter takes two copies of its bytes, and objects, which the limits of a filter bound. */
+function heapBytesOf(filterBytes: number): number {
+  return 1024 + 2 * filterBytes + Math.min(16 * filterBytes, 8 * MIB);
+}
 
 /** Shared by all partitions, since one filter is often asked of many. */
 const compiled = new LRUCache<string, CompiledFilter>({
   max: 1024,
-  maxSize: 32 * 1024 * 1024,
-  sizeCalculation: (_, key) => 1024 + HEAP_BYTES_PER_BYTE * key.length,
+  maxSize: 48 * MIB,
+  sizeCalculation: (_, key) => heapBytesOf(key.length),
 });
 let lastId = 0;
 

@@ -125,12 +125,8 @@ export class FieldIndex {
   /** Sets the bit of each slot that has one value within all the bounds, which are of the operand type. */
   *markWithin(bounds: readonly Bound[], bits: Bitmap): Steps {
     if (this.operandType === 'number') return yield* markRuns(this.runsWithin(bounds), bits);
-    const values: readonly (Ordered | undefined)[] = this.keywords?.strings ?? [false, true];
-    for (let from = 0; from < values.length; from += KEYWORDS_PER_STEP) {
-      const some = values.slice(from, from + KEYWORDS_PER_STEP);
-      const within = some.filter((value): value is Ordered =>
-        bounds.every((bound) => isWithin(value, bound)),
-      );
+    for (const values of this.keywords?.groups(KEYWORDS_PER_STEP) ?? [[false, true]]) {
+      const within = values.filter((value) => bounds.every((bound) => isWithin(value, bound)));
       yield* this.markEqual(within, bits);
       yield;
     }
@@ -147,7 +143,7 @@ export class FieldIndex {
         const key = keys[i]!;
         let count = 0;
         for (; i < to && keys[i] === key; i++) if (hasBit(bits, slots[i]!)) count++;
-        if (count > 0 && !add(this.keywords?.strings[key] ?? key, count)) return;
+        if (count > 0 && !add(this.keywords?.keywordOf(key) ?? key, count)) return;
       }
       yield;
     }
@@ -180,11 +176,23 @@ export class FieldIndex {
     );
     for await (const frame of frames.section()) {
       this.slotKeys.reserve(32 * live.length);
-      const { keys, slots, strings } = PairFrame.decode(frame);
-      for (let i = 0; i < keys.length; i++) {
-        if (hasBit(live, slots[i]!)) this.addKey(slots[i]!, this.keyOf(strings?.[keys[i]!] ?? keys[i]!));
-      }
+      this.restorePairs(frame, live);
     }
+  }
+
+  private restorePairs(frame: Buffer, live: Bitmap): void {
+    const { keys, slots, strings } = PairFrame.decode(frame);
+    // One use of each keeps its code while the pairs are added.
+    const codes = strings?.map((keyword) => this.keywords!.acquire(keyword));
+    for (let i = 0; i < keys.length; i++) {
+      const slot = slots[i]!;
+      const key = codes ? codes[keys[i]!]! : keys[i]!;
+      // A keyword that changed its code during the save may be there twice.
+      if (!hasBit(live, slot) || (codes && this.slotKeys.has(slot, key))) continue;
+      this.keywords?.retain(key);
+      this.addKey(slot, key);
+    }
+    for (const code of codes ?? []) this.keywords!.release(code);
   }
 
   private slotsWith(value: boolean): SlotSet {
@@ -196,22 +204,22 @@ export class FieldIndex {
     return typeof value === this.operandType ? (value as Ordered) : undefined;
   }
 
-  /** A keyword gains a use, which addKey takes over. */
+  /** A keyword gains a use. */
   private keyOf(value: Ordered): number {
     return typeof value === 'string' ? this.keywords!.acquire(value) : (value as number);
   }
 
   private addKey(slot: number, key: number): void {
-    if (this.slotKeys.add(slot, key)) this.pairs.add(key, slot);
-    else this.keywords?.release(key);
+    this.slotKeys.add(slot, key);
+    this.pairs.add(key, slot);
   }
 
   /** New keywords are acquired first, so that one that the point keeps also keeps its code. */
   private replaceKeys(slot: number, values: readonly Ordered[]): void {
-    const keys = values.map((value) => this.keyOf(value));
+    const keys = (values.length > 1 ? [...new Set(values)] : values).map((value) => this.keyOf(value));
     const oldKeys = this.slotKeys.keysOf(slot);
     for (const key of oldKeys) this.keywords?.release(key);
-    if (keys.length === 1 && oldKeys.length === 1 && keys[0] === oldKeys[0]) return;
+    if (keys.length === oldKeys.length && keys.every((key, i) => key === oldKeys[i])) return;
     for (const key of oldKeys) this.pairs.delete(key, slot);
     this.slotKeys.clear(slot);
     for (const key of keys) this.addKey(slot, key);

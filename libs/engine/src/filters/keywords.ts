@@ -1,43 +1,51 @@
-/** A map entry, the head of a string and two array elements. */
-const HEAP_BYTES_PER_KEYWORD = 72;
+import { Arena } from '../postings/arena';
+import { Dictionary, NO_TERM } from '../postings/dictionary';
+import { Rows } from '../postings/rows';
 
-/** Numbers the distinct strings of a field. A string and its number are held for as long as they are used. */
+/** Numbers the distinct strings of a field. A string and its code are held for as long as they are used. */
 export class Keywords {
-  memoryBytes = 0;
-  /** By code. */
-  readonly strings: (string | undefined)[] = [];
-  private readonly codes = new Map<string, number>();
-  private readonly uses: number[] = [];
-  private readonly freeCodes: number[] = [];
+  private readonly arena = new Arena();
+  private readonly dictionary = new Dictionary(this.arena);
+  private readonly uses = new Rows(1);
+
+  get memoryBytes(): number {
+    return this.arena.memoryBytes + this.dictionary.memoryBytes + this.uses.memoryBytes;
+  }
 
   codeOf(keyword: string): number | undefined {
-    return this.codes.get(keyword);
+    const code = this.dictionary.find(keyword);
+    return code === NO_TERM ? undefined : code;
+  }
+
+  keywordOf(code: number): string {
+    return this.dictionary.keyOf(code);
+  }
+
+  /** All keywords, in groups. Writes may come between two groups. */
+  *groups(size: number): Iterable<string[]> {
+    for (let from = 0; from < this.dictionary.termCount; from += size) {
+      const group: string[] = [];
+      for (let code = from; code < from + size; code++)
+        if (this.dictionary.has(code)) group.push(this.keywordOf(code));
+      yield group;
+    }
   }
 
   /** Adds one use. */
   acquire(keyword: string): number {
-    let code = this.codes.get(keyword);
-    if (code === undefined) {
-      code = this.freeCodes.pop() ?? this.strings.length;
-      this.codes.set(keyword, code);
-      this.strings[code] = keyword;
-      this.uses[code] = 0;
-      this.memoryBytes += bytesOf(keyword);
-    }
-    this.uses[code]!++;
+    const code = this.dictionary.findOrAdd(keyword);
+    this.uses.reach(code);
+    this.retain(code);
     return code;
   }
 
-  release(code: number): void {
-    if (--this.uses[code]! > 0) return;
-    const keyword = this.strings[code]!;
-    this.codes.delete(keyword);
-    this.strings[code] = undefined;
-    this.freeCodes.push(code);
-    this.memoryBytes -= bytesOf(keyword);
+  retain(code: number): void {
+    this.uses.set(code, 0, this.uses.get(code, 0) + 1);
   }
-}
 
-function bytesOf(keyword: string): number {
-  return HEAP_BYTES_PER_KEYWORD + (/[\u0100-\uffff]/.test(keyword) ? 2 : 1) * keyword.length;
+  release(code: number): void {
+    const uses = this.uses.get(code, 0) - 1;
+    this.uses.set(code, 0, uses);
+    if (uses === 0) this.dictionary.delete(code);
+  }
 }

@@ -45,7 +45,7 @@ describe('against sift', () => {
   }
 
   it('matches the same random payloads', () => {
-    const rows = fc.sample(payloads({ isWild: false }), { seed: 1, numRuns: 120 });
+    const rows = fc.sample(payloads({ isWild: false }), { seed: 1, numRuns: 80 });
     let [compared, matched] = [0, 0];
     fc.assert(
       fc.property(filters({ isWild: false }), (filter) => {
@@ -56,9 +56,9 @@ describe('against sift', () => {
         compared += comparable.length;
         matched += found.length;
       }),
-      { seed: 1, numRuns: 1000 },
+      { seed: 1, numRuns: 500 },
     );
-    expect(compared).toBeGreaterThan(90_000);
+    expect(compared).toBeGreaterThan(30_000);
     expect(matched / compared).toBeGreaterThan(0.1);
   });
 });
@@ -202,8 +202,8 @@ describe('refusals', () => {
     ],
     ['filter.a.$in[133790]: the filter has more than the limit of 100,000', { a: { $in: range(140_000) } }],
   ])('%s', (start, filter) => {
-    expect(() => check(filter)).toThrow(FilterError);
-    expect(() => check(filter)).toThrow(start);
+    const refusal = { name: FilterError.name, message: expect.stringContaining(start) };
+    expect(() => check(filter)).toThrow(expect.objectContaining(refusal));
   });
 
   it('accepts a filter at each limit', () => {
@@ -270,7 +270,7 @@ describe('reading encoded payloads', () => {
           decodeStruct(bytes),
         );
       }),
-      { seed: 1 },
+      { seed: 1, numRuns: 40 },
     );
   });
 

@@ -32,9 +32,9 @@ export class PairFrame {
   /** Returns the new size. */
   add({ keys, slots, from, to }: Run): number {
     for (let i = from; i < to; i++) {
-      const keyword = this.keywords?.strings[keys[i]!];
-      if (keyword !== undefined && keyword !== this.strings.at(-1)) this.strings.push(keyword);
-      this.keys.push(keyword === undefined ? keys[i]! : this.strings.length - 1);
+      if (this.keywords && (i === from || keys[i] !== keys[i - 1]))
+        this.strings.push(this.keywords.keywordOf(keys[i]!));
+      this.keys.push(this.keywords ? this.strings.length - 1 : keys[i]!);
       this.slots.push(slots[i]!);
     }
     return this.size;

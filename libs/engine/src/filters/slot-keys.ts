@@ -25,14 +25,19 @@ export class SlotKeys {
     if (this.firstKeys.length === 0) this.firstKeys = new Float64Array(slots).fill(NaN);
   }
 
-  /** False if the slot has the key already. */
-  add(slot: number, key: number): boolean {
+  has(slot: number, key: number): boolean {
+    for (let cell = this.firstCells[slot] ?? NONE; cell !== NONE; cell = this.nextCells[cell]!)
+      if (this.cellKeys[cell] === key) return true;
+    return this.firstKeys[slot] === key;
+  }
+
+  /** The slot must not have the key yet. */
+  add(slot: number, key: number): void {
     this.firstKeys = withRoom(this.firstKeys, slot, NaN);
     if (Number.isNaN(this.firstKeys[slot])) {
       this.firstKeys[slot] = key;
-      return true;
+      return;
     }
-    if (this.keysOf(slot).includes(key)) return false;
     // Without a free cell, the cells in use are exactly the first ones.
     const cell = this.freeCell === NONE ? this.furtherKeys : this.freeCell;
     if (cell === this.freeCell) this.freeCell = this.nextCells[cell]!;
@@ -43,16 +48,17 @@ export class SlotKeys {
     this.nextCells[cell] = this.firstCells[slot]!;
     this.firstCells[slot] = cell;
     this.furtherKeys++;
-    return true;
   }
 
+  /** In the order in which they were added. */
   keysOf(slot: number): number[] {
     const first = this.firstKeys[slot] ?? NaN;
     if (Number.isNaN(first)) return [];
-    const keys = [first];
+    const keys: number[] = [];
     for (let cell = this.firstCells[slot] ?? NONE; cell !== NONE; cell = this.nextCells[cell]!)
       keys.push(this.cellKeys[cell]!);
-    return keys;
+    keys.push(first);
+    return keys.reverse();
   }
 
   clear(slot: number): void {

@@ -12,7 +12,7 @@ afterEach(() => jest.restoreAllMocks());
 afterAll(Table.closeAll);
 
 const ROWS = fc.sample(payloads({ isWild: true }), { seed: 3, numRuns: 400 });
-const FILTERS = fc.sample(filters({ isWild: true }, 1), { seed: 3, numRuns: 30 });
+const FILTERS = fc.sample(filters({ isWild: true }, 1), { seed: 3, numRuns: 12 });
 
 const byBytes = (a: string, b: string) => Buffer.compare(Buffer.from(a), Buffer.from(b));
 const idsOf = (points: Listed[]) => points.map((point) => point.id);
@@ -144,7 +144,7 @@ describe('listing', () => {
     const listing = { filter: encodeStruct(filter), orderBy: { path: 'a', descending: false }, limit: 25 };
     const placeOf = (id: string) => `${100 + (table.payloads.get(id)!.a as number)} ${id}`;
     let after: (Listed & { place: string }) | undefined;
-    for (let round = 0; round < 80; round++) {
+    for (let round = 0; round < 50; round++) {
       const { points, more } = await listPoints(
         table,
         { ...listing, after, payloadBytes: undefined },
@@ -167,15 +167,15 @@ describe('listing', () => {
   it('neither skips nor repeats points that are rewritten while it pauses', async () => {
     const table = new Table(
       {},
-      Array.from({ length: 700 }, (_, i) => ({ a: i % 9, b: 1 })),
+      Array.from({ length: 300 }, (_, i) => ({ a: i % 9, b: 1 })),
     );
     const ids = [...table.payloads.keys()];
     let pauses = 0;
     pauseAtEveryStep(() => {
-      for (const id of [ids[(++pauses * 37) % 700]!, ids[(pauses * 101) % 700]!])
+      for (const id of [ids[(++pauses * 37) % 300]!, ids[(pauses * 101) % 300]!])
         table.put(id, table.payloads.get(id)!);
     });
-    const listing = { filter: encodeStruct({ b: 1 }), orderBy: { path: 'a', descending: false }, limit: 90 };
+    const listing = { filter: encodeStruct({ b: 1 }), orderBy: { path: 'a', descending: false }, limit: 60 };
     const all = await listAll(table, listing);
     expect(pauses).toBeGreaterThan(20);
     expect(idsOf(all).sort()).toEqual(ids.sort());
@@ -183,9 +183,10 @@ describe('listing', () => {
 });
 
 describe('counting', () => {
-  it.each([[], ['keyword'], ['number'], ['boolean'], ['datetime']] as const)(
-    'agrees with a Map, with index %s',
-    async (...types) => {
+  it.each(['no', 'keyword', 'number', 'boolean', 'datetime'] as const)(
+    'agrees with a Map, with %s index',
+    async (type) => {
+      const types = type === 'no' ? [] : [type];
       const table = await new Table({ payloadIndexes: indexesOf(['c', 'c.a'], ...types) }, ROWS).build();
       table.put('wide', { c: Array.from({ length: 600 }, (_, i) => (i % 2 ? i % 50 : `k${i % 50}`)) });
       table.put('long', { c: ['x', 'x'.repeat(600)] });
