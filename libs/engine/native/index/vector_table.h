@@ -64,7 +64,7 @@ class VectorTable {
   float code_error(uint32_t node) const { return facts(node).code_error; }
   uint32_t hash(uint32_t node) const { return facts(node).hash; }
   // Starts the cache miss for the norm and the error.
-  void Touch(uint32_t node) const { __builtin_prefetch(&facts(node)); }
+  void Touch(uint32_t node) const { PrefetchLine(&facts(node)); }
 
   const uint8_t* code(uint32_t node) const {
     return node < mapped_rows_ ? mapped_codes_ + node * codes_.row_bytes() : codes_[node - mapped_rows_];

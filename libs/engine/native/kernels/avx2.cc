@@ -113,20 +113,22 @@ AVX2 int32_t SignDot(const uint8_t* signs, const int8_t* weights, size_t groups)
   return Total(sums);
 }
 
+// The centroids of four subspaces, widened. Separate loads are faster than the gather instruction.
+AVX2 inline __m256i FourCentroids(const uint8_t* code, const int8_t* codebooks) {
+  __m128i each[4];
+  for (size_t i = 0; i < 4; i++)
+    each[i] = _mm_set1_epi32(Read<int32_t>(codebooks, i * kCodebookBytes + code[i] * kSubspaceDimensions));
+  return _mm256_cvtepi8_epi16(
+      _mm_blend_epi32(_mm_blend_epi32(each[0], each[1], 2), _mm_blend_epi32(each[2], each[3], 8), 12));
+}
+
 AVX2 int32_t ProductDot(const uint8_t* code, const int8_t* codebooks, const int16_t* weights, size_t groups) {
-  const __m256i starts = _mm256_slli_epi32(_mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7), 8);
   __m256i sums = _mm256_setzero_si256();
-  for (size_t group = 0; group < groups; group++) {
-    const __m256i numbers = _mm256_cvtepu8_epi32(_mm_loadl_epi64(reinterpret_cast<const __m128i*>(code)));
-    const __m256i centroids =
-        _mm256_i32gather_epi32(reinterpret_cast<const int*>(codebooks), _mm256_add_epi32(numbers, starts), 4);
-    const __m256i low = _mm256_cvtepi8_epi16(_mm256_castsi256_si128(centroids));
-    const __m256i high = _mm256_cvtepi8_epi16(_mm256_extracti128_si256(centroids, 1));
-    sums = _mm256_add_epi32(sums, _mm256_madd_epi16(low, Load(weights)));
-    sums = _mm256_add_epi32(sums, _mm256_madd_epi16(high, Load(weights + 16)));
-    code += kGroupSubspaces;
-    codebooks += kGroupSubspaces * kCodebookBytes;
-    weights += kGroupDimensions;
+#pragma GCC unroll 2
+  for (size_t subspace = 0; subspace < groups * kGroupSubspaces; subspace += 4) {
+    const __m256i centroids = FourCentroids(code + subspace, codebooks + subspace * kCodebookBytes);
+    sums =
+        _mm256_add_epi32(sums, _mm256_madd_epi16(centroids, Load(weights + subspace * kSubspaceDimensions)));
   }
   return Total(sums);
 }

@@ -23,11 +23,17 @@ void TrimMemory();
 size_t PageBytes();
 inline size_t RoundedUp(size_t value, size_t unit) { return (value + unit - 1) / unit * unit; }
 
+inline void PrefetchLine(const void* address) {
+  __builtin_prefetch(address);
+  // GCC finds no effect in a function that only prefetches, and drops the calls that it has not yet inlined.
+  asm volatile("");
+}
+
 inline void Prefetch(const void* start, size_t bytes) {
   const uintptr_t end = reinterpret_cast<uintptr_t>(start) + bytes;
   for (uintptr_t line = reinterpret_cast<uintptr_t>(start) & ~(kCacheLineBytes - 1); line < end;
        line += kCacheLineBytes) {
-    __builtin_prefetch(reinterpret_cast<const void*>(line));
+    PrefetchLine(reinterpret_cast<const void*>(line));
   }
 }
 
