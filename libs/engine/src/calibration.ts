@@ -1,8 +1,9 @@
+import { hasCoarseCodes } from './codes';
 import type { Check } from './context';
 import { beatsScan } from './costs';
 import type { Graph } from './graphs/graph';
-import type { NativeIndex } from './native';
 import { type Found, mean, PROBE_K, probeAll, recallOf, spreadNodes } from './probes';
+import type { VectorIndex } from './vector-index';
 
 /** One way to search, and the recall@10 that it gave. */
 export interface Step {
@@ -30,42 +31,40 @@ export const HIGHEST_RECALL = 0.999;
 const MIN_PROBES = 256;
 const MAX_PROBES = 1024;
 const MAX_CALIBRATED_EF = 4096;
-const DEPTHS = [1, 1.1, 1.25, 1.5, 1.8, 2.2, 2.7, 3.3, 4, 5, 6.5, 8, 11, 16];
+/** From 1 to about 15, as the float32 numbers that the addon compares. */
+const DEPTHS = Array.from({ length: 25 }, (_, i) => Math.fround(1.12 ** i));
 const MAX_DEPTH = DEPTHS.at(-1)!;
 /** How many misses re-ranking may add to each of the walk's own. The two then cost about the same to avoid. */
 const RERANKING_MISSES = 0.4;
 
 /** Searches for a sample of the index's own nodes with ever more effort, and compares with exact answers. */
-export async function calibrate(
-  index: NativeIndex,
-  graph: Graph | undefined,
-  isCoarse: boolean,
-  check: Check,
-): Promise<Calibration> {
-  const end = graph?.linked ?? index.size();
+export async function calibrate(index: VectorIndex, check: Check): Promise<Calibration> {
+  const { graph } = index;
+  const end = graph?.linked ?? index.nodes.size();
   const count = Math.min(MAX_PROBES, Math.max(MIN_PROBES, end >> 4));
   const nodes = graph?.probeNodes(count) ?? spreadNodes(end, count);
   const scanTo = (depth: number): Promise<Found[]> =>
-    probeAll(nodes, (batch) => index.probe(batch, { k: PROBE_K, end, depth }), check);
+    probeAll(nodes, (batch) => index.nodes.probe(batch, { k: PROBE_K, end, depth }), check);
   const exact = await scanTo(0);
 
   // A probe tells the depth at which it found each hit, so the deepest stands for all the others.
-  const coded = isCoarse ? await scanTo(MAX_DEPTH) : undefined;
+  const coded = hasCoarseCodes(index) ? await scanTo(MAX_DEPTH) : undefined;
   const scan = coded ? DEPTHS.map((depth) => stepOf(coded, exact, 0, depth)) : [];
   return {
     nodes: end,
-    graph: graph ? rising(await climb(graph, nodes, exact, isCoarse, check)) : [],
+    graph: graph ? rising(await climb(index, graph, nodes, exact, check)) : [],
     scan: rising(scan),
   };
 }
 
 async function climb(
+  index: VectorIndex,
   graph: Graph,
   nodes: Uint32Array,
   exact: Found[],
-  isCoarse: boolean,
   check: Check,
 ): Promise<Step[]> {
+  const isCoarse = hasCoarseCodes(index);
   const steps: Step[] = [];
   const found: Found[] = [];
   const depth = isCoarse ? MAX_DEPTH : 0;
@@ -73,7 +72,7 @@ async function climb(
   let open = exact.map((_, i) => i);
   for (
     let ef = graph.kind === 'lists' ? 1 : PROBE_K;
-    open.length > 0 && ef <= MAX_CALIBRATED_EF && beatsScan(graph, ef, isCoarse);
+    open.length > 0 && ef <= MAX_CALIBRATED_EF && beatsScan(graph, ef, index.shape.settings);
     ef = Math.max(ef + 1, Math.round(ef * Math.SQRT2))
   ) {
     const openNodes = Uint32Array.from(open, (probe) => nodes[probe]!);
@@ -111,19 +110,25 @@ function rising(steps: Step[]): Step[] {
   return kept;
 }
 
-/** The cheapest way to a recall, if any is known. Between two steps, misses fall as a power of the effort. */
+/** The cheapest way to a recall, if any is known. Between two steps, misses fall as a power of ef. */
 export function stepFor(steps: readonly Step[], target: number): Step | undefined {
   const index = steps.findIndex(({ assured }) => assured >= target);
   if (index <= 0) return steps[index];
   const below = steps[index - 1]!;
   const above = steps[index]!;
+  // Places are whole, so a depth between two steps may do no more than the lower.
+  if (below.ef === above.ef) return above;
   const share =
     Math.log((1 - below.assured) / (1 - target)) / Math.log((1 - below.assured) / (1 - above.assured));
-  const between = (low: number, high: number): number => (low === high ? low : low * (high / low) ** share);
   return {
-    ef: between(below.ef, above.ef),
-    depth: between(below.depth, above.depth),
-    measured: below.measured + share * (above.measured - below.measured),
+    ef: below.ef * (above.ef / below.ef) ** share,
+    depth: Math.max(below.depth, above.depth),
+    measured: 1 - (1 - target) * ((1 - share) * missShare(below) + share * missShare(above)),
     assured: target,
   };
+}
+
+/** The misses that were measured, as a share of those that are allowed for. */
+function missShare({ measured, assured }: Step): number {
+  return (1 - measured) / (1 - assured);
 }

@@ -178,8 +178,9 @@ describe.each<Backend>(['native', 'hnswlib-node'])('a partition of the %s back e
       do expect((await subject.search(points[5]!.vector, 1, EXACT))[0]!.id).toBe('p5');
       while (rig.eventsOf('rebuilt').length === 0);
       await subject.partition.optimize();
-      const { recall, codeDistances, floatDistances } = await subject.measure(random.vectors(100, 16));
-      expect(recall).toBeGreaterThanOrEqual(BALANCED_RECALL);
+      const queries = random.vectors(100, 16);
+      expect((await subject.measure(queries)).recall).toBeGreaterThanOrEqual(BALANCED_RECALL);
+      const { codeDistances, floatDistances } = await subject.measure(queries, { kind: 'ef', ef: 20 });
       expect(codeDistances).toBe(0);
       expect(floatDistances === 2500).toBe(subject.settings.type === 'flat');
     }

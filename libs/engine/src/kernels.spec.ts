@@ -1,12 +1,14 @@
 import { supportedKernels, useKernel } from './addon-loader';
-import { EXACT, idsOf, queryOf, Rig } from './testing/rig';
-import { Generator, naiveSearch, pointsOf } from './testing/vectors';
+import { BareIndex } from './testing/bare-index';
+import { BALANCED, EXACT, idsOf, queryOf, Rig } from './testing/rig';
+import { Generator, naiveDistance, naiveSearch, pointsOf } from './testing/vectors';
 import type { Kernel } from './types';
 
 // Each side of every loop width: 4, 8, 16, 32, 64 and 128.
 const DIMENSIONS = [1, 3, 9, 16, 31, 33, 48, 65, 100, 127, 176, 241, 784];
 
 afterEach(Rig.closeAll);
+afterEach(BareIndex.closeAll);
 afterAll(() => useKernel('auto'));
 
 describe('kernels', () => {
@@ -46,6 +48,49 @@ describe('kernels', () => {
       }
     },
   );
+
+  // 4,200 dimensions are more signs than one run of 16-bit sums holds.
+  it.each([
+    ['binary', [5, 33, 100, 160, 4200]],
+    ['rabitq', [5, 100, 992]],
+    ['product', [5, 33, 100]],
+  ] as const)(
+    'train, encode and estimate %s codes exactly as the portable one does',
+    async (quantization, dimensions) => {
+      for (const dimension of dimensions) {
+        const [pattern] = new Generator().vectors(1, dimension + 1030);
+        const windows = Array.from({ length: 1030 }, (_, i) => pattern!.subarray(i, i + dimension));
+        const outcomeWith = async (kernel: Kernel) => {
+          useKernel(kernel);
+          const bare = await BareIndex.build(windows.slice(6), { quantization });
+          const answers = windows
+            .slice(0, 6)
+            .map((vector) => bare.search({ vector, k: 10, effort: BALANCED }));
+          return { model: Buffer.from(bare.index.shape.model.buffer).toString('base64'), answers };
+        };
+        const portable = await outcomeWith('portable');
+        expect(portable.answers[0]!.plan.reranked).toBeGreaterThan(0);
+        for (const kernel of supportedKernels().slice(0, -1))
+          expect(await outcomeWith(kernel)).toEqual(portable);
+      }
+    },
+  );
+
+  it.each(['hamming', 'jaccard'] as const)('count bits as plain arithmetic does, for %s', async (metric) => {
+    const rig = await Rig.open();
+    for (const dimension of [1, 32, 33, 96, 129, 512, 545, 16_384]) {
+      const vectors = [...new Generator().bits(4, dimension), new Float32Array(dimension).fill(1)];
+      const subject = rig.subject({ dimension, metric, quantization: 'binary' });
+      await subject.index(pointsOf(vectors));
+      for (const kernel of supportedKernels()) {
+        useKernel(kernel);
+        const hits = await subject.search(vectors[0]!, 5);
+        expect(hits).toHaveLength(5);
+        for (const { vector, distance } of hits)
+          expect(distance).toBeCloseTo(naiveDistance(metric, vectors[0]!, vector!), 12);
+      }
+    }
+  });
 
   it('refuses one that the processor lacks, and names those that it has', () => {
     expect(() => useKernel(process.arch === 'arm64' ? 'avx2' : 'neon')).toThrow(/cannot run.*portable/);

@@ -31,12 +31,15 @@ const EXACT_SCAN: Choice = { ef: 0, depth: 0 };
 const RAW_EF_RERANKING_TARGET = 0.99;
 /** Before calibration, a walk over coarse codes is this many times wider than others. */
 const COARSE_WIDENING = 4;
+/** Coarse codes rank worse from afar than the probes showed, and a filter's matches may all be far. */
+const MASKED_DEEPENING = 2;
 
 /** Searches the graph or scans, whichever is cheaper for the effort, with the result of NativeIndex.search. */
 export function searchIndex(index: VectorIndex, request: IndexRequest, pairs: Float64Array): number {
   const { k, mask } = request;
   const vector = isBitMetric(index.shape.settings.metric) ? packBits(request.vector) : request.vector;
-  const { ef, depth } = choose(index, request);
+  const { ef, depth: unmaskedDepth } = choose(index, request);
+  const depth = mask ? MASKED_DEEPENING * unmaskedDepth : unmaskedDepth;
   const outcome =
     ef > 0
       ? index.graph!.search({ vector, k, ef, depth, mask }, pairs)
@@ -79,7 +82,7 @@ function choose(index: VectorIndex, { k, effort, mask }: IndexRequest): Choice {
         ? { ef: Math.max(effort.ef, graph.kind === 'graph' ? k : 1), depth: isCoarse ? defaultDepth(aim) : 0 }
         : chooseForGraph(index, graph, aim, k);
     const share = mask ? Math.min(1, mask.count / index.nodes.size()) : 1;
-    if (choice && beatsScan(graph, choice.ef, isCoarse, share)) return choice;
+    if (choice && beatsScan(graph, choice.ef, index.shape.settings, share)) return choice;
   }
   if (!isCoarse || aim > HIGHEST_RECALL) return EXACT_SCAN;
   const depth = index.calibration ? stepFor(index.calibration.scan, aim)?.depth : defaultDepth(aim);

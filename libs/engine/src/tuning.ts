@@ -36,7 +36,7 @@ export async function tuneIndex(index: VectorIndex, check: Check): Promise<void>
     return;
   }
   await index.graph?.repair();
-  index.calibration = await calibrate(index.nodes, index.graph, hasCoarseCodes(index), check);
+  index.calibration = await calibrate(index, check);
 }
 
 /** The recall@10 that the probes had with what a search for this target uses; 1 for an exact scan. */

@@ -41,11 +41,11 @@ ByteQuantizer::ByteQuantizer(Frame frame, ModelReader& model)
     : Quantizer(Quantization::kInt8, std::move(frame)),
       metric_(frame_.metric()),
       dimension_(frame_.dimension()),
-      padded_dimension_(RoundUp(dimension_, kCodeBlockBytes)),
+      padded_dimension_(RoundedUp(dimension_, kCodeBlockBytes)),
       half_dimension_(dimension_ / 2.0),
       inverse_dimension_(1.0 / dimension_) {
   while (!model.is_done()) outlying_.push_back(model.NextBelow(dimension_));
-  code_bytes_ = RoundUp(sizeof(Summary) + padded_dimension_ + outlying_.size() * sizeof(float), 32);
+  code_bytes_ = RoundedUp(sizeof(Summary) + padded_dimension_ + outlying_.size() * sizeof(float), 32);
 }
 
 float ByteQuantizer::EncodeQuery(Vector query, uint8_t* code) const {

@@ -15,7 +15,7 @@ float Dot(const float* a, const float* b, size_t count) { return PortableKernels
 
 CoarseQuantizer::CoarseQuantizer(Quantization kind, Frame frame)
     : Quantizer(kind, std::move(frame)),
-      padded_dimension_(RoundUp(frame_.dimension(), kGroupDimensions)),
+      padded_dimension_(RoundedUp(frame_.dimension(), kGroupDimensions)),
       groups_(padded_dimension_ / kGroupDimensions) {
   const float* centre = frame_.centre().data();
   centre_length_ = std::max(kMinCentreLength, std::sqrt(WideDot(centre, centre, frame_.dimension())));

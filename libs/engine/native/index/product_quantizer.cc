@@ -78,7 +78,7 @@ void Cluster(const std::vector<Point>& points, int8_t* codebook) {
 
 void ProductQuantizer::Train(const Frame& frame, const std::vector<Vector>& sample, Model& model) {
   const size_t dimension = frame.dimension();
-  const size_t subspaces = RoundUp(dimension, kGroupDimensions) / kSubspaceDimensions;
+  const size_t subspaces = RoundedUp(dimension, kGroupDimensions) / kSubspaceDimensions;
   std::vector<float> steps(subspaces, kMinStep);
   std::vector<int8_t> codebooks(subspaces * kCodebookBytes);
   std::vector<Point> points(sample.size());

@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "index/frame.h"
+#include "runtime/memory.h"
 
 namespace nearcast {
 
@@ -10,8 +11,6 @@ namespace nearcast {
 enum class Quantization { kInt8, kBinary, kRabitq, kProduct };
 
 Quantization QuantizationNamed(const std::string& name);
-
-inline size_t RoundUp(size_t value, size_t unit) { return (value + unit - 1) / unit * unit; }
 
 // Turns vectors into codes. It is a ByteQuantizer, or else a CoarseQuantizer. Safe on any thread.
 class Quantizer {
@@ -28,6 +27,8 @@ class Quantizer {
   bool is_coarse() const { return kind_ != Quantization::kInt8; }
   // A multiple of 4.
   size_t code_bytes() const { return code_bytes_; }
+  // How many bytes a scan of other rows reads in the time that one distance takes.
+  size_t cost_bytes() const { return code_bytes_ * (kind_ == Quantization::kProduct ? kLookUpBytes : 1); }
   const Frame& frame() const { return frame_; }
 
   // Returns how far the code lies from the vector in the frame: at most that for int8, about that otherwise.
@@ -35,6 +36,8 @@ class Quantizer {
   virtual size_t MemoryBytes() const { return frame_.dimension() * sizeof(float); }
 
  protected:
+  static constexpr size_t kLookUpBytes = 6;
+
   Quantizer(Quantization kind, Frame frame) : kind_(kind), frame_(std::move(frame)) {}
 
   // The calling thread's, valid until it asks again.

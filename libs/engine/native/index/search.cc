@@ -11,13 +11,16 @@ constexpr size_t kScanBlockBytes = 256 << 10;
 constexpr size_t kScoreBatchBytes = 2 << 20;
 // What handling a row costs beyond reading it.
 constexpr size_t kRowOverheadBytes = 128;
-// A walk that has not met `ef` matches for this part of a scan's cost is far from them.
-constexpr int64_t kFruitlessWalkDivisor = 4;
+// The same for a row that a mask picks out.
+constexpr size_t kMatchOverheadBytes = 256;
+// A walk under a mask is judged each time that it has spent this part of what scanning the matches costs.
+constexpr int64_t kLegsPerScan = 6;
+constexpr int64_t kMaxLegs = 2 * kLegsPerScan;
 
 // Too few results change too seldom to show how well coarse codes rank, so at least this many are kept.
 constexpr uint32_t kMinRerankedResults = 10;
 // A shortlist is large enough for most queries, and small enough to sort within a turn.
-constexpr size_t kShortlistPerResult = 16;
+constexpr size_t kShortlistPerResult = 12;
 constexpr size_t kNodesPerShortlisted = 128;
 constexpr size_t kShortlistGrowth = 8;
 constexpr size_t kMaxShortlist = 64 << 10;
@@ -76,15 +79,18 @@ void Search::AddCandidate(uint32_t node) {
   if (scope_.Holds(node)) candidates_.push_back({-kInfinity, node});
 }
 
+size_t Search::kept_count() const { return std::max(request_.k, kMinRerankedResults); }
+
 void Search::ForgetResults() {
   phase_ = Phase::kBegin;
   candidates_.clear();
   limit_ = kInfinity;
   if (codes_ != Codes::kCoarse) return results_.Start(request_.k);
 
-  const size_t kept = std::max(request_.k, kMinRerankedResults);
+  const size_t kept = kept_count();
   results_.Start(kept);
-  const size_t expected = kShortlistPerResult * kept * request_.depth;
+  // Codes that need more depth also place the last result later.
+  const size_t expected = kShortlistPerResult * kept * request_.depth * request_.depth;
   shortlist_.Start(std::min(kMaxShortlist, std::max(expected, request_.end / kNodesPerShortlisted)));
   place_ = 0;
   last_entered_place_ = kept;
@@ -145,22 +151,21 @@ void Search::WalkOn(const Space& space) {
     phase_ = Phase::kExplore;
   }
 
-  int64_t allowed_bytes = budget_bytes_;
-  if (scope_.is_masked()) {
-    const int64_t scan_bytes = scope_.size() * (space.row_bytes() + kRowOverheadBytes);
-    const int64_t worthwhile_bytes = walk_.is_full() ? scan_bytes : scan_bytes / kFruitlessWalkDivisor;
-    if (walked_bytes_ >= worthwhile_bytes) {
-      distance_count() += walk_.visited_count();
-      return ScanAllInstead();
-    }
-    allowed_bytes = std::min(allowed_bytes, worthwhile_bytes - walked_bytes_);
-  }
+  const int64_t scan_bytes = scope_.size() * (space.cost_bytes() + kMatchOverheadBytes);
+  const int64_t leg_bytes = scope_.is_masked() ? scan_bytes / kLegsPerScan + 1 : INT64_MAX;
+  const int64_t legs = walked_bytes_ / leg_bytes;
+  const int64_t allowed_bytes = std::min(budget_bytes_, leg_bytes - walked_bytes_ % leg_bytes);
   int64_t left_bytes = allowed_bytes;
   const bool is_done = walk_.Explore(links, space, eligible, 0, left_bytes);
   walked_bytes_ += allowed_bytes - left_bytes;
   budget_bytes_ -= allowed_bytes - left_bytes;
-  if (!is_done) return;
+  if (!is_done) {
+    if (walked_bytes_ / leg_bytes == legs) return;
+    // A walk that has yet to meet `ef` matches is far from them.
+    if (walk_.is_full() && legs < kMaxLegs && walk_.RemainingBytes(space) < scan_bytes) return;
+  }
   distance_count() += walk_.visited_count();
+  if (!is_done) return ScanAllInstead();
   if (codes_ != Codes::kCoarse) NominateFromWalk();
   phase_ = Phase::kScan;
 }
@@ -208,7 +213,8 @@ void Search::ScanOn() {
 
 template <typename Space, typename Visit>
 void Search::ScanBlock(const Space& space, Visit visit) {
-  const size_t row_bytes = space.row_bytes() + kRowOverheadBytes;
+  const size_t row_bytes =
+      space.cost_bytes() + (scope_.is_masked() ? kMatchOverheadBytes : kRowOverheadBytes);
   const std::vector<uint32_t>& block = scope_.NextBlock(kScanBlockBytes / row_bytes + 1);
   const size_t count = block.size();
   budget_bytes_ -= (count + 1) * row_bytes;
@@ -241,8 +247,8 @@ void Search::ScoreBestCandidates() {
   // Vectors lie on small pages, and these first touches look all of them up at once.
   for (size_t i = 0; i < std::min<size_t>(count, request_.k); i++) {
     const float* values = table_->vector(candidates_[i].node).values;
-    __builtin_prefetch(values);
-    __builtin_prefetch(values + table_->dimension() - 1);
+    PrefetchLine(values);
+    PrefetchLine(values + table_->dimension() - 1);
   }
   for (size_t i = 0; i < count && candidates_[i].lower_bound <= limit_; i++) {
     if (i + 1 < count) space.Fetch(candidates_[i + 1].node);
@@ -268,9 +274,14 @@ void Search::RerankOn() {
     return coarse.IsBeyond(entry.node, entry.estimate, results_.worst_key());
   };
   while (budget_bytes_ > 0) {
-    const float depth = static_cast<float>(place_ + 1) / last_entered_place_;
-    if (depth > request_.depth) return Finish();
-    if (shortlist_.remaining() == 0) return shortlist_.has_dropped() ? Deepen() : Finish();
+    const bool is_used_up = shortlist_.remaining() == 0;
+    // Nodes with one estimate, such as near copies of a vector, come in no useful order. They share a place.
+    const bool is_tied =
+        !is_used_up && place_ >= kept_count() && shortlist_.Peek(0).estimate == last_estimate_;
+    const size_t place = place_ + !is_tied;
+    const float depth = static_cast<float>(place) / last_entered_place_;
+    if (is_used_up && shortlist_.has_dropped() && depth <= request_.depth) return Deepen();
+    if (is_used_up || depth > request_.depth) return Finish();
     if (shortlist_.remaining() > kTouchAhead) exact.Touch(shortlist_.Peek(kTouchAhead).node);
     if (shortlist_.remaining() > kFetchAhead) {
       const Shortlist::Entry later = shortlist_.Peek(kFetchAhead);
@@ -279,7 +290,8 @@ void Search::RerankOn() {
 
     const Shortlist::Entry entry = shortlist_.Peek(0);
     shortlist_.Pop();
-    place_++;
+    place_ = place;
+    last_estimate_ = entry.estimate;
     needed_depth_ = std::max(needed_depth_, depth);
     budget_bytes_ -= kRandomAccessBytes;
     if (is_hopeless(entry)) continue;

@@ -72,6 +72,7 @@ class Search {
   ExactSpace exact_space() const { return {*table_, query_}; }
   size_t& distance_count() { return codes_ == Codes::kNone ? work_.exact_distances : work_.code_distances; }
 
+  size_t kept_count() const;
   void ForgetResults();
   void Begin();
   void ScanAllInstead();
@@ -120,6 +121,7 @@ class Search {
   CoarseQuantizer::Query coarse_query_{};
   Shortlist shortlist_;
   size_t place_ = 0;
+  float last_estimate_ = 0;
   size_t last_entered_place_ = 0;
   float needed_depth_ = 0;
 };

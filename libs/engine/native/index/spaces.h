@@ -20,7 +20,8 @@ class CodeRows {
 
   const Kind& quantizer() const { return quantizer_; }
   size_t row_bytes() const { return quantizer_.code_bytes(); }
-  void Touch(uint32_t node) const { __builtin_prefetch(table_.code(node)); }
+  size_t cost_bytes() const { return quantizer_.cost_bytes(); }
+  void Touch(uint32_t node) const { PrefetchLine(table_.code(node)); }
   void Fetch(uint32_t node) const { Prefetch(table_.code(node), row_bytes()); }
 
  protected:
@@ -59,6 +60,7 @@ class ExactSpace {
       : table_(table), kernels_(ActiveKernels()), origin_(origin) {}
 
   size_t row_bytes() const { return table_.vector_bytes(); }
+  size_t cost_bytes() const { return row_bytes(); }
   void Touch(uint32_t node) const { table_.Touch(node); }
   void Fetch(uint32_t node) const {
     Prefetch(table_.vector(node).values, std::min(row_bytes(), kMaxFetchBytes));

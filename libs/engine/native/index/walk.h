@@ -53,10 +53,15 @@ class Walk {
       while (cursor_ < pool_size_ && (pool_[cursor_].word & kExpanded)) cursor_++;
       if (cursor_ >= pool_size_) return true;
       if (budget_bytes <= 0) return false;
-      // Entering a long pool moves half of it, in the cache.
-      const size_t visit_bytes = space.row_bytes() + kRandomAccessBytes + pool_size_;
-      budget_bytes -= Expand(links, space, eligible, level, cursor_) * visit_bytes;
+      budget_bytes -= Expand(links, space, eligible, level, cursor_) * VisitBytes(space);
     }
+  }
+
+  // A guess at what the rest of Explore will cost.
+  template <typename Space>
+  int64_t RemainingBytes(const Space& space) const {
+    const auto is_open = [](Entry entry) { return !(entry.word & kExpanded); };
+    return std::count_if(begin(), end(), is_open) * kVisitsPerExpansion * VisitBytes(space);
   }
 
   // Readies the pool for the next level down.
@@ -74,6 +79,14 @@ class Walk {
  private:
   static constexpr uint32_t kExpanded = 1u << 31;
   static constexpr uint32_t kIneligible = 1u << 30;
+  // Late in a walk, most neighbours have been visited already.
+  static constexpr int64_t kVisitsPerExpansion = 4;
+
+  // Entering a long pool moves half of it, in the cache.
+  template <typename Space>
+  int64_t VisitBytes(const Space& space) const {
+    return space.cost_bytes() + kRandomAccessBytes + pool_size_;
+  }
 
   // For one more expansion. The graph may have grown since a paused walk last ran.
   void MakeRoom(const Links& links) {

@@ -24,6 +24,24 @@ export class Generator {
       Float32Array.from({ length: dimension }, (_, axis) => shape(this.normal(), axis)),
     );
   }
+
+  /** Zeros and ones, of which about `density` are ones. */
+  bits(count: number, dimension: number, density = 0.5): Float32Array[] {
+    return Array.from({ length: count }, () =>
+      Float32Array.from({ length: dimension }, () => Number(this.uniform() < density)),
+    );
+  }
+
+  /** A source of vectors that, like embeddings, vary in few directions and share an offset. */
+  embeddings(dimension: number, directions: number): (count: number) => Float32Array[] {
+    const mixtures = this.vectors(dimension, directions);
+    return (count) =>
+      this.vectors(count, directions).map((hidden) =>
+        Float32Array.from(mixtures, (mixture) =>
+          mixture.reduce((sum, weight, i) => sum + weight * hidden[i]!, 1),
+        ),
+      );
+  }
 }
 
 export function pointsOf(vectors: Float32Array[], prefix = 'p'): Point[] {
@@ -50,6 +68,8 @@ export function naiveDistance(metric: Metric, a: Float32Array, b: Float32Array):
     squaredB += y * y;
     squaredDifference += (x - y) * (x - y);
   }
+  if (metric === 'hamming') return squaredDifference;
+  if (metric === 'jaccard') return squaredA + squaredB === 0 ? 0 : 1 - dot / (squaredA + squaredB - dot);
   if (metric === 'euclidean') return Math.sqrt(squaredDifference);
   return metric === 'dot' ? 0 - dot : 1 - dot / Math.sqrt(squaredA * squaredB);
 }
