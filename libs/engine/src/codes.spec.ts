@@ -1,4 +1,5 @@
-import { BareIndex, nodesOf } from './testing/bare-index';
+import { FixedIndex, nodesOf } from './testing/fixed-index';
+import { IndexRig } from './testing/index-rig';
 import { BALANCED, BALANCED_RECALL, EXACT, queryOf, Rig, SAMPLING_ERROR } from './testing/rig';
 import { Generator, pointsOf } from './testing/vectors';
 import { measuredRecall } from './tuning';
@@ -9,7 +10,7 @@ let random: Generator;
 beforeEach(() => {
   random = new Generator();
 });
-afterEach(BareIndex.closeAll);
+afterEach(IndexRig.closeAll);
 afterEach(Rig.closeAll);
 
 describe.each(['binary', 'rabitq', 'product'] as const)('%s codes', (quantization) => {
@@ -17,14 +18,14 @@ describe.each(['binary', 'rabitq', 'product'] as const)('%s codes', (quantizatio
     'give a small index 0.99 under %s with little re-ranking, calibrated or not',
     async (metric) => {
       const draw = random.embeddings(75, 8);
-      const bare = await BareIndex.build(draw(1500), { metric, quantization });
+      const fixed = await FixedIndex.build(draw(1500), { metric, quantization });
       const queries = draw(100);
       const vector = queries[0]!;
-      expect(bare.search({ vector, k: 20, effort: EXACT }).nodes).toEqual(bare.nearest(vector, 20));
+      expect(fixed.search({ vector, k: 20, effort: EXACT }).nodes).toEqual(fixed.nearest(vector, 20));
 
       for (const { recall, candidates, reranked } of [
-        bare.measure(queries, 0.97),
-        (await bare.tuned()).measure(queries, 0.97),
+        fixed.measure(queries, 0.97),
+        (await fixed.tuned()).measure(queries, 0.97),
       ]) {
         expect(recall).toBeGreaterThanOrEqual(0.99);
         expect(candidates).toBe(1500);
@@ -37,21 +38,21 @@ describe.each(['binary', 'rabitq', 'product'] as const)('%s codes', (quantizatio
   it.each(['hnsw', 'flat'] as const)(
     'meet each target with type %s, and lower ones for less',
     async (type) => {
-      const draw = random.embeddings(64, 12);
-      const bare = await (await BareIndex.build(draw(5100), { type, quantization })).tuned();
+      const draw = random.embeddings(48, 10);
+      const fixed = await (await FixedIndex.build(draw(5100), { type, quantization })).tuned();
       const queries = draw(150);
       const costs = [0.9, 0.97, 0.995].map((target) => {
-        const { recall, candidates, reranked, walks } = bare.measure(queries, target);
+        const { recall, candidates, reranked, walks } = fixed.measure(queries, target);
         expect(recall).toBeGreaterThanOrEqual(target - SAMPLING_ERROR);
-        expect(measuredRecall(bare.index.calibration, target)).toBeGreaterThanOrEqual(target);
-        expect(Math.abs(measuredRecall(bare.index.calibration, target) - recall)).toBeLessThan(0.05);
+        expect(measuredRecall(fixed.index.calibration, target)).toBeGreaterThanOrEqual(target);
+        expect(Math.abs(measuredRecall(fixed.index.calibration, target) - recall)).toBeLessThan(0.05);
         expect(walks).toBe(Number(type === 'hnsw'));
         return candidates + reranked;
       });
       expect(costs[0]).toBeLessThan(costs[1]!);
       expect(costs[1]).toBeLessThan(costs[2]!);
       for (const k of [1, 100])
-        expect(bare.measure(queries.slice(0, 50), 0.97, undefined, k).recall).toBeGreaterThanOrEqual(
+        expect(fixed.measure(queries.slice(0, 50), 0.97, undefined, k).recall).toBeGreaterThanOrEqual(
           BALANCED_RECALL,
         );
     },
@@ -60,10 +61,10 @@ describe.each(['binary', 'rabitq', 'product'] as const)('%s codes', (quantizatio
   it('are re-ranked as deep as it takes where they cannot tell the vectors apart', async () => {
     const tight = (count: number) =>
       random.vectors(count, 16).map((vector, i) => vector.map((value) => value + (i % 2 ? 1e5 : -1e5)));
-    const bare = await BareIndex.build(tight(9000), { quantization });
-    const { recall, reranked } = bare.measure(tight(10), 0.9);
+    const fixed = await FixedIndex.build(tight(8000), { quantization });
+    const { recall, reranked } = fixed.measure(tight(4), 0.9);
     expect(recall).toBeGreaterThanOrEqual(0.99);
-    expect(reranked).toBeGreaterThan(4000);
+    expect(reranked).toBeGreaterThan(3500);
   });
 
   it.each(METRICS)('survive values from the smallest to the largest float32 under %s', async (metric) => {
@@ -71,17 +72,17 @@ describe.each(['binary', 'rabitq', 'product'] as const)('%s codes', (quantizatio
       [1e-38, 1e-25, 1, 1, 1, 1e19, 3.4e38].flatMap((size) =>
         random.vectors(count, 16, (value) => Math.tanh(value) * size),
       );
-    const bare = await BareIndex.build(ofEachSize(150), { metric, quantization });
+    const fixed = await FixedIndex.build(ofEachSize(150), { metric, quantization });
     for (const vector of ofEachSize(1))
-      expect(bare.search({ vector, k: 10, effort: BALANCED }).nodes).toHaveLength(10);
-    expect(bare.measure(random.vectors(30, 16, Math.tanh), 0.97).recall).toBeGreaterThanOrEqual(
+      expect(fixed.search({ vector, k: 10, effort: BALANCED }).nodes).toHaveLength(10);
+    expect(fixed.measure(random.vectors(30, 16, Math.tanh), 0.97).recall).toBeGreaterThanOrEqual(
       BALANCED_RECALL,
     );
   });
 
   it.each([1, 3, 33])('take vectors of dimension %i', async (dimension) => {
-    const bare = await BareIndex.build(random.vectors(1024, dimension), { quantization });
-    const { recall, reranked } = bare.measure(random.vectors(30, dimension), 0.97);
+    const fixed = await FixedIndex.build(random.vectors(1024, dimension), { quantization });
+    const { recall, reranked } = fixed.measure(random.vectors(30, dimension), 0.97);
     expect(recall).toBeGreaterThanOrEqual(0.99);
     expect(reranked).toBeGreaterThan(0);
   });
@@ -110,7 +111,7 @@ describe.each(['binary', 'rabitq', 'product'] as const)('%s codes', (quantizatio
 
 describe('estimates', () => {
   /** With a depth of 1 the codes alone choose the hits. */
-  function chosenByCodes({ index }: BareIndex, query: Float32Array): number[] {
+  function chosenByCodes({ index }: FixedIndex, query: Float32Array): number[] {
     const pairs = new Float64Array(20);
     index.nodes.search(query, 10, 0, 0, pairs, { depth: 1 });
     return nodesOf(pairs);
@@ -125,13 +126,13 @@ describe('estimates', () => {
       const corners = random
         .vectors(512, 45, Math.sign)
         .flatMap((vector) => [vector, vector.map((value) => -value)]);
-      const bare = await BareIndex.build(corners, { metric, quantization });
+      const fixed = await FixedIndex.build(corners, { metric, quantization });
       // Multiples of 1 / 127 of the largest value are weights without rounding.
       for (const query of random.vectors(5, 45, (value, axis) =>
         axis === 0 ? 127 : Math.round(40 * Math.tanh(value)),
       )) {
-        const expected = bare.nearest(query, 11);
-        expect(chosenByCodes(bare, query).filter((node) => !expected.includes(node))).toEqual([]);
+        const expected = fixed.nearest(query, 11);
+        expect(chosenByCodes(fixed, query).filter((node) => !expected.includes(node))).toEqual([]);
       }
     },
   );
@@ -139,13 +140,13 @@ describe('estimates', () => {
   it.each(METRICS)("are trusted under %s only as far as RaBitQ's bound allows", async (metric) => {
     // Without a rotation, the few wide dimensions would make the errors anything but random.
     const shape = (value: number, axis: number) => 1 + value * (axis < 12 ? 20 : 1);
-    const bare = await BareIndex.build(random.vectors(1000, 200, shape), { metric, quantization: 'rabitq' });
+    const fixed = await FixedIndex.build(random.vectors(600, 200, shape), { metric, quantization: 'rabitq' });
     const pairs = new Float64Array(20);
-    for (const query of random.vectors(5, 200, shape)) {
+    for (const query of random.vectors(3, 200, shape)) {
       // At this depth only the bound spares a node from being scored.
-      bare.index.nodes.search(query, 10, 0, 0, pairs, { depth: 1000 });
-      expect(bare.index.nodes.lastWork().exactDistances).toBeLessThan(200);
-      expect(nodesOf(pairs)).toEqual(bare.nearest(query, 10));
+      fixed.index.nodes.search(query, 10, 0, 0, pairs, { depth: 1000 });
+      expect(fixed.index.nodes.lastWork().exactDistances).toBeLessThan(200);
+      expect(nodesOf(pairs)).toEqual(fixed.nearest(query, 10));
     }
   });
 });

@@ -1,5 +1,6 @@
 import { supportedKernels, useKernel } from './addon-loader';
-import { BareIndex } from './testing/bare-index';
+import { FixedIndex } from './testing/fixed-index';
+import { IndexRig } from './testing/index-rig';
 import { BALANCED, EXACT, idsOf, queryOf, Rig } from './testing/rig';
 import { Generator, naiveDistance, naiveSearch, pointsOf } from './testing/vectors';
 import type { Kernel } from './types';
@@ -8,7 +9,7 @@ import type { Kernel } from './types';
 const DIMENSIONS = [1, 3, 9, 16, 31, 33, 48, 65, 100, 127, 176, 241, 784];
 
 afterEach(Rig.closeAll);
-afterEach(BareIndex.closeAll);
+afterEach(IndexRig.closeAll);
 afterAll(() => useKernel('auto'));
 
 describe('kernels', () => {
@@ -62,11 +63,12 @@ describe('kernels', () => {
         const windows = Array.from({ length: 1030 }, (_, i) => pattern!.subarray(i, i + dimension));
         const outcomeWith = async (kernel: Kernel) => {
           useKernel(kernel);
-          const bare = await BareIndex.build(windows.slice(6), { quantization });
-          const answers = windows
-            .slice(0, 6)
-            .map((vector) => bare.search({ vector, k: 10, effort: BALANCED }));
-          return { model: Buffer.from(bare.index.shape.model.buffer).toString('base64'), answers };
+          const fixed = await FixedIndex.build(windows.slice(6), { quantization });
+          const answers = windows.slice(0, 6).map((vector) => {
+            const { nodes, plan } = fixed.search({ vector, k: 10, effort: BALANCED });
+            return { nodes, plan };
+          });
+          return { model: Buffer.from(fixed.index.shape.model.buffer).toString('base64'), answers };
         };
         const portable = await outcomeWith('portable');
         expect(portable.answers[0]!.plan.reranked).toBeGreaterThan(0);

@@ -6,8 +6,6 @@ export interface SearchOptions {
   candidates?: Uint32Array | undefined;
   /** Nodes to scan, as pairs of a first node and an end. They lie before `scanFrom`, and do not overlap. */
   ranges?: Uint32Array | undefined;
-  /** No further range is begun once this many nodes have been scanned. */
-  quota?: number | undefined;
   /**
    * Coarse codes are re-ranked down to this many times the place of the last node that entered the results.
    * Without it, or with 0, they are passed over for exact distances.

@@ -1,11 +1,13 @@
 import fc from 'fast-check';
-import { BareIndex, nodesOf } from './testing/bare-index';
+import type { SearchOptions } from './native-search';
+import { FixedIndex, nodesOf } from './testing/fixed-index';
+import { IndexRig } from './testing/index-rig';
 import { BALANCED, BALANCED_RECALL, EXACT } from './testing/rig';
 import { Generator } from './testing/vectors';
 
 const random = new Generator();
 
-afterAll(BareIndex.closeAll);
+afterAll(IndexRig.closeAll);
 
 describe.each([
   ['native', 'int8'],
@@ -17,57 +19,57 @@ describe.each([
   // The odd nodes lie far from the even ones, and so from every query.
   const vectors = draw(6000).map((vector, node) => vector.map((value) => value + 3 * (node % 2)));
   const queries = draw(40);
-  let bare: BareIndex;
+  let fixed: FixedIndex;
   beforeAll(async () => {
-    bare = await (await BareIndex.build(vectors, { type: 'hnsw', quantization }, backend)).tuned();
+    fixed = await (await FixedIndex.build(vectors, { type: 'hnsw', quantization }, backend)).tuned();
   });
 
   it.each([0.5, 0.1, 0.01, 0.001])('meets the target when %f of the nodes match, near or far', (share) => {
-    const near = bare.maskOf(() => random.uniform() < share);
-    const far = bare.maskOf((node) => node % 2 === 1 && random.uniform() < 2 * share);
+    const near = fixed.maskOf(() => random.uniform() < share);
+    const far = fixed.maskOf((node) => node % 2 === 1 && random.uniform() < 2 * share);
     for (const mask of [near, far]) {
-      const { recall, candidates } = bare.measure(queries, 0.97, mask);
+      const { recall, candidates } = fixed.measure(queries, 0.97, mask);
       expect(recall).toBeGreaterThanOrEqual(BALANCED_RECALL);
       expect(candidates).toBeLessThan(1.5 * mask.count);
     }
   });
 
   it('walks among many matches, and scans few', () => {
-    const many = bare.maskOf((node) => node % 3 > 0);
-    const walked = bare.measure(queries, 0.97, many);
+    const many = fixed.maskOf((node) => node % 3 > 0);
+    const walked = fixed.measure(queries, 0.97, many);
     expect(walked.walks).toBe(1);
     expect(walked.candidates).toBeLessThan(many.count / 4);
 
-    const mask = bare.maskOf((node) => node % 100 === 0);
-    const { plan } = bare.search({ vector: queries[0]!, k: 10, effort: BALANCED, mask });
+    const mask = fixed.maskOf((node) => node % 100 === 0);
+    const { plan } = fixed.search({ vector: queries[0]!, k: 10, effort: BALANCED, mask });
     expect(plan).toMatchObject({ strategy: 'scan', ef: 0, candidates: 60 });
   });
 
   it('gives up a walk that meets no match, and scans the matches', () => {
     const isFar = (node: number): boolean => node % 2 === 1;
     const vector = queries[0]!;
-    const { nodes, plan } = bare.search({
+    const { nodes, plan } = fixed.search({
       vector,
       k: 10,
       effort: { kind: 'ef', ef: 20 },
-      mask: bare.maskOf(isFar),
+      mask: fixed.maskOf(isFar),
     });
     expect(plan.strategy).toBe('scan');
-    expect(nodes).toEqual(bare.nearest(vector, 10, isFar));
+    expect(nodes).toEqual(fixed.nearest(vector, 10, isFar));
   });
 
   it('finds the nearest 10 of 12 far matches, and all 12 when asked for 50', () => {
     const matches = (node: number): boolean => node % 2 === 1 && node < 24;
     // Nodes past the end of a mask do not match.
-    const mask = { nodes: bare.maskOf(matches).nodes.subarray(0, 1), count: 12 };
+    const mask = { nodes: fixed.maskOf(matches).nodes.subarray(0, 1), count: 12 };
     for (const k of [10, 50]) {
       const vector = queries[0]!;
-      expect(bare.search({ vector, k, effort: BALANCED, mask }).nodes).toEqual(
-        bare.nearest(vector, k, matches),
+      expect(fixed.search({ vector, k, effort: BALANCED, mask }).nodes).toEqual(
+        fixed.nearest(vector, k, matches),
       );
     }
     expect(
-      bare.search({ vector: queries[0]!, k: 1, effort: BALANCED, mask: bare.maskOf(() => false) }).nodes,
+      fixed.search({ vector: queries[0]!, k: 1, effort: BALANCED, mask: fixed.maskOf(() => false) }).nodes,
     ).toEqual([]);
   });
 });
@@ -77,16 +79,16 @@ describe.each(['int8', 'float32', 'binary'] as const)('a scan with %s', (quantiz
   const isLive = (node: number): boolean => node % 7 !== 3;
   const [vector] = random.vectors(1, 12) as [Float32Array];
   const masks = fc.array(fc.boolean(), { maxLength: NODES + 70, size: 'max' });
-  let bare: BareIndex;
+  let fixed: FixedIndex;
   beforeAll(async () => {
-    bare = await BareIndex.build(random.vectors(NODES, 12), { quantization });
-    for (let node = 0; node < NODES; node++) if (!isLive(node)) bare.index.nodes.kill(node);
+    fixed = await FixedIndex.build(random.vectors(NODES, 12), { quantization });
+    for (let node = 0; node < NODES; node++) if (!isLive(node)) fixed.index.nodes.kill(node);
   });
 
-  function scan(k: number, scanFrom: number, options: object): number[] {
+  function scan(k: number, scanFrom: number, options: SearchOptions): number[] {
     const pairs = new Float64Array(2 * NODES);
     // This depth re-ranks every node.
-    const count = bare.index.nodes.search(vector, k, 0, scanFrom, pairs, { depth: NODES, ...options });
+    const count = fixed.index.nodes.search(vector, k, 0, scanFrom, pairs, { depth: NODES, ...options });
     return nodesOf(pairs.subarray(0, 2 * count));
   }
 
@@ -95,13 +97,13 @@ describe.each(['int8', 'float32', 'binary'] as const)('a scan with %s', (quantiz
       fc.property(masks, fc.integer({ min: 1, max: 200 }), (bits, k) => {
         const nodes = new Uint32Array(Math.ceil(bits.length / 32));
         bits.forEach((bit, node) => (nodes[node >>> 5]! |= Number(bit) << node));
-        const found = bare.search({
+        const found = fixed.search({
           vector,
           k,
           effort: EXACT,
           mask: { nodes, count: bits.filter(Boolean).length },
         });
-        expect(found.nodes).toEqual(bare.nearest(vector, k, (node) => isLive(node) && bits[node] === true));
+        expect(found.nodes).toEqual(fixed.nearest(vector, k, (node) => isLive(node) && bits[node] === true));
       }),
       { seed: 1, numRuns: 50 },
     );
@@ -119,26 +121,13 @@ describe.each(['int8', 'float32', 'binary'] as const)('a scan with %s', (quantiz
         const matches = (node: number): boolean => isLive(node) && bits[node] !== false;
         const isRead = (node: number): boolean =>
           node >= scanFrom || ranges.some(([from, end]) => from <= node && node < end);
-        const within = bare.nearest(vector, k, (node) => matches(node) && isRead(node));
-        const mask = bare.maskOf((node) => bits[node] !== false).nodes;
+        const within = fixed.nearest(vector, k, (node) => matches(node) && isRead(node));
+        const mask = fixed.maskOf((node) => bits[node] !== false).nodes;
         expect(scan(k, scanFrom, { ranges: Uint32Array.from(ranges.flat()), mask })).toEqual(
-          within.length === k ? within : bare.nearest(vector, k, matches),
+          within.length === k ? within : fixed.nearest(vector, k, matches),
         );
       }),
       { seed: 1, numRuns: 50 },
-    );
-  });
-
-  it('ends with the range that fills its quota of matches', () => {
-    const isEven = (node: number): boolean => node % 2 === 0;
-    const options = {
-      ranges: Uint32Array.of(200, 220, 0, 50, 100, 200),
-      quota: 15,
-      mask: bare.maskOf(isEven).nodes,
-    };
-    const isRead = (node: number): boolean => node < 50 || (node >= 200 && node < 220);
-    expect(scan(25, NODES, options)).toEqual(
-      bare.nearest(vector, 25, (node) => isLive(node) && isEven(node) && isRead(node)),
     );
   });
 

@@ -50,7 +50,7 @@ void RunProbes(const VectorTable& table, const Graph* graph, Probes& probes) {
     request.skip = probes.nodes[i];
     searches[i].Start(table, graph, table.vector(request.skip).values, request);
     if (!probes.ranges.empty())
-      searches[i].scope().SetRanges(probes.ranges[i].data(), probes.ranges[i].size(), 0);
+      searches[i].scope().SetRanges(probes.ranges[i].data(), probes.ranges[i].size());
     if (probes.candidates.empty()) continue;
     for (uint32_t node : probes.candidates[i]) searches[i].AddCandidate(node);
   }
@@ -85,9 +85,8 @@ void IndexBinding::Narrow(Search& search, Napi::Object options) const {
     search.scope().SetMask(words.data, words.size);
   }
   if (const Napi::Value ranges = options["ranges"]; !ranges.IsUndefined()) {
-    const uint32_t quota = options.Get("quota").ToNumber().Uint32Value();
     const View<uint32_t> bounds = ViewOf<uint32_t>(ranges);
-    search.scope().SetRanges(bounds.data, bounds.size, quota);
+    search.scope().SetRanges(bounds.data, bounds.size);
   }
   if (const Napi::Value candidates = options["candidates"]; !candidates.IsUndefined()) {
     for (uint32_t node : ViewOf<uint32_t>(candidates)) search.AddCandidate(NodeOf(node));

@@ -21,22 +21,20 @@ void Scope::SetMask(const uint32_t* words, size_t word_count) {
   size_ = std::min(end_, ActiveKernels().common_bits(mask_.data(), mask_.data(), needed));
 }
 
-void Scope::SetRanges(const uint32_t* bounds, size_t bound_count, uint32_t quota) {
+void Scope::SetRanges(const uint32_t* bounds, size_t bound_count) {
   if (bound_count % 2 != 0 || std::any_of(bounds, bounds + bound_count, [&](uint32_t n) { return n > end_; }))
     throw std::invalid_argument("the ranges are not pairs of the index's nodes");
   bounds_.assign(bounds, bounds + bound_count);
-  quota_ = quota;
 }
 
 void Scope::StartScan(uint32_t tail_from) {
   tail_from_ = tail_from;
   next_bound_ = tail_from > 0 ? 0 : bounds_.size();
-  scanned_ = 0;
   NextRange();
 }
 
 void Scope::NextRange() {
-  is_in_tail_ = next_bound_ == bounds_.size() || (quota_ > 0 && scanned_ >= quota_);
+  is_in_tail_ = next_bound_ == bounds_.size();
   cursor_ = is_in_tail_ ? tail_from_ : bounds_[next_bound_++];
   range_end_ = is_in_tail_ ? end_ : bounds_[next_bound_++];
 }
@@ -45,13 +43,11 @@ const std::vector<uint32_t>& Scope::NextBlock(size_t most) {
   block_.clear();
   for (size_t ranges = 0; ranges < most && block_.size() < most && !is_scanned(); ranges++) {
     if (cursor_ >= range_end_) NextRange();
-    const size_t before = block_.size();
     if (is_masked_) {
       GatherMatches(most);
     } else {
       GatherRun(most);
     }
-    scanned_ += block_.size() - before;
   }
   if (live_only_ || skip_ != kNoNode) {
     const auto is_unwanted = [this](uint32_t node) { return !IsWanted(node); };

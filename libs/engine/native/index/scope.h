@@ -13,9 +13,8 @@ class Scope {
   void Reset(const VectorTable& table, uint32_t end, bool live_only, uint32_t skip);
   // Leaves only the nodes whose bit is set. The words are copied.
   void SetMask(const uint32_t* words, size_t word_count);
-  // Pairs of a first node and an end, which do not overlap each other or the tail. With a quota above 0, no
-  // range is begun once that many nodes have been scanned.
-  void SetRanges(const uint32_t* bounds, size_t bound_count, uint32_t quota);
+  // Pairs of a first node and an end, which do not overlap each other or the tail.
+  void SetRanges(const uint32_t* bounds, size_t bound_count);
 
   bool is_masked() const { return is_masked_; }
   // At most how many nodes it holds.
@@ -45,14 +44,12 @@ class Scope {
   bool is_masked_ = false;
   std::vector<uint32_t> mask_;
   std::vector<uint32_t> bounds_;
-  uint32_t quota_ = 0;
 
   uint32_t tail_from_ = 0;
   size_t next_bound_ = 0;
   bool is_in_tail_ = false;
   uint32_t cursor_ = 0;
   uint32_t range_end_ = 0;
-  size_t scanned_ = 0;
   std::vector<uint32_t> block_;
 };
 
