@@ -120,7 +120,7 @@ describe.each(['v1', 'v1alpha'])('reflection %s', (version) => {
     );
     expect(listed.sort()).toEqual([
       'grpc.health.v1.Health',
-      ...['Cluster', 'Collection', 'Point'].map((name) => `nearcast.v1.${name}Service`),
+      ...['Cluster', 'Collection', 'Point', 'Tenant'].map((name) => `nearcast.v1.${name}Service`),
     ]);
     const file = await withImports({ fileContainingSymbol: 'nearcast.v1.PointService' });
     const point = createFileRegistry(create(FileDescriptorSetSchema, { file })).getMessage(
@@ -128,6 +128,7 @@ describe.each(['v1', 'v1alpha'])('reflection %s', (version) => {
     )!;
     expect(point.field.payload!.message!.field.fields!.fieldKind).toBe('map');
     expect(point.field.ifVersion!.proto.proto3Optional).toBe(true);
+    expect(point.field.sparse!.fieldKind).toBe('map');
     stream.end();
   });
 });

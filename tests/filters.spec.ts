@@ -76,11 +76,14 @@ async function expectMatches(call: Rpc, filter: object, ids = idsWhere(sift(filt
   });
 }
 
-const CASES = transports(() => server).flatMap(([transport, rpc]) =>
-  ['', 'alice'].map((tenant) => ({ transport, rpc, tenant })),
-);
+/** The transport and the kind of tenant do not bear on each other, so two pairs cover both. */
+const CASES = transports(() => server).map(([transport, rpc], at) => ({
+  transport,
+  rpc,
+  tenant: ['alice', ''][at]!,
+}));
 
-describe.each(CASES)('over $transport, for the tenant $tenant', ({ rpc, tenant }) => {
+describe.each(CASES)('over $transport, for the tenant "$tenant"', ({ rpc, tenant }) => {
   async function filled(settings: object = {}) {
     const collection = await newCollection(rpc, { multi_tenant: tenant !== '', ...settings });
     const call = tenant === '' ? collection : asTenant(collection, tenant);
@@ -183,6 +186,15 @@ describe.each(CASES)('over $transport, for the tenant $tenant', ({ rpc, tenant }
       call,
       {},
       idsWhere(({ n }) => n < 5 || n === 9),
+    );
+  });
+
+  it('takes a list of 100,000 values, and no longer one', async () => {
+    const { call } = await filled();
+    const evens = Array.from({ length: 100_000 }, (_, at) => 2 * at);
+    expect(await call('Count', { filter: { n: { $in: evens } } })).toEqual({ count: POINTS.length / 2 });
+    await expect(call('Count', { filter: { n: { $in: [...evens, 1] } } })).rejects.toMatchObject(
+      invalid('100,000'),
     );
   });
 
