@@ -83,7 +83,7 @@ describe('an ivf index', () => {
     expect(low.recall).toBeGreaterThanOrEqual(0.78);
     expect(low.candidates).toBeLessThan(0.8 * measure(rig).candidates);
 
-    const onPlan = jest.fn<void, [IndexPlan]>();
+    const onPlan = jest.fn<undefined, [IndexPlan]>();
     const [vector] = clustered(rig.settings, 1, 3);
     expect(rig.search({ vector: vector!, k: 500, effort: { kind: 'ef', ef: 1 }, onPlan })).toHaveLength(500);
     expect(onPlan.mock.lastCall![0].strategy).toBe('lists');
@@ -143,9 +143,9 @@ describe('an ivf index', () => {
     let round = 0;
     for (const change of changes) {
       subject.settings = { ...subject.settings, ...change };
-      let isDone = false;
-      const done = subject.partition.optimize().finally(() => (isDone = true));
-      for (let writes = 0; writes < 20 && !isDone; writes++) {
+      const rebuilds = rig.eventsOf('rebuilt').length;
+      const done = subject.partition.optimize();
+      for (let writes = 0; writes < 20 && rig.eventsOf('rebuilt').length === rebuilds; writes++) {
         const added = pointsFor(5, ++round);
         await subject.write([...deletionsOf([...subject.source.points.values()].slice(0, 5)), ...added]);
         expect(await subject.search(added[0]!.vector, 1, EXACT)).toMatchObject([{ id: added[0]!.id }]);

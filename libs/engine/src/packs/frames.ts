@@ -103,7 +103,7 @@ export class FrameReader {
 
   constructor(
     private readonly file: PackFile,
-    block: BlockAddress,
+    block: Pick<BlockAddress, 'offset' | 'bytes' | 'seed'>,
     private readonly check: Check,
   ) {
     this.offset = block.offset;
