@@ -122,6 +122,15 @@ describe('a router', () => {
     expect(sizes).toEqual([1, 1, 20, 20]);
   });
 
+  it('asks for the catalogue before it blames a filter for a text field that it does not know', async () => {
+    shard.count = () => Promise.resolve({ count: 1 });
+    const request = { filter: { title: { $text: 'fox' } } };
+    expect((await post('count', request)).error.message).toContain('text_fields');
+    spec = collectionSpec(1, 'docs', 2);
+    spec.settings.textFields = [{ path: 'title', language: 'english' }];
+    expect(await post('count', request)).toEqual({ count: SHARDS.length });
+  });
+
   it('repeats a stale write with the new revision and the same request id', async () => {
     const requestIds = new Set<string>();
     shard.write = ({ target, requestId, operation }) => {
