@@ -63,7 +63,7 @@ describe('matching', () => {
 
   it('gives one answer with and without an index, for single values of every type', async () => {
     const values = [null, -1, 0, -0, 2, 2.5, true, false, '', 'a', 'b', '\uffff', '😀', 'c'.repeat(600)];
-    const rows = rowsOf(70, (i) => (i < 60 ? { a: values[i % values.length]! } : {}));
+    const rows = rowsOf(70, (i): JsonObject => (i < 60 ? { a: values[i % values.length]! } : {}));
     const table = await new Table(EVERY_INDEX, rows).build();
     const pairs = values.flatMap((low) => values.map((high) => [low, high] as const));
     expectRight(table, [

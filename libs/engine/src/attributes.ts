@@ -134,7 +134,7 @@ export class Attributes {
     return this.textFields?.backlog.slots === 0 ? this.textFields.index : undefined;
   }
 
-  /** Answers without a promise if the work is light. Rejects with a FilterError if the schema has changed. */
+  /** Answers without a promise if the work is light. Fails with a FilterError if the filter does not suit the schema. */
   matching(filter: Filter, check: Check): Matches | Promise<Matches> {
     return runPaced(this.match(filter), check);
   }

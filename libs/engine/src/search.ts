@@ -101,7 +101,8 @@ class Search {
     const startMs = performance.now();
     const mask = yield* nodeMaskOf(points, matches.bits, index.nodes.size());
     this.filterMs += performance.now() - startMs;
-    return (matches.mask = { ...mask, changeCount });
+    matches.mask = { ...mask, changeCount };
+    return mask;
   }
 
   /** (node, key) pairs, best first, which last until the next pause. Undefined if a rebuild came in between. */
