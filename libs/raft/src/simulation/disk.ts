@@ -126,7 +126,7 @@ class SimulatedStore implements Pick<Store, keyof Store> {
     }
   }
 
-  compact(): Promise<void> {
+  scrub(): Promise<void> {
     return Promise.resolve();
   }
 
