@@ -21,7 +21,11 @@ export function unindexedOf({ index, attributes }: Contents, settings: Partition
 }
 
 /** Whether it has indexing to do that does not wait for a pause in the writes. */
-export function isUnfinished(context: IndexContext, contents: Contents, settings: PartitionSettings): boolean {
+export function isUnfinished(
+  context: IndexContext,
+  contents: Contents,
+  settings: PartitionSettings,
+): boolean {
   const { index } = contents;
   return (
     unindexedOf(contents, settings) > 0 ||
@@ -34,7 +38,12 @@ export function isUnfinished(context: IndexContext, contents: Contents, settings
  * Changes go on while its frames are read, so a point that changes meanwhile may be saved old, new or not at all.
  * That is harmless: a load replays every change after the log index that is noted here.
  */
-export function draftCheckpoint(context: IndexContext, contents: Contents, { key, settings, source }: Owner, check: Check): Draft {
+export function draftCheckpoint(
+  context: IndexContext,
+  contents: Contents,
+  { key, settings, source }: Owner,
+  check: Check,
+): Draft {
   const { points, index, attributes, logIndex } = contents;
   let earliestExpiryMs = Infinity;
   let unindexed = 0;
@@ -68,7 +77,7 @@ export function draftCheckpoint(context: IndexContext, contents: Contents, { key
         hasDeadVectors: contents.deadVectors > 0,
         isUnfinished: wasUnfinished,
       },
-      state: { unindexed, calibration: index?.calibration },
+      state: unindexed > 0 || index?.calibration ? { unindexed, calibration: index?.calibration } : undefined,
     }),
   };
 }

@@ -8,7 +8,13 @@ import { NO_MODEL, VectorIndex } from './vector-index';
 /** The work of one step of writing, in units of a byte copied. It takes a millisecond or two. */
 const STEP_WORK = 512 * 1024;
 const STEP_CHANGES = 256;
-const WORK = { change: STEP_WORK / STEP_CHANGES, textByte: 16, postingByte: 64, sparseValue: 256 };
+const WORK = {
+  change: STEP_WORK / STEP_CHANGES,
+  payloadIndex: 512,
+  indexedByte: 16,
+  postingByte: 64,
+  sparseValue: 256,
+};
 
 export function isPoint(change: Change): change is Point {
   return !('deleted' in change);
@@ -102,11 +108,14 @@ export class Contents {
     const { attributes } = this;
     const slot = attributes.hasPostings ? this.points.slotOf(change.id) : NO_SLOT;
     const removal = slot === NO_SLOT ? 0 : WORK.postingByte * attributes.postingBytesAt(slot);
-    if (!isPoint(change)) return WORK.change + removal;
+    const indexes = attributes.schema.payloadIndexes.length;
+    const leastWork = WORK.change + WORK.payloadIndex * indexes;
+    if (!isPoint(change)) return leastWork + removal;
     const { vector, payload, sparse = [] } = change;
-    let work = vector.byteLength + payload.length * (attributes.hasPostings ? WORK.textByte : 1);
+    let work =
+      vector.byteLength + payload.length * (attributes.hasPostings || indexes > 0 ? WORK.indexedByte : 1);
     for (const { indices } of sparse) work += WORK.sparseValue * indices.length;
-    return Math.max(WORK.change, work) + removal;
+    return Math.max(leastWork, work) + removal;
   }
 
   /** An unchanged vector finds its old node, so a change of payload leaves the graph alone. */

@@ -12,6 +12,39 @@ export function nameOf({ shard, collection, part }: PartitionKey): string {
   return `${shard}/${collection}/${part}`;
 }
 
+/** Finds the values of one partition or collection without looking at any other, and without building a name. */
+export class PartitionMap<T> {
+  private readonly shards = new Map<number, Map<number, Map<number, T>>>();
+
+  get({ shard, collection, part }: PartitionKey): T | undefined {
+    return this.shards.get(shard)?.get(collection)?.get(part);
+  }
+
+  set({ shard, collection, part }: PartitionKey, value: T): void {
+    const collections = this.shards.get(shard) ?? new Map<number, Map<number, T>>();
+    const parts = collections.get(collection) ?? new Map<number, T>();
+    this.shards.set(shard, collections.set(collection, parts.set(part, value)));
+  }
+
+  delete({ shard, collection, part }: PartitionKey): void {
+    const collections = this.shards.get(shard);
+    const parts = collections?.get(collection);
+    if (parts?.delete(part) && parts.size === 0) collections!.delete(collection);
+  }
+
+  all(): T[] {
+    return [...this.shards.keys()].flatMap((shard) => this.within({ shard }));
+  }
+
+  within({ shard, collection, part }: PartitionPrefix): T[] {
+    const select = <V>(map: Map<number, V> | undefined, number: number | undefined): V[] => {
+      if (number === undefined) return [...(map?.values() ?? [])];
+      return map?.has(number) ? [map.get(number)!] : [];
+    };
+    return select(this.shards.get(shard), collection).flatMap((parts) => select(parts, part));
+  }
+}
+
 export function isKey(prefix: PartitionPrefix): prefix is PartitionKey {
   return prefix.collection !== undefined && prefix.part !== undefined;
 }

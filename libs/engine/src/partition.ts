@@ -29,7 +29,6 @@ type Cancelled = (() => boolean) | undefined;
 /** A partition as its callers see it. The handle holds nothing that the engine has to keep or free. */
 export class PartitionHandle implements Partition, Owner {
   readonly check: Check;
-  private readonly known: Resident | undefined;
 
   constructor(
     private readonly residents: Residents,
@@ -41,8 +40,7 @@ export class PartitionHandle implements Partition, Owner {
     this.check = residents.guard(key);
     this.check();
     validateSettings(settings);
-    this.known = residents.get(key);
-    this.known?.configure(settings, source);
+    residents.get(key)?.configure(settings, source);
   }
 
   async apply(changes: readonly Change[], logIndex: number): Promise<void> {
@@ -135,6 +133,6 @@ export class PartitionHandle implements Partition, Owner {
       }
       return results;
     };
-    return this.residents.use(this, true, answerAll, this.known);
+    return this.residents.use(this, true, answerAll);
   }
 }

@@ -1,7 +1,7 @@
 import type { Check, Owner, PartitionContext } from './context';
 import { PartitionDroppedError, UnloadedError } from './errors';
 import type { MemoryBudget } from './memory-budget';
-import { isWithin, nameOf, type PartitionPrefix, valuesWithin } from './partition-key';
+import { isWithin, PartitionMap, type PartitionPrefix } from './partition-key';
 import { Places } from './places';
 import { type Home, type Loaded, Resident } from './resident';
 import type { PartitionKey } from './types';
@@ -22,7 +22,7 @@ export class Residents implements Home {
   /** Called for a partition that left memory with work that may be undone. */
   onOwing: ((owner: Owner) => void) | undefined;
   isClosed = false;
-  private readonly byName = new Map<string, Resident>();
+  private readonly byKey = new PartitionMap<Resident>();
   private readonly freeings = new Set<Promise<void>>();
   private readonly maintenance = {
     small: new Places(MAINTAINED_AT_ONCE.small),
@@ -36,15 +36,15 @@ export class Residents implements Home {
   ) {}
 
   get(key: PartitionKey): Resident | undefined {
-    return this.byName.get(nameOf(key));
+    return this.byKey.get(key);
   }
 
   all(): Resident[] {
-    return [...this.byName.values()];
+    return this.byKey.all();
   }
 
   within(prefix: PartitionPrefix): Resident[] {
-    return valuesWithin(this.byName, prefix);
+    return this.byKey.within(prefix);
   }
 
   /** Throws once the partition has been dropped after this call, whether it was ever loaded or not. */
@@ -56,24 +56,14 @@ export class Residents implements Home {
     };
   }
 
-  /** The partition's resident, which may have only begun to load. */
-  open(owner: Owner): Resident {
-    owner.check();
-    const name = nameOf(owner.key);
-    let resident = this.byName.get(name);
-    if (!resident) this.byName.set(name, (resident = new Resident(this, owner)));
-    return resident;
-  }
-
-  /** Runs `work` with the partition loaded and pinned. `known` spares the search for its resident. */
+  /** Runs `work` with the partition loaded and pinned. */
   async use<T>(
     owner: Owner,
     isRead: boolean,
     work: (loaded: Loaded, resident: Resident) => T | Promise<T>,
-    known?: Resident,
   ): Promise<T> {
     for (let restarts = 0; ; restarts++) {
-      const resident = known && !known.hasEnded ? known : this.open(owner);
+      const resident = this.open(owner);
       resident.pin(isRead);
       try {
         let result: T;
@@ -113,7 +103,7 @@ export class Residents implements Home {
   }
 
   leave(resident: Resident, freeing: Promise<void>, mayOweWork: boolean): void {
-    this.byName.delete(nameOf(resident.key));
+    this.byKey.delete(resident.key);
     this.freeings.add(freeing);
     void freeing.then(() => this.freeings.delete(freeing));
     if (mayOweWork) this.onOwing?.(this.ownerOf(resident));
@@ -136,5 +126,13 @@ export class Residents implements Home {
     for (const resident of this.all()) resident.end(new PartitionDroppedError(resident.key), { save: true });
     await this.freed();
     this.budget.stop();
+  }
+
+  /** The partition's resident, which may have only begun to load. */
+  private open(owner: Owner): Resident {
+    owner.check();
+    let resident = this.byKey.get(owner.key);
+    if (!resident) this.byKey.set(owner.key, (resident = new Resident(this, owner)));
+    return resident;
   }
 }

@@ -1,11 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import { crc32c } from '@node-rs/crc32';
+import { isBitMetric } from './bits';
 import { haveSameIndex } from './rebuild';
 import type { IndexSettings, PartitionSettings } from './types';
 
 /** A point's row in the point table, with an id of some 20 bytes, and its node's in the index. */
 const ROW_BYTES = 96;
-const CODE_BYTES_PER_VALUE = { float32: 0, int8: 1, product: 1 / 4, rabitq: 1 / 8, binary: 1 / 8 };
+/** What stays in memory when those rows, the codes and the vectors can be paged out. */
+const PAGED_ROW_BYTES = 16;
+/** Of the codes, or of the vectors where there are none. */
+const BYTES_PER_VALUE = { float32: 4, int8: 1, product: 1 / 4, rabitq: 1 / 8, binary: 1 / 8 };
 
 function isSameList<T>(a: readonly T[], b: readonly T[]): boolean {
   return a === b || (a.length === b.length && (a.length === 0 || isDeepStrictEqual(a, b)));
@@ -38,7 +42,10 @@ export function indexesPayloads({ payloadIndexes, textFields, ranksTerms }: Part
 }
 
 /** The memory to set aside for an index that is yet to be built. */
-export function estimateBytes({ dimension, type, m, quantization }: IndexSettings, points: number): number {
+export function estimateBytes(settings: IndexSettings, points: number): number {
+  const { dimension, metric, type, m, quantization } = settings;
+  if (type === 'ivf') return points * PAGED_ROW_BYTES;
   const linkBytes = dimension > 0 && type === 'hnsw' ? 8 * m + 16 : 0;
-  return Math.ceil(points * (ROW_BYTES + linkBytes + CODE_BYTES_PER_VALUE[quantization] * dimension));
+  const valueBytes = isBitMetric(metric) ? 1 / 8 : BYTES_PER_VALUE[quantization];
+  return Math.ceil(points * (ROW_BYTES + linkBytes + valueBytes * dimension));
 }

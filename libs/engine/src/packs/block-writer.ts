@@ -17,7 +17,7 @@ export interface Draft {
   expectedBytes: number;
   frames: AsyncIterable<Frame>;
   /** Asked after the last frame. */
-  describe: () => { facts: BlockFacts; state: IndexState };
+  describe: () => { facts: BlockFacts; state: IndexState | undefined };
   /** If it throws, up to the moment of the table's write, the old block stays. */
   check: Check;
 }
@@ -94,7 +94,14 @@ export class BlockWriter {
     try {
       await appendFrames(file, seed, write.frames);
       const { facts, state } = write.describe();
-      const block = { file: file.number, offset, bytes: file.size - offset, seed, ...facts };
+      const block = {
+        file: file.number,
+        offset,
+        bytes: file.size - offset,
+        seed,
+        ...facts,
+        hasState: state !== undefined,
+      };
       return { key: write.key, block, state, isWanted };
     } catch (error) {
       await file.cutBack(offset);

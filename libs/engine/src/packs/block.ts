@@ -30,7 +30,10 @@ export interface BlockFacts {
 }
 
 /** The latest checkpoint of a partition. */
-export type Block = BlockAddress & BlockFacts;
+export interface Block extends BlockAddress, BlockFacts {
+  /** Whether the table also has an IndexState for it. */
+  hasState: boolean;
+}
 
 /** A tuple of whole numbers, each as short as its value allows. */
 export function encodeBlock(block: Block): Buffer {
@@ -48,7 +51,10 @@ export function encodeBlock(block: Block): Buffer {
       ? 0
       : Math.min(2 ** 53, Math.max(1, Math.floor(block.earliestExpiryMs))),
     block.settingsDigest,
-    Number(block.hasAttributes) + 2 * Number(block.hasDeadVectors) + 4 * Number(block.isUnfinished),
+    Number(block.hasAttributes) +
+      2 * Number(block.hasDeadVectors) +
+      4 * Number(block.isUnfinished) +
+      8 * Number(block.hasState),
   );
 }
 
@@ -69,5 +75,6 @@ export function decodeBlock(value: Buffer): Block {
     hasAttributes: (numbers[11]! & 1) !== 0,
     hasDeadVectors: (numbers[11]! & 2) !== 0,
     isUnfinished: (numbers[11]! & 4) !== 0,
+    hasState: (numbers[11]! & 8) !== 0,
   };
 }

@@ -30,8 +30,8 @@ export interface TableEdit {
   key: PartitionKey;
   /** Undefined deletes the entry. */
   block: Block | undefined;
-  /** Absent if the block only moves. */
-  state?: IndexState;
+  /** A block that only moves keeps its own. */
+  state?: IndexState | undefined;
   /** Asked just before the write. */
   isWanted?: (present: Block | undefined) => boolean;
 }
@@ -58,11 +58,6 @@ function partitionOf(row: Buffer): PartitionKey {
 
 function usageRow(file: number, bytes: number): Mutation {
   return { key: encodeKey('packs', 'files', file), value: bytes > 0 ? encodeKey(bytes) : undefined };
-}
-
-function stateRow({ key, state }: TableEdit): Mutation {
-  const isTelling = state && (state.unindexed > 0 || state.calibration !== undefined);
-  return { key: rowKey('states', key), value: isTelling ? Buffer.from(JSON.stringify(state)) : undefined };
 }
 
 /** Where the blocks are. Each file's count of used bytes changes in one write with the entries. */
@@ -144,7 +139,7 @@ export class OffsetTable {
     };
     const rows: Mutation[] = [];
     edits.forEach((edit, i) => {
-      const { key, block } = edit;
+      const { key, block, state } = edit;
       const name = nameOf(key);
       const found = edited.has(name) ? edited.get(name) : stored[i];
       const present = found === 'damaged' ? undefined : found;
@@ -153,7 +148,9 @@ export class OffsetTable {
       count(present, -1);
       count(block, 1);
       rows.push({ key: rowKey('blocks', key), value: block && encodeBlock(block) });
-      if (edit.state || !block) rows.push(stateRow(edit));
+      // A needless deletion would leave a tombstone for every scan of the states to walk over.
+      if (state || (!block?.hasState && (found === 'damaged' || present?.hasState)))
+        rows.push({ key: rowKey('states', key), value: state && Buffer.from(JSON.stringify(state)) });
     });
     if (rows.length === 0) return;
     await this.store.write([...rows, ...Array.from(usage, ([file, bytes]) => usageRow(file, bytes))]);

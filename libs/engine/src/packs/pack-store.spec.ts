@@ -40,7 +40,7 @@ function draftOf(part: number, frame: Buffer, gate?: Promise<void>): Draft {
     await gate;
     yield frame;
   }
-  const describe = () => ({ facts: FACTS, state: { unindexed: 0 } });
+  const describe = () => ({ facts: FACTS, state: { unindexed: part } });
   return { key: keyOf(part), expectedBytes: frame.length, frames: frames(), describe, check: carryOn };
 }
 
@@ -131,6 +131,9 @@ describe('the pack store', () => {
     expect(await Promise.all(parts.map(read))).toEqual(
       parts.map((part) => [undefined, `new ${part}`, `old ${part}`][part % 3]),
     );
+    const states = [];
+    for await (const { state } of packs.table.states({ shard: 1 })) states.push(state.unindexed);
+    expect(states).toEqual(parts.filter((part) => part % 3 > 0));
     expect(packs.hasFile(found.file)).toBe(false);
     expect((await packs.read(keyOf(2), found, carryOn, (frames) => frames.next())).toString()).toBe('old 2');
   });
