@@ -47,12 +47,15 @@ export class PartitionHandle implements Partition, Owner {
     this.check();
     validateChanges(changes, this.settings.dimension);
     const resident = this.residents.get(this.key);
-    try {
-      if (resident) return await resident.apply(changes, logIndex);
-    } catch (error) {
-      this.check();
-      // The source holds the changes, so the next load has them.
-      if (!resident?.hasEnded) throw error;
+    if (resident) {
+      try {
+        await resident.apply(changes, logIndex);
+        return;
+      } catch (error) {
+        this.check();
+        // If it has left memory meanwhile, its next load finds the changes in the journal.
+        if (!resident.hasEnded) throw error;
+      }
     }
     await this.backlog.note(this, changes);
   }

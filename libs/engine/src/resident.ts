@@ -169,8 +169,9 @@ export class Resident implements Client, Occupant {
     const { contents, upkeep } = this.loaded!;
     const { reads } = this;
     await upkeep.pauseAndSave(this.check);
-    if (!this.endedBy) {
-      if (this.pins > 0 || this.reads > reads) return upkeep.resume();
+    if (!this.endedBy && (this.pins > 0 || this.reads > reads)) {
+      upkeep.resume();
+    } else if (!this.endedBy) {
       // A partition that cannot be saved or indexed would be loaded and evicted without end.
       const mayOweWork =
         !upkeep.isFailing && (this.hasJournal || isUnfinished(this.home.context, contents, this.settings));

@@ -51,6 +51,23 @@ describe('pack files', () => {
     expect(rig.eventsOf('loaded')).toMatchObject([{ from: 'checkpoint', points: 2100 }]);
   });
 
+  it('give no wrong answer, wherever a bit of a block is flipped', async () => {
+    const subject = rig.subject({ dimension: 2 });
+    await subject.index(pointsOf(random.vectors(20, 2)).map((point) => ({ ...point, expiresAtMs: 9 })));
+    let discarded = 0;
+    for (let step = 1; step <= 24; step++) {
+      await rig.engine.checkpoint();
+      await rig.purge();
+      await rig.engine.close();
+      await flipAt(step / 25)((await rig.packFiles())[0]!);
+      await rig.start();
+      await subject.expectInSync();
+      discarded += rig.eventsOf('checkpointDiscarded').length;
+    }
+    // The others hit padding.
+    expect(discarded).toBeGreaterThanOrEqual(20);
+  });
+
   it('keep the last checkpoint when a kill leaves half of the next', async () => {
     const subject = rig.subject();
     await subject.index(pointsOf(random.vectors(300, 16)));
