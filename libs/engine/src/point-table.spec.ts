@@ -118,7 +118,8 @@ describe('a point table', () => {
     for await (const frame of table.save(NODES, carryOn))
       if (frames.push(Buffer.from(frame)) === 2) write(table, model, meanwhile);
     const loaded = await restored(frames);
-    loaded.write(meanwhile);
+    // A journal gives only the last state of each id.
+    loaded.write(meanwhile.slice(1));
     expectSame(loaded, model);
     await Promise.all([table.dispose(), loaded.dispose()]);
   });
