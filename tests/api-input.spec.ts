@@ -202,6 +202,7 @@ describe('input that only REST can carry', () => {
       ['"id":"a","metadata":{}', /\("a"\): unknown field "metadata".*id, vector, payload/],
       ['"id":"a","bits":"a b"', /bits must be a base64 string/],
       ['"id":"a","sparse":[]', /sparse must be an object/],
+      ['"id":"a","sparse":{"indices":[1],"values":[1]}', /sparse must be .* \{"NAME": \{"indices": /],
       ['"id":"a","sparse":{"s":{"indices":[-1]}}', /sparse\["s"\].indices\[0\] must be an integer from 0/],
       ['"id":"a","sparse":{"s":{"index":[1]}}', /unknown field .*index.*indices, values/],
       ['"id":"a","__proto__":{}', /unknown field "__proto__"/],
@@ -220,6 +221,15 @@ describe('input that only REST can carry', () => {
     const { body } = await post('get', '{"ids":[12345678901234567891,"-7",12345678901234567892]}');
     expect(idsOf(body.points)).toEqual(['12345678901234567891', '-7']);
     expect((await post('delete', '{"ids":[-7]}')).body).toEqual({ deleted: 1 });
+  });
+
+  it('takes a path for a text field and for an order', async () => {
+    await server.rest('POST', '/v1/collections', { name: 'short', dimension: 0, text_fields: ['title'] });
+    const short = (action: string, body: object) =>
+      server.rest('POST', `/v1/collections/short/points/${action}`, body);
+    await short('upsert', { points: ['tea', 'coffee'].map((title, id) => ({ id, payload: { title } })) });
+    expect(idsOf((await short('search', { text: 'tea' })).body.hits)).toEqual(['0']);
+    expect(idsOf((await short('scroll', { order_by: 'title' })).body.points)).toEqual(['1', '0']);
   });
 
   it('gives back __proto__, 32 levels and decimals as typed, after a byte order mark', async () => {

@@ -46,13 +46,14 @@ export function* readMessage(
 
 /** The fields of a nested message, which may be given by its shorthand. */
 function expanded(type: DescMessage, json: JsonValue, path: string): JsonObject {
-  const shorthand = isObject(json) ? undefined : shorthandOf(type);
-  return shorthand === undefined ? asObject(json, path) : { [shorthand.name]: json };
+  if (isObject(json)) return json;
+  const shorthand = shorthandOf(type);
+  if (shorthand === undefined) throw mismatch(path, `an object like ${outline(type)}`, json);
+  return { [shorthand.name]: json };
 }
 
-function asObject(json: JsonValue, path: string): JsonObject {
-  if (!isObject(json)) throw mismatch(path, 'an object', json);
-  return json;
+function outline(type: DescMessage): string {
+  return `{${type.fields.map(({ name }) => `"${name}": ...`).join(', ')}}`;
 }
 
 function absent(field: DescField): unknown {
@@ -90,14 +91,17 @@ function isUint32(json: JsonValue): boolean {
 }
 
 function* readMap(field: DescField, json: JsonValue, path: string): Steps<unknown> {
-  const entries = Object.entries(asObject(json, path));
+  const expected = `an object like {"NAME": ${field.message === undefined ? '...' : outline(field.message)}}`;
+  if (!isObject(json)) throw mismatch(path, expected, json);
+  const entries = Object.entries(json);
   checkCount(path, entries.length);
   const map = new Map<string, unknown>();
   for (const [key, item] of entries) {
     checkText(key, `a key of ${path}`);
     const place = pathOf(path, [key]);
     if (field.message === undefined) map.set(key, readPlain(field, item, place));
-    else map.set(key, yield* readMessage(field.message, expanded(field.message, item, place), `${place}.`));
+    else if (isObject(item)) map.set(key, yield* readMessage(field.message, item, `${place}.`));
+    else throw new Refusal(`${path} must be ${expected}, but ${place} is ${shown(item)}`);
     yield;
   }
   return map.size === 0 ? undefined : map;
@@ -181,7 +185,8 @@ function readEnum(type: DescEnum, json: JsonValue, path: string): string | undef
 }
 
 function readStruct(json: JsonValue, path: string): Uint8Array {
-  return encodeStruct(exactJson(asObject(json, path), path, [], 1) as JsonObject);
+  if (!isObject(json)) throw mismatch(path, 'an object', json);
+  return encodeStruct(exactJson(json, path, [], 1) as JsonObject);
 }
 
 /** Refuses what a Struct would not give back as it was written. `keys` leads from `root` to the value. */
