@@ -131,6 +131,22 @@ describe('a router', () => {
     expect(await post('count', request)).toEqual({ count: SHARDS.length });
   });
 
+  it('counts a filter once for each query, in the size of a search and of a pass', async () => {
+    const sizes: number[] = [];
+    shard.search = ({ queries }) => {
+      sizes.push(queries.length);
+      return Promise.resolve({ results: queries.map(() => ({ hits: [] })) });
+    };
+    const searchOf = (queries: number, filterBytes: number) => ({
+      vectors: Array.from({ length: queries }, () => [1, 1]),
+      filter: { a: 'x'.repeat(filterBytes) },
+    });
+    expect((await post('search', searchOf(32, 2 << 20))).error.message).toMatch(/bytes of filter.*64 MiB/);
+    const searches = [searchOf(32, 1 << 19), searchOf(32, 1 << 19)];
+    expect((await post('search-batch', { searches })).results).toHaveLength(2);
+    expect(sizes).toEqual([32, 32, 32, 32]);
+  });
+
   it('repeats a stale write with the new revision and the same request id', async () => {
     const requestIds = new Set<string>();
     shard.write = ({ target, requestId, operation }) => {

@@ -5,6 +5,6 @@ export { compareHits, compareIds } from './ranking';
 export type * from './types';
 export * from './clustering';
 export { checkQueryText, LANGUAGES, MAX_TEXT_FIELDS, TextError } from './text';
-export { checkFilter, checkFilterInSteps, checkPath, FilterError, instantOf, valuesAt } from './filters';
+export { checkFilter, checkPath, FilterError, instantOf, valuesAt } from './filters';
 export { ResultTooLargeError } from './hits';
 export { GRAPH_POINTS } from './rebuild';

@@ -2,7 +2,7 @@ import { type DeleteRequest, NO_FLOATS, type PointInput } from '@nearcast/proto'
 import type { CollectionSpec, PointWrite } from '@nearcast/proto/internal';
 import type { Steps } from '../calls/pacer';
 import { checkCount, checkId, checkIds, checkPayload } from '../validation/fields';
-import { isVacuous, parseFilterInSteps } from '../validation/filter';
+import { parseFilter } from '../validation/filter';
 import { placed, Refusal } from '../validation/refusal';
 import { parseSparse } from '../validation/sparse';
 import { checkUnpackedSize, hasVector, parseVector } from '../validation/vector';
@@ -63,8 +63,8 @@ export function checkSelector({ ids, filter, all }: DeleteRequest): void {
 
 /** A filter that a program built from an empty list of conditions must not delete everything. */
 export function* parseDeleteFilter(bytes: Uint8Array, collection: CollectionSpec): Steps<Uint8Array> {
-  const filter = yield* parseFilterInSteps(bytes, collection);
-  if (filter !== undefined && !isVacuous(filter)) return filter;
+  const filter = yield* parseFilter(bytes, collection);
+  if (filter !== undefined) return filter;
   throw new Refusal(
     'filter is empty, or empty in effect, and would match every point; nothing was deleted. ' +
       'To delete every point, set all to true',

@@ -20,7 +20,7 @@ import { Homes } from '../directory/homes';
 import { Cursors } from '../paging/cursor';
 import { mergePages, type Page, parseLimit, shareOfPage } from '../paging/merge-pages';
 import { checkIds, eventualOf } from '../validation/fields';
-import { checkFieldPath, parseFilterInSteps } from '../validation/filter';
+import { checkFieldPath, parseFilter } from '../validation/filter';
 import { quote } from '../validation/refusal';
 import { tenantOf } from '../validation/tenant';
 import { bitsOf } from '../validation/vector';
@@ -67,7 +67,7 @@ export class PointReader {
   count(request: CountRequest, call: Call): Promise<CountResponse> {
     const eventual = eventualOf(request);
     return this.withTenant(request, call, async (view, tenant) => {
-      const filter = await new Pacer(call).run(parseFilterInSteps(request.filter, view.spec));
+      const filter = await new Pacer(call).run(parseFilter(request.filter, view.spec));
       const counts = await this.homes.readEach(
         view.shardsOf(tenant),
         filter?.length ?? 0,
@@ -84,7 +84,7 @@ export class PointReader {
     const limit = parseLimit(request.limit);
     const eventual = eventualOf(request);
     return this.withTenant(request, call, async (view, tenant) => {
-      const filter = await new Pacer(call).run(parseFilterInSteps(request.filter, view.spec));
+      const filter = await new Pacer(call).run(parseFilter(request.filter, view.spec));
       const query = { eventual, path, filter, limit: LIMITS.distinctValues };
       // Nothing tells how many values there are, so the reply is taken to be large.
       const answers = await this.homes.readEach(view.shardsOf(tenant), Infinity, call, (api, shard) =>
@@ -100,7 +100,7 @@ export class PointReader {
     const pageLimit = parseLimit(request.limit);
     const eventual = eventualOf(request);
     return this.withTenant(request, call, async (view, tenant) => {
-      const filter = await new Pacer(call).run(parseFilterInSteps(request.filter, view.spec));
+      const filter = await new Pacer(call).run(parseFilter(request.filter, view.spec));
       const cursors = scrollCursors(request, view.spec);
       const { name: after, key: afterKey } = cursors.decode(request.cursor);
       const shards = view.shardsOf(tenant);

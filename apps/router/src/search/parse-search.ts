@@ -1,8 +1,7 @@
-import { LIMITS } from '@nearcast/platform';
+import { inMiB, LIMITS } from '@nearcast/platform';
 import type { Quality, SearchRequest } from '@nearcast/proto';
 import type { CollectionSpec } from '@nearcast/proto/internal';
 import { checkCount, checkRange, eventualOf } from '../validation/fields';
-import { parseFilter } from '../validation/filter';
 import { quote, Refusal } from '../validation/refusal';
 import { tenantOf } from '../validation/tenant';
 import { countQueries, parseQueries } from './parse-queries';
@@ -15,7 +14,12 @@ const DEFAULT_K = 10;
 const RESCORED_DEPTH = 100;
 const SPREAD_TENANT: readonly string[] = [''];
 
-export function parseSearch(request: SearchRequest, collection: CollectionSpec): Search {
+/** @param filter The request's, as `parseFilter` returns it. That may take long, so it is the caller's to pace. */
+export function parseSearch(
+  request: SearchRequest,
+  collection: CollectionSpec,
+  filter: Uint8Array | undefined,
+): Search {
   const { k = DEFAULT_K, offset, minScore = -Infinity, ef, maxShards } = request;
   if (request.collection !== '' && request.collection !== collection.name) {
     throw new Refusal(
@@ -42,10 +46,16 @@ export function parseSearch(request: SearchRequest, collection: CollectionSpec):
         `is above the limit of ${SEARCH_LIMITS.candidates} candidates`,
     );
   }
+  if (filter !== undefined && filter.length * tenants.length * queries.length > SEARCH_LIMITS.filterBytes) {
+    throw new Refusal(
+      `tenants (${tenants.length}) times queries (${queries.length}) times the bytes of filter (${filter.length}) ` +
+        `is above the limit of ${inMiB(SEARCH_LIMITS.filterBytes)}`,
+    );
+  }
   return {
     queries,
     tenants,
-    filter: parseFilter(request.filter, collection),
+    filter,
     fusion: isFused ? fusion : undefined,
     decay: request.decay && parseDecay(request.decay),
     end,
@@ -66,10 +76,18 @@ export function parseSearch(request: SearchRequest, collection: CollectionSpec):
 
 /** About how many hits the router may hold at once for a request, which need not be valid. */
 export function mostCandidates(request: SearchRequest): number {
-  const queries = Math.max(countQueries(request), 1);
-  const depth = mayDeepen(request, queries > 1) ? LIMITS.results : depthOf(request, queries > 1);
-  const rankings = queries * Math.max(request.tenants.length, 1);
-  return Math.min(rankings * Math.min(depth, LIMITS.results), SEARCH_LIMITS.candidates);
+  const isFused = countQueries(request) > 1;
+  const depth = mayDeepen(request, isFused) ? LIMITS.results : depthOf(request, isFused);
+  return Math.min(countLegs(request) * Math.min(depth, LIMITS.results), SEARCH_LIMITS.candidates);
+}
+
+/** What the copies of its filter take, for a request that need not be valid. */
+export function mostFilterBytes(request: SearchRequest): number {
+  return Math.min(countLegs(request) * (request.filter?.length ?? 0), SEARCH_LIMITS.filterBytes);
+}
+
+function countLegs(request: SearchRequest): number {
+  return Math.max(countQueries(request), 1) * Math.max(request.tenants.length, 1);
 }
 
 function depthOf({ k = DEFAULT_K, offset, fusion, decay }: SearchRequest, isFused: boolean): number {

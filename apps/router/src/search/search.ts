@@ -54,6 +54,8 @@ export const SEARCH_LIMITS = {
   queries: 32,
   /** Tenants times queries times depth. */
   candidates: 1_000_000,
+  /** Tenants times queries times the size of the filter, which each of them takes to the shards. */
+  filterBytes: 64 << 20,
   ef: 100_000,
   weight: 1_000_000,
 } as const;

@@ -14,11 +14,12 @@ import { Pacer } from '../calls/pacer';
 import type { CollectionView } from '../directory/collection-view';
 import { blamesCatalog, Directory } from '../directory/directory';
 import { checkCount } from '../validation/fields';
+import { parseFilter } from '../validation/filter';
 import { placed } from '../validation/refusal';
 import { checkUnpackedSize } from '../validation/vector';
 import { CellMaps } from './cell-maps';
 import { countDense } from './parse-queries';
-import { mostCandidates, parseSearch } from './parse-search';
+import { mostCandidates, mostFilterBytes, parseSearch } from './parse-search';
 import type { Search } from './search';
 import { ShardSearch } from './shard-search';
 
@@ -44,9 +45,10 @@ export class Searcher {
   ) {}
 
   async search(request: SearchRequest, call: Call): Promise<SearchResponse> {
-    const results = await this.directory.withCollection(request.collection, call, (view) =>
-      this.answerAll(view, [parseSearch(request, view.spec)], call),
-    );
+    const results = await this.directory.withCollection(request.collection, call, async (view) => {
+      const filter = request.filter && (await new Pacer(call).run(parseFilter(request.filter, view.spec)));
+      return this.answerAll(view, [parseSearch(request, view.spec, filter)], call);
+    });
     return results[0]!;
   }
 
@@ -62,7 +64,8 @@ export class Searcher {
       const searches: Search[] = [];
       for (const request of requests) {
         try {
-          searches.push(parseSearch(request, view.spec));
+          const filter = request.filter && (await pacer.run(parseFilter(request.filter, view.spec)));
+          searches.push(parseSearch(request, view.spec, filter));
         } catch (error) {
           throw placed(error, 'searches', searches.length);
         }
@@ -80,7 +83,11 @@ export class Searcher {
       : 0;
     let packedBytes = bits?.length ?? 0;
     for (const other of vectors) packedBytes += other.bits?.length ?? 0;
-    return expectedBytes(mostCandidates(request), dimension) + packedBytes * UNPACKED_GROWTH;
+    return (
+      expectedBytes(mostCandidates(request), dimension) +
+      packedBytes * UNPACKED_GROWTH +
+      mostFilterBytes(request)
+    );
   }
 
   /**
@@ -104,13 +111,17 @@ export class Searcher {
     await this.directory.withCollection(collection, call, async (view) => {
       const valid: LoneSearch[] = [];
       const searches: Search[] = [];
+      const pacer = new Pacer(call);
       for (const item of items) {
+        const { request } = item;
         try {
-          searches.push(parseSearch(item.request, view.spec));
+          const filter = request.filter && (await pacer.run(parseFilter(request.filter, view.spec)));
+          searches.push(parseSearch(request, view.spec, filter));
           valid.push(item);
         } catch (error) {
           fail(item, toStatusError(error));
         }
+        if (pacer.due()) await pacer.pause();
       }
       await this.shardSearch.run({
         view,
@@ -168,8 +179,9 @@ function passEnd(
 ): number {
   let end = first;
   for (let bytes = 0; end < searches.length && bytes < PASS_BYTES; end++) {
-    const { queries, tenants, greatestDepth, withVector } = searches[end]!;
-    const legBytes = dimension * 4 + expectedBytes(greatestDepth, withVector ? dimension : 0);
+    const { queries, tenants, filter, greatestDepth, withVector } = searches[end]!;
+    const legBytes =
+      dimension * 4 + (filter?.length ?? 0) + expectedBytes(greatestDepth, withVector ? dimension : 0);
     bytes += queries.length * tenants.length * (multiTenant ? legBytes + TENANT_BYTES : legBytes);
   }
   return end;

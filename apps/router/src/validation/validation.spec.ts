@@ -1,7 +1,9 @@
+import { Call } from '@nearcast/platform';
 import { encodeStruct, type JsonObject, NO_FLOATS } from '@nearcast/proto';
 import fc from 'fast-check';
+import { Pacer } from '../calls/pacer';
 import { collectionSpec } from '../testing/specs';
-import { isVacuous } from './filter';
+import { parseFilter } from './filter';
 import { parseSparse } from './sparse';
 import { bitsOf, parseVector } from './vector';
 
@@ -41,6 +43,9 @@ it.each<[JsonObject, boolean]>([
   [{ $and: [{}, { a: 1 }] }, false],
   [{ $or: [{}], a: 1 }, false],
   [{ a: {} }, false],
-])('knows whether %j leaves every point in: %s', (filter, expected) => {
-  expect(isVacuous(encodeStruct(filter))).toBe(expected);
+])('knows whether %j leaves every point in: %s', async (filter, expected) => {
+  const parsed = await new Pacer(new Call()).run(
+    parseFilter(encodeStruct(filter), collectionSpec(1, 'docs')),
+  );
+  expect(parsed === undefined).toBe(expected);
 });

@@ -1,10 +1,10 @@
 import { checkStruct } from '@nearcast/proto';
 import { LRUCache } from 'lru-cache';
 import type { PayloadSchema } from '../types';
-import { leavesOf, type Condition } from './condition';
+import { constantOf, leavesOf, type Condition } from './condition';
 import { FilterError } from './filter-error';
 import { MAX_LEVELS, parseFilter } from './parse';
-import { runAtOnce, type Steps } from './steps';
+import type { Steps } from './steps';
 
 export interface CompiledFilter {
   /** Never given to another filter, nor to this one under another schema. */
@@ -28,16 +28,15 @@ const compiled = new LRUCache<string, CompiledFilter>({
 });
 let lastId = 0;
 
-/** Throws a FilterError unless the bytes are a filter that has a meaning under this schema. */
-export function checkFilter(filter: Uint8Array, schema: PayloadSchema): void {
-  runAtOnce(checkFilterInSteps(filter, schema));
-}
-
-/** The same, for a caller that pauses wherever this yields. */
-export function* checkFilterInSteps(filter: Uint8Array, schema: PayloadSchema): Steps {
+/**
+ * Throws a FilterError unless the bytes are a filter that has a meaning under this schema. Tells whether it matches
+ * every point, whatever its conditions on fields say.
+ */
+export function* checkFilter(filter: Uint8Array, schema: PayloadSchema): Steps<{ isVacuous: boolean }> {
   const flaw = checkStruct(filter, MAX_LEVELS);
   if (flaw !== undefined) throw new FilterError('filter', `it ${flaw}`);
-  yield* compileFilter(filter, schema);
+  const { condition } = yield* compileFilter(filter, schema);
+  return { isVacuous: constantOf(condition) === true };
 }
 
 export function* compileFilter(filter: Uint8Array, schema: PayloadSchema): Steps<CompiledFilter> {

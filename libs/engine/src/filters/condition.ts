@@ -55,6 +55,19 @@ export function leavesOf(condition: Condition): Leaf[] {
   return 'children' in condition ? condition.children.flatMap(leavesOf) : [condition];
 }
 
+/** The outcome for every point; undefined where that depends on a leaf. */
+export function constantOf(condition: Condition): boolean | undefined {
+  if (condition.kind === 'not') {
+    const outcome = constantOf(condition.child);
+    return outcome === undefined ? undefined : !outcome;
+  }
+  if (!('children' in condition)) return undefined;
+  const decisive = condition.kind === 'or';
+  const outcomes = condition.children.map(constantOf);
+  if (outcomes.includes(decisive)) return decisive;
+  return outcomes.includes(undefined) ? undefined : !decisive;
+}
+
 export function isWithin(value: unknown, bound: Bound): boolean {
   if (typeof value !== typeof bound.value) return false;
   if (value === bound.value) return bound.isInclusive;

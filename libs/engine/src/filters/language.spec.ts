@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import sift from 'sift';
 import { projectionOf, StructReader } from './encoded';
 import { checkFilter, checkPath, FilterError, instantOf, valuesAt } from './index';
+import { runAtOnce } from './steps';
 import { isScalar } from './paths';
 import { runAtOnce } from './steps';
 import { filters, payloads, WILD_PATHS } from './testing/arbitraries';
@@ -160,7 +161,7 @@ describe('by example', () => {
 describe('refusals', () => {
   const range = (length: number) => Array.from({ length }, (_, i) => i);
   const nested = (levels: number): JsonObject => (levels === 1 ? { a: 1 } : { a: nested(levels - 1) });
-  const check = (filter: JsonObject) => checkFilter(encodeStruct(filter), settingsOf(SCHEMA));
+  const check = (filter: JsonObject) => runAtOnce(checkFilter(encodeStruct(filter), settingsOf(SCHEMA)));
 
   it.each<[string, JsonObject]>([
     ['filter.price.$gtt: unknown operator $gtt', { price: { $gtt: 1 } }],
@@ -215,12 +216,12 @@ describe('refusals', () => {
 
   it('judges the same bytes anew under another schema', () => {
     const filter = encodeStruct({ at: 'soon' });
-    checkFilter(filter, settingsOf({}));
-    expect(() => checkFilter(filter, settingsOf(SCHEMA))).toThrow('expected a date');
+    runAtOnce(checkFilter(filter, settingsOf({})));
+    expect(() => runAtOnce(checkFilter(filter, settingsOf(SCHEMA)))).toThrow('expected a date');
   });
 
   it('refuses bytes that are no Struct, and paths that name nothing', () => {
-    expect(() => checkFilter(Uint8Array.of(10, 99), settingsOf({}))).toThrow(
+    expect(() => runAtOnce(checkFilter(Uint8Array.of(10, 99), settingsOf({})))).toThrow(
       'filter: it is not a well-formed',
     );
     expect(() => checkPath('', 'order_by.path')).toThrow('order_by.path: the path "" is empty');

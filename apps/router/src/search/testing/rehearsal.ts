@@ -58,7 +58,7 @@ export function rehearse(
   cells?: Cells,
 ): SearchResponse {
   const request = { ...SearchRequest.decode(Buffer.alloc(0)), vector: Float32Array.of(1, 0), ...fields };
-  const progress = new SearchProgress(parseSearch(request, view.spec), 0, view, cells);
+  const progress = new SearchProgress(parseSearch(request, view.spec, request.filter), 0, view, cells);
   const answer = <K extends Kind>(errand: Errand<K>, shard: number): ReturnType<Errand['receive']> =>
     errand.receive(shard, shards[errand.kind]!(errand.question, shard, errand.tenant));
   const complete = (errand: Errand): void => {
