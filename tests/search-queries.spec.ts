@@ -138,6 +138,18 @@ describe.each(transports(() => server))('over %s', (transport, rpc) => {
     );
   });
 
+  it('gives an empty payload for a point written without one, however it is read', async () => {
+    const call = await newCollection(rpc);
+    await call('Upsert', { points: [{ id: 'bare', vector: [0, 0] }] });
+    const found = await Promise.all([
+      call('Get', { ids: ['bare'] }),
+      call('Scroll'),
+      call('Search', { vector: [0, 0] }),
+      call('Search', { vectors: dense([0, 0], [1, 0]) }),
+    ]);
+    expect(found.map(({ points, hits }) => (points ?? hits)[0].payload)).toEqual([{}, {}, {}, {}]);
+  });
+
   it('lets newer points win', async () => {
     const decay = { path: 'at', half_life_seconds: 43_200, origin: '2026-01-04T00:00:00Z' };
     expect(scored(await library('Search', { vector: [0, 0], decay }))).toEqual(

@@ -25,6 +25,7 @@ import { quote } from '../validation/refusal';
 import { tenantOf } from '../validation/tenant';
 import { bitsOf } from '../validation/vector';
 import { fingerprintOf } from './fingerprint';
+import { sortedStruct } from './sorted-struct';
 import { mergeValueCounts } from './value-counts';
 
 /** Reads records at their homes. */
@@ -60,7 +61,7 @@ export class PointReader {
         ),
       );
       const records = wanted.flatMap((id) => found.get(id) ?? []);
-      return { points: await new Pacer(call).run(toPoints(records, view.spec)) };
+      return { points: await new Pacer(call).run(toPoints(records, withPayload, view.spec)) };
     });
   }
 
@@ -101,7 +102,7 @@ export class PointReader {
     const eventual = eventualOf(request);
     return this.withTenant(request, call, async (view, tenant) => {
       const filter = await new Pacer(call).run(parseFilter(request.filter, view.spec));
-      const cursors = scrollCursors(request, view.spec);
+      const cursors = scrollCursors(request, await new Pacer(call).run(sortedStruct(filter)), view.spec);
       const { name: after, key: afterKey } = cursors.decode(request.cursor);
       const shards = view.shardsOf(tenant);
       const limit = shareOfPage(pageLimit, shards.length);
@@ -114,7 +115,7 @@ export class PointReader {
       const page = mergePages(answers.map(toPage), pageLimit);
       const records = page.items.map((item) => item.value);
       return {
-        points: await new Pacer(call).run(toPoints(records, view.spec)),
+        points: await new Pacer(call).run(toPoints(records, withPayload, view.spec)),
         nextCursor: cursors.next(page),
       };
     });
@@ -133,7 +134,8 @@ export class PointReader {
 
 /** A datetime index changes the order of its field, so a cursor does not outlive adding or dropping one. */
 function scrollCursors(
-  { tenant, filter, orderBy }: ScrollRequest,
+  { tenant, orderBy }: ScrollRequest,
+  sortedFilter: Uint8Array,
   { name, settings }: internal.CollectionSpec,
 ): Cursors {
   const byInstant = settings.payloadIndexes.some(
@@ -141,7 +143,7 @@ function scrollCursors(
   );
   return new Cursors(
     `collection ${quote(name)} with this tenant, filter and order`,
-    fingerprintOf(['scroll', name, tenant, orderBy?.path, orderBy?.descending, byInstant], filter),
+    fingerprintOf(['scroll', name, tenant, orderBy?.path, orderBy?.descending, byInstant], sortedFilter),
   );
 }
 
@@ -155,13 +157,17 @@ function toPage({ points, orderKeys, more }: internal.ScrollResponse): Page<inte
   return { items, more };
 }
 
-function* toPoints(records: readonly internal.Point[], collection: internal.CollectionSpec): Steps<Point[]> {
+function* toPoints(
+  records: readonly internal.Point[],
+  withPayload: boolean,
+  collection: internal.CollectionSpec,
+): Steps<Point[]> {
   const points: Point[] = [];
   for (const { id, version, payload, vector, sparse, remainingMs } of records) {
     points.push({
       id,
       version,
-      payload,
+      payload: withPayload ? (payload ?? NO_BYTES) : undefined,
       vector,
       bits: bitsOf(vector, collection),
       sparse: sparse.length === 0 ? undefined : new Map(sparse.map(({ name, ...rest }) => [name, rest])),

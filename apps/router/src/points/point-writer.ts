@@ -17,6 +17,7 @@ import { requestIdOf } from '../validation/fields';
 import { tenantOf } from '../validation/tenant';
 import { fingerprintOf, pointsFingerprint } from './fingerprint';
 import { checkSelector, parseDeleteFilter, parsePoints, type WriteKind } from './parse-writes';
+import { sortedStruct } from './sorted-struct';
 
 @Injectable()
 export class PointWriter {
@@ -39,9 +40,12 @@ export class PointWriter {
     checkSelector(request);
     const requestId = requestIdOf(request);
     return this.directory.withCollection(request.collection, call, async (view) => {
-      const parts = await new Pacer(call).run(deleteParts(view, request));
+      const pacer = new Pacer(call);
+      const parts = await pacer.run(deleteParts(view, request));
       const fingerprint =
-        request.requestId === '' ? NO_BYTES : fingerprintOf(['delete', request.ids], request.filter);
+        request.requestId === ''
+          ? NO_BYTES
+          : fingerprintOf(['delete', request.ids], await pacer.run(sortedStruct(request.filter)));
       return { deleted: await this.homes.delete(parts, { requestId, fingerprint }, call) };
     });
   }

@@ -1,3 +1,4 @@
+import { NO_BYTES } from '@nearcast/proto';
 import type { Point } from '@nearcast/proto/internal';
 import { tenantName } from '../../validation/tenant';
 import type { Candidate } from '../scoring/candidate';
@@ -28,7 +29,7 @@ export class Fetch implements Errand<'get'> {
     for (const winner of this.winners) {
       const point = points?.get(winner.id);
       if (point?.version !== winner.version) return 'done';
-      winner.payload = point.payload;
+      if (this.question.withPayload) winner.payload = point.payload ?? NO_BYTES;
       winner.vector = point.vector;
     }
     this.isCurrent = true;
