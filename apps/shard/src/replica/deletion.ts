@@ -29,11 +29,13 @@ export async function deleteInSteps(
       : (await view.tenants.get(target)).totals;
   let allowance = totals?.points ?? 0;
   let release: (() => void) | undefined;
+  // A step needs only the request's identity, and a filter may take megabytes.
+  const identity = { ...request, operation: undefined };
   try {
     for (let after = ''; ;) {
       const step = await chooseStep(replica, request, filter, after, call);
       const outcome = await replica.propose(
-        { case: 'write', value: { request, assignments: [], step } },
+        { case: 'write', value: { request: identity, assignments: [], step } },
         call,
       );
       if (outcome.case === 'refused') throw refusalError(outcome.value);
@@ -63,7 +65,7 @@ async function chooseStep(
   call: Call,
 ): Promise<DeletionStep> {
   const { machine } = replica;
-  const page = await replica.read({ target }, call, (spec) =>
+  const page = await replica.read({ target }, call, () =>
     replica.inTenant(target, async (part) => {
       if (filter === undefined) {
         const rows = await machine.table(part).page(after, PAGE);
@@ -74,7 +76,7 @@ async function chooseStep(
       }
       const start = after === '' ? undefined : { orderKey: NO_BYTES, id: after };
       const listing = { filter, after: start, limit: POINTS_A_STEP, payloadBytes: undefined };
-      return machine.partitions.get(spec, part).list(listing, () => call.done);
+      return machine.partitions.get(part).list(listing, () => call.done);
     }),
   );
   const points: { id: string; version: number }[] = page?.points ?? [];

@@ -2,7 +2,6 @@
 import type { Listed } from '@nearcast/engine';
 import { type Call, checkReplyBytes, pointBytes, Status, StatusError } from '@nearcast/platform';
 import type {
-  CollectionSpec,
   CountRequest,
   CountResponse,
   CountValuesRequest,
@@ -19,10 +18,10 @@ import { sizeOfTenant } from './sizes';
 
 export function count(replica: Replica, request: CountRequest, call: Call): Promise<CountResponse> {
   const { target, filter } = request;
-  return replica.read(request, call, async (spec) => {
+  return replica.read(request, call, async () => {
     if (filter === undefined) return { count: (await sizeOfTenant(replica, target)).points };
     const matches = await replica.inTenant(target, (part) =>
-      replica.machine.partitions.get(spec, part).count(filter, () => call.done),
+      replica.machine.partitions.get(part).count(filter, () => call.done),
     );
     return { count: matches ?? 0 };
   });
@@ -34,9 +33,9 @@ export function countValues(
   call: Call,
 ): Promise<CountValuesResponse> {
   const { target, path, filter, limit } = request;
-  return replica.read(request, call, async (spec) => {
+  return replica.read(request, call, async () => {
     const found = await replica.inTenant(target, async (part) => {
-      const partition = replica.machine.partitions.get(spec, part);
+      const partition = replica.machine.partitions.get(part);
       const counts = await partition.countValues({ path, filter, limit }, () => call.done);
       if (counts !== undefined) return counts;
       const problem = `${JSON.stringify(path)} has more than ${limit} distinct values; narrow the filter`;
@@ -50,9 +49,9 @@ export function countValues(
 
 export function scroll(replica: Replica, request: ScrollRequest, call: Call): Promise<ScrollResponse> {
   const isPlain = request.filter === undefined && request.orderBy === undefined;
-  return replica.read(request, call, async (spec) => {
+  return replica.read(request, call, async () => {
     const page = await replica.inTenant(request.target, (part) =>
-      isPlain ? scrollRows(replica, part, request, call) : scrollIndex(replica, spec, part, request, call),
+      isPlain ? scrollRows(replica, part, request, call) : scrollIndex(replica, part, request, call),
     );
     return page ?? { points: [], more: false, orderKeys: [] };
   });
@@ -60,7 +59,6 @@ export function scroll(replica: Replica, request: ScrollRequest, call: Call): Pr
 
 function scrollIndex(
   { machine }: Replica,
-  spec: CollectionSpec,
   part: Part,
   request: ScrollRequest,
   call: Call,
@@ -69,7 +67,7 @@ function scrollIndex(
   const after = request.after === '' ? undefined : { orderKey: request.afterKey, id: request.after };
   return withRows(machine, part, request.withVector, async (rowsOf) => {
     const listing = { filter, orderBy, after, limit, payloadBytes: undefined };
-    const listed = await machine.partitions.get(spec, part).list(listing, () => call.done);
+    const listed = await machine.partitions.get(part).list(listing, () => call.done);
     const points: Point[] = [];
     let bytes = 0;
     for await (const record of rowsOf(listed.points)) {

@@ -40,12 +40,17 @@ export class Partitions {
     this.untended = new Set(home.view.specs.keys());
   }
 
-  /** A handle for one call. */
-  get(spec: CollectionSpec, part: Part): Partition {
+  /**
+   * A handle for one call. The engine takes on a handle's settings, so they are those of this moment, however long ago
+   * the caller began.
+   */
+  get(part: Part): Partition {
     const { home } = this;
     home.expectView();
+    const key = { shard: home.shard, collection: part.collection, part: part.part };
+    const spec = home.view.specs.get(part.collection);
+    if (spec === undefined) throw new PartitionDroppedError(key);
     if (part.part === RECORDS) this.asked.add(spec.id);
-    const key = { shard: home.shard, collection: spec.id, part: part.part };
     return this.indexes.partition(key, settingsOf(spec, part.part), new RowSource(home, part));
   }
 
@@ -59,8 +64,7 @@ export class Partitions {
       if (tenant === SPREAD || (await view.tenants.get({ collection, tenant })).part !== part)
         return undefined;
     }
-    const spec = view.specs.get(collection);
-    return spec && this.get(spec, { collection, part, tenant });
+    return view.specs.has(collection) ? this.get({ collection, part, tenant }) : undefined;
   }
 
   /** Whether the index of a collection's spread records is kept up. Without dense vectors it is the only one. */
@@ -113,7 +117,7 @@ export class Partitions {
       const [spec, tally] = [view.specs.get(collection), view.tallies.get(collection)];
       if (spec === undefined || tally === undefined) return;
       const isUsed = part === COPIES ? tally.copies > 0 : tally.records.points > 0 && this.wantsRecords(spec);
-      if (isUsed) yield this.get(spec, spreadPart(collection, part));
+      if (isUsed) yield this.get(spreadPart(collection, part));
     }
     if ((view.tallies.get(collection)?.tenantRecords ?? 0) < LARGE_POINTS) return;
     for await (const page of pages(store, view.layout.large(collection).range(), { rows: 256 })) {

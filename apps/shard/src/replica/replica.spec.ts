@@ -3,6 +3,7 @@ import { encodeStruct, type JsonObject, NO_BYTES } from '@nearcast/proto';
 import type { PointWrite, ScrollRequest, TermQuery } from '@nearcast/proto/internal';
 import { StoreWriteError } from '@nearcast/store';
 import { ANY_QUERY } from '../simulation/mortals';
+import { RECORDS } from '../state/layout';
 import { catalog, point, rowsOf } from '../testing/bench';
 import { LoneShard } from '../testing/lone-shard';
 import { count, countValues, scroll } from './listings';
@@ -279,4 +280,30 @@ it('refuses with a status what the index cannot answer', async () => {
   await expect(countOf('', { text: { $text: 'word' } })).rejects.toMatchObject({
     code: Status.INVALID_ARGUMENT,
   });
+});
+
+it('has the router retry a filter on fields that it has yet to hear of, and a read whose index is closed', async () => {
+  shard = await LoneShard.open();
+  await shard.upsert('a', points('p', 2, { text: 'word' }));
+  const filter = encodeStruct({ text: { $text: 'word' } });
+  const ahead = { target: { ...shard.target('a'), revision: 2 }, filter };
+  await expect(count(shard.replica, ahead, shard.call)).rejects.toMatchObject({ code: Status.UNAVAILABLE });
+  await shard.engine.close();
+  await expect(countOf('a', { text: 'word' })).rejects.toMatchObject({ code: Status.UNAVAILABLE });
+});
+
+it('lets no slow read put old settings back on an index, or load one of a dropped collection', async () => {
+  shard = await LoneShard.open();
+  const { replica, call } = shard;
+  await shard.upsert('', points('p', 2, { text: 'word' }));
+  const countAfter = (change: ReturnType<typeof catalog>) =>
+    replica.read({ target: shard.target('') }, call, async () => {
+      await replica.propose(change, call);
+      await replica.machine.sweepAll();
+      const partition = replica.machine.partitions.get({ collection: 1, part: RECORDS, tenant: '' });
+      return partition.count(encodeStruct({ text: { $text: 'word' } }));
+    });
+  expect(await countAfter(catalog(2, [1], [0], TEXT))).toBe(2);
+  await expect(countAfter(catalog(3, []))).rejects.toMatchObject({ reason: 'stale' });
+  expect(shard.engine.stats().loadedPartitions).toBe(0);
 });

@@ -126,8 +126,16 @@ export class Replica {
       check();
       return result;
     } catch (error) {
-      if (error instanceof PartitionDroppedError) check();
-      if (error instanceof FilterError) throw new StatusError(Status.INVALID_ARGUMENT, error.message);
+      if (error instanceof PartitionDroppedError) {
+        check();
+        // The node is stopping, or a snapshot was begun and broken off. Another attempt can succeed.
+        throw new StatusError(Status.UNAVAILABLE, error.message, { cause: error });
+      }
+      if (error instanceof FilterError) {
+        // The router has checked the filter, perhaps against fields that this shard has yet to hear of.
+        if (check().revision < target.revision) throw behindCatalog();
+        throw new StatusError(Status.INVALID_ARGUMENT, error.message);
+      }
       if (error instanceof TextError) throw new StatusError(Status.INVALID_ARGUMENT, `text ${error.message}`);
       if (error instanceof ResultTooLargeError)
         throw new StatusError(Status.RESOURCE_EXHAUSTED, error.message);

@@ -43,10 +43,7 @@ export function search(replica: Replica, request: SearchRequest, call: Call): Pr
           onPlan: noter(query, plans, i),
         };
       });
-      return toResults(
-        await replica.machine.partitions.get(spec, part).search(asked, () => call.done),
-        plans,
-      );
+      return toResults(await replica.machine.partitions.get(part).search(asked, () => call.done), plans);
     }),
   );
 }
@@ -63,10 +60,7 @@ export function rank(replica: Replica, request: RankRequest, call: Call): Promis
           const { k, filter, withPayload } = query;
           return { terms: termsOf(query), k, filter, withPayload, onPlan: noter(query, plans, i) };
         });
-        const results = toResults(
-          await machine.partitions.get(spec, part).rank(asked, () => call.done),
-          plans,
-        );
+        const results = toResults(await machine.partitions.get(part).rank(asked, () => call.done), plans);
         // The index of the spread tenant's records has no vectors.
         let bytes = 0;
         for (const { hits } of results.filter((_, i) => queries[i]!.withVector)) {
@@ -89,7 +83,7 @@ export function getTextStatistics(
   return replica.read(request, call, async (spec) => {
     expectSameText(replica, spec, target);
     const statistics = await replica.inTenant(target, (part) =>
-      replica.machine.partitions.get(spec, part).textStatistics(texts, () => call.done),
+      replica.machine.partitions.get(part).textStatistics(texts, () => call.done),
     );
     return { statistics: statistics ?? texts.map(() => ({ documents: 0, words: 0, frequencies: [] })) };
   });

@@ -233,7 +233,7 @@ export class ShardMachine implements StateMachine<Outcome> {
       if (spec === undefined || changes.size === 0) continue;
       if (part.part === RECORDS && !partitions.wantsRecords(spec)) continue;
       if (batch.pace.isSpent) await batch.pace.rest();
-      await partitions.get(spec, part).apply([...changes.values()], throughIndex);
+      await partitions.get(part).apply([...changes.values()], throughIndex);
     }
   }
 }

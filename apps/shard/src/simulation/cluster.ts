@@ -206,8 +206,8 @@ export class Cluster {
     const { random, electionMs } = this.world;
     const chores = async (): Promise<void> => {
       // As a search does, this loads the index while entries may be applied.
-      const spec = machine.view.specs.get(COLLECTION);
-      if (spec !== undefined) void machine.partitions.get(spec, spreadPart(COLLECTION, COPIES)).optimize();
+      if (machine.view.specs.has(COLLECTION))
+        void machine.partitions.get(spreadPart(COLLECTION, COPIES)).optimize();
       await machine.sweep();
       await replica.tidy(new VirtualCall(process));
       await replica.time.keepUp(new VirtualCall(process));
