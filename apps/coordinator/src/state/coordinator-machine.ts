@@ -42,7 +42,7 @@ export class CoordinatorMachine implements StateMachine<Verdict> {
   }
 
   async installSnapshot(index: number, chunks: AsyncIterable<Uint8Array>): Promise<void> {
-    await this.replica.clearReplaced();
+    await this.replica.clearOtherGenerations();
     await this.replica.installSnapshot(index, chunks);
     this.publish(await loadClusterState(this.replica, this.state.topology.clusterId));
   }

@@ -48,9 +48,10 @@ export class NodePurger {
     const startMs = performance.now();
     const replicas = this.replicas.all();
     await Promise.all(replicas.map((replica) => replica.catchUp(undefined)));
-    const views = replicas.map(({ machine }) => machine.view);
-    await Promise.all(replicas.map((replica) => cutLog(replica, call)));
+    const installChecks = replicas.map(({ machine }) => machine.watchInstalls());
+    // The cut can cause snapshots, which must not carry deleted rows to a node that is already purged.
     for (const { machine } of replicas) await machine.sweepAll();
+    await Promise.all(replicas.map((replica) => cutLog(replica, call)));
     const machines = new Map(replicas.map(({ machine }) => [machine.shard, machine]));
     await this.engine.purge(
       async (key) => machines.get(key.shard)?.partitionAt(key),
@@ -60,7 +61,7 @@ export class NodePurger {
     await this.storage.log.scrub();
     await this.storage.state.scrub();
     // A snapshot may have brought rows that its sender had yet to sweep.
-    replicas.forEach(({ machine }, i) => machine.expectView(views[i]!));
+    for (const check of installChecks) check();
     this.runtime.logger.info({ seconds: (performance.now() - startMs) / 1000 }, 'purged deleted data');
   }
 }

@@ -86,7 +86,7 @@ it('sends nothing that it read while a snapshot was being installed', async () =
   let courier!: ReturnType<typeof startCourier>;
   machine.state.installSnapshot = async (index, chunks) => {
     await install(index, chunks);
-    await machine.state.clearReplaced();
+    await machine.state.clearOtherGenerations();
     courier = startCourier(machine);
     await expect(courier.delivered('a')).rejects.toThrow('being refilled');
   };

@@ -28,6 +28,8 @@ export class ShardMachine implements StateMachine<Outcome> {
   /** Replaced along with the view. */
   partitions: Partitions;
   private installing = false;
+  /** Those that were broken off count too. */
+  private endedInstalls = 0;
   private hasGarbage = true;
 
   private constructor(
@@ -97,17 +99,24 @@ export class ShardMachine implements StateMachine<Outcome> {
       this.partitions = this.partitionsOf(view);
       this.clock.observe(view.head.timeMs);
       this.outbox.replaceWith(outbox);
-      this.hasGarbage = true;
     } finally {
       this.installing = false;
+      this.endedInstalls++;
+      this.hasGarbage = true;
     }
   }
 
   /** Throws unless the rows that `view` describes are still the replica's. */
   expectView(view: View): void {
-    if (this.installing || view !== this.view) {
-      throw new StatusError(Status.UNAVAILABLE, 'a replica is being refilled from its leader');
-    }
+    if (this.installing || view !== this.view) throw beingRefilled();
+  }
+
+  /** Returns a check that throws if a snapshot, or a part of one, may have been written since this call. */
+  watchInstalls(): () => void {
+    const { endedInstalls } = this;
+    return () => {
+      if (this.installing || this.endedInstalls !== endedInstalls) throw beingRefilled();
+    };
   }
 
   async consistently<T>(read: () => Promise<T>): Promise<T> {
@@ -140,8 +149,8 @@ export class ShardMachine implements StateMachine<Outcome> {
   }
 
   /**
-   * Frees some of what no entry can read any more: dropped collections, deleted tenants, and the rows that a snapshot
-   * replaced. Returns whether there may be more.
+   * Frees some of what no entry can read any more: dropped collections, deleted tenants, the rows that a snapshot
+   * replaced, and those of one that was broken off. Returns whether there may be more.
    */
   async sweep(): Promise<boolean> {
     if (!this.hasGarbage) return false;
@@ -181,7 +190,7 @@ export class ShardMachine implements StateMachine<Outcome> {
     });
     await Promise.all(sweeps);
     if (markers.length > 0) return true;
-    await this.state.clearReplaced();
+    await this.state.clearOtherGenerations();
     return view !== this.view;
   }
 
@@ -236,4 +245,8 @@ export class ShardMachine implements StateMachine<Outcome> {
       await partitions.get(part).apply([...changes.values()], throughIndex);
     }
   }
+}
+
+function beingRefilled(): StatusError {
+  return new StatusError(Status.UNAVAILABLE, 'a replica is being refilled from its leader');
 }

@@ -3,7 +3,7 @@ import { Call, Status } from '@nearcast/platform';
 import { decodeStruct } from '@nearcast/proto';
 import type { PointWrite, ShardCommand, WriteRequest } from '@nearcast/proto/internal';
 import { Random } from '@nearcast/raft/simulation';
-import { encodeKey, pages } from '@nearcast/store';
+import { encodeKey, pages, prefixRange } from '@nearcast/store';
 import type { ShardMachine } from '../replica/shard-machine';
 import { isDue, liveSize } from '../state/expiry';
 import { RECORDS } from '../state/layout';
@@ -146,6 +146,29 @@ it('deletes a large tenant by one small write, and sweeps it without touching it
   expect(await liveTenant(restarted, 'a')).toMatchObject({ size: { points: 1 } });
   expect(await restarted.partitionAt({ shard: 0, collection: 1, part: 3 })).toBeUndefined();
   expect(await restarted.partitionAt({ shard: 0, collection: 1, part: 4 })).toBeDefined();
+});
+
+it('sweeps the rows of a snapshot that was broken off, and tells a purge that there was one', async () => {
+  const [sender, machine] = [await withCollection(), await withCollection({}, 9002)];
+  await feed(sender, [put('forgotten', many(2))]);
+  while (await machine.sweep());
+  const traces = async () =>
+    (await rowsOf(machine, prefixRange(encodeKey(9002)))).filter((row) =>
+      row.includes(Buffer.from('forgotten').toString('hex')),
+    );
+  const expectNoInstall = machine.watchInstalls();
+  expectNoInstall();
+  const snapshot = await sender.openSnapshot();
+  async function* chunks() {
+    yield* snapshot.chunks;
+    await snapshot.close();
+    throw new Error('broken off');
+  }
+  await expect(machine.installSnapshot(9, chunks())).rejects.toThrow('broken off');
+  expect(await traces()).not.toEqual([]);
+  expect(expectNoInstall).toThrow('being refilled');
+  while (await machine.sweep());
+  expect(await traces()).toEqual([]);
 });
 
 it('marks as large every tenant that the engine may give a graph', async () => {

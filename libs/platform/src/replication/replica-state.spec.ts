@@ -55,6 +55,21 @@ it('holds exactly the next snapshot, without old rows, notes or those of an inte
     expect(await namesOnDisk(store, 1)).toEqual(['new', 'newer']);
   }));
 
+it('frees the rows of an interrupted install when asked, but never those of one under way', () =>
+  withStore(async (store) => {
+    const state = await interruptedInstall(store);
+    await state.clearOtherGenerations();
+    expect(await namesOnDisk(store, 1)).toEqual(['note', 'old']);
+
+    const sender = await stateWith(store, 3, ['new'], 9);
+    async function* chunks() {
+      yield* chunksOf(sender);
+      await state.clearOtherGenerations();
+    }
+    await Promise.all([state.clearOtherGenerations(), state.installSnapshot(9, chunks())]);
+    expect(await seenBy(state)).toEqual([9, 'new']);
+  }));
+
 it('is empty once erased, even after an interrupted install, and leaves other groups alone', () =>
   withStore(async (store) => {
     await (await interruptedInstall(store)).erase();

@@ -17,6 +17,8 @@ const SNAPSHOT_PAGE = { rows: 4096, bytes: 1024 * 1024 };
 export class ReplicaState {
   rows: Keyspace;
   local: Keyspace;
+  private isInstalling = false;
+  private lastClearing: Promise<unknown> = Promise.resolve();
 
   private constructor(
     readonly store: StateStore,
@@ -31,8 +33,7 @@ export class ReplicaState {
     const keys = new Keyspace(encodeKey(group));
     const stored = await store.get(keys.key('head'));
     const state = new ReplicaState(store, keys, ReplicaHead.decode(stored ?? Buffer.alloc(0)));
-    await state.clearReplaced();
-    await state.clearUnfinished();
+    await state.clearOtherGenerations();
     return state;
   }
 
@@ -71,31 +72,41 @@ export class ReplicaState {
 
   /** Fills the next generation beside the present one, then switches to it in one write. */
   async installSnapshot(index: number, chunks: AsyncIterable<Uint8Array>): Promise<void> {
-    await this.clearUnfinished();
-    const generation = this.generation + 1;
-    const { prefix } = this.keys.within('data', generation, 'rows');
-    for await (const chunk of chunks) {
-      const { rows } = StateRows.decode(chunk);
-      await this.store.write(rows.map(({ key, value }) => ({ key: Buffer.concat([prefix, key]), value })));
+    this.isInstalling = true;
+    try {
+      await this.clearUnfinished();
+      const generation = this.generation + 1;
+      const { prefix } = this.keys.within('data', generation, 'rows');
+      for await (const chunk of chunks) {
+        const { rows } = StateRows.decode(chunk);
+        await this.store.write(rows.map(({ key, value }) => ({ key: Buffer.concat([prefix, key]), value })));
+      }
+      await this.switchTo({ generation, appliedIndex: index });
+    } finally {
+      this.isInstalling = false;
     }
-    await this.switchTo({ generation, appliedIndex: index });
   }
 
   /** The switch comes first, so that a crash leaves an empty replica and rows that `open` clears. */
   async erase(): Promise<void> {
     await this.clearUnfinished();
     await this.switchTo({ generation: this.generation + 1, appliedIndex: 0 });
-    await this.clearReplaced();
+    await this.clearOtherGenerations();
   }
 
-  /** Frees the rows that a snapshot has replaced. */
-  clearReplaced(): Promise<void> {
-    return this.store.clear({ gte: this.keys.key('data'), lt: this.keys.key('data', this.generation) });
+  /** Frees the rows that a snapshot has replaced, and those of an install that was broken off. */
+  async clearOtherGenerations(): Promise<void> {
+    await this.store.clear({ gte: this.keys.key('data'), lt: this.keys.key('data', this.generation) });
+    if (!this.isInstalling) await this.clearUnfinished();
   }
 
-  /** Frees the rows of an install that did not finish. */
+  /** One at a time, so that none is still running once an install has begun to write. */
   private clearUnfinished(): Promise<void> {
-    return this.store.clear(this.keys.range('data', this.generation + 1));
+    const cleared = this.lastClearing.then(() =>
+      this.store.clear(this.keys.range('data', this.generation + 1)),
+    );
+    this.lastClearing = cleared.catch(() => undefined);
+    return cleared;
   }
 
   private async switchTo(head: ReplicaHead): Promise<void> {
