@@ -110,6 +110,30 @@ it.each([{}, INDEXED])('gives k hits that match while writes take away the neare
   expect(idsOf(hits).join()).toBe(matching.slice(taken, taken + 1100).join());
 });
 
+it('gives k hits whenever the writes that outrun its filter stop', async () => {
+  const subject = (await Rig.open()).subject();
+  const points = pointsWith(new Generator().vectors(200, 16), (i) => ({ group: i % 2 }));
+  await subject.index(points);
+  const vector = new Float32Array(16);
+  const matching = nearest(
+    points.filter((_, i) => i % 2 === 1),
+    vector,
+    100,
+  );
+  let taken = 0;
+  let goal = 0;
+  pauseAtEveryStep(async () => {
+    if (taken === goal) return;
+    const point = subject.source.points.get(matching[taken++]!)!;
+    await subject.write([{ ...point, payload: encodeStruct({ group: 0 }) }]);
+  });
+  for (let writes = 1; writes <= 10; writes++) {
+    goal = taken + writes;
+    const { hits } = await search(subject, { vector }, { group: { $in: [1, -writes] } });
+    expect(idsOf(hits)).toEqual(matching.slice(taken, taken + 10));
+  }
+});
+
 it.each([
   ['hamming', [1, 1 / 2, 1 / 6], [0, 1, 5]],
   ['jaccard', [1, 3 / 4, 0], [0, 1 / 4, 1]],

@@ -58,9 +58,10 @@ class Search {
     const onPlan = query.onPlan && ((plan: IndexPlan) => (this.plan = plan));
     for (let wanted = k; ; ticket = undefined) {
       const index = contents.index!;
+      // Before the mask, which a write during its making can leave with nodes that no longer match.
+      const { changeCount } = contents;
       const mask = query.filter?.length ? yield* this.mask(index) : undefined;
       if (contents.index !== index) continue;
-      const { changeCount } = contents;
       const pairs = yield* this.rankNodes(index, { vector, k: wanted, effort, mask, onPlan }, ticket);
       if (!pairs) continue;
       // Copied, since other searches use the buffer during a pause.
@@ -72,7 +73,7 @@ class Search {
       const isEnough = selection.slots.length >= Math.min(k, this.matches?.count ?? contents.points.size);
       // Once every node was asked for, what is missing was written during the search, and need not be seen.
       const isAll = wanted >= (mask?.count ?? index.nodes.size()) && wanted > k;
-      if (isEnough || isAll || (changeCount === contents.changeCount && this.matches?.isCurrent !== false)) {
+      if (isEnough || isAll || changeCount === contents.changeCount) {
         const hits = hitsOf(contents.points, index, selection, query);
         if (query.withVector && !(yield* this.addVectors(index, selection, hits))) continue;
         this.report(performance.now() - startMs);
