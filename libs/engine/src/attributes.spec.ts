@@ -74,6 +74,13 @@ describe('matching', () => {
     ]);
   });
 
+  it('finds a field missing from an array within an array, which no index reaches', async () => {
+    const rows = rowsOf(70, (i) => ({ a: i === 0 ? [[1]] : [{ b: i }] }));
+    const table = await new Table(EVERY_INDEX, rows).build();
+    expect(table.found({ a: { $elemMatch: { b: null } } })).toEqual(['p0']);
+    expect(table.found({ a: { $elemMatch: { b: { $in: [null, 5] } } } })).toEqual(['p0', 'p5']);
+  });
+
   it('reads no payload where indexes answer, and otherwise only those that they leave', async () => {
     const rows = rowsOf(2000, (i) => ({
       n: i,

@@ -152,10 +152,15 @@ class Narrower {
   }
 }
 
-/** Conditions on whole paths that hold wherever the `$elemMatch` does. Positions in a path break that rule. */
-function impliedBy({ inner }: Extract<Leaf, { kind: 'element' }>): Condition[] {
+/**
+ * Conditions on whole paths that hold wherever the `$elemMatch` does. Positions in a path break that rule, and so
+ * does null: a field is missing from an element that is an array, which a whole path passes over.
+ */
+function impliedBy({ inner, tests }: Extract<Leaf, { kind: 'element' }>): Condition[] {
   return (inner.kind === 'and' ? inner.children : [inner]).filter(
     (child) =>
-      (child.kind === 'in' || child.kind === 'range') && !child.field.path.split('.').some(isPosition),
+      (child.kind === 'range' ||
+        (child.kind === 'in' && (tests === 'value' || !child.values.scalars.has(null)))) &&
+      !child.field.path.split('.').some(isPosition),
   );
 }
