@@ -54,6 +54,10 @@ describe('word breaking', () => {
     expect(await finds('none', `key ${'ab'.repeat(200)} end`, 'ab'.repeat(200))).toEqual([true, true, true]);
   });
 
+  it('joins no word to the character after a Hangul filler', async () => {
+    expect(await finds('none', '안녕 world', 'world \u3164안녕')).toEqual([true, true, true]);
+  });
+
   it.each(LANGUAGES)('takes any text in %s', (language) => {
     const unit = fc.oneof(
       fc.string({ unit: 'binary', maxLength: 2 }),

@@ -52,8 +52,11 @@ export class Analyzer {
     let previous = '';
     for (const word of wordsOf(text)) {
       const tokens = this.cache.get(word.text) ?? this.analyze(word.text, word.kind !== 'word');
+      // A run may begin with a character that gives no token, such as the Hangul filler.
+      if (word.kind !== 'adjacent') previous = '';
       for (const token of tokens) {
-        yield word.kind === 'adjacent' ? { ...token, pair: previous + token.terms[0]! } : token;
+        const isPaired = word.kind === 'adjacent' && previous !== '';
+        yield isPaired ? { ...token, pair: previous + token.terms[0]! } : token;
         previous = token.terms[0]!;
       }
     }
