@@ -15,8 +15,6 @@ const result = await build({
   platform: 'node',
   format: 'cjs',
   target: 'node20.19',
-  // NestJS names its providers by their classes.
-  keepNames: true,
   sourcemap: true,
   sourcesContent: false,
   write: false,

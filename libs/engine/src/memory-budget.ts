@@ -1,6 +1,7 @@
 import type { PartitionContext } from './context';
 import { Places } from './places';
 import { type Linked, RecencyList } from './recency-list';
+import { anonymousBytes, Trimmer } from './trimmer';
 import type { PartitionKey } from './types';
 
 /** Eviction aims this far below the budget, so that a small load seldom has to wait for it. */
@@ -14,8 +15,6 @@ const LARGE_BYTES = { share: 1 / 64, min: 256 << 10, max: 16 << 20 };
 const LOADS_AT_ONCE = { small: 32, large: 3 };
 /** Making room may take a rebuild or a long checkpoint, which a query does not wait out. */
 const MAX_WAIT_MS = 2000;
-const TRIM_AFTER_BYTES = 32 << 20;
-const TRIM_DELAY_MS = 500;
 
 /** What takes memory, and can give it back. */
 export interface Occupant {
@@ -62,8 +61,11 @@ export class MemoryBudget {
   };
   private readonly waiters = new Set<Waiter>();
   private largeLoads = 0;
-  private untrimmedBytes = 0;
-  private trimTimer: NodeJS.Timeout | undefined;
+  private readonly trimmer = new Trimmer({
+    residentBytes: anonymousBytes,
+    indexBytes: () => this.usedBytes,
+    trim: () => this.context.runtime.trimMemory(),
+  });
 
   constructor(
     readonly limitBytes: number,
@@ -119,18 +121,10 @@ export class MemoryBudget {
   }
 
   close(account: Account): void {
-    this.untrimmedBytes += account.bytes;
     account.list?.remove(account);
     this.working.delete(account);
     this.countSpilled();
     this.charge(account, 0);
-    if (this.untrimmedBytes < TRIM_AFTER_BYTES) return;
-    // The allocator keeps what is freed in small pieces, unless it is told otherwise.
-    this.trimTimer ??= setTimeout(() => {
-      this.trimTimer = undefined;
-      this.untrimmedBytes = 0;
-      void this.context.runtime.trimMemory();
-    }, TRIM_DELAY_MS).unref();
   }
 
   /** Runs `load` once it has a place, and `bytes` are charged to the account. */
@@ -161,7 +155,7 @@ export class MemoryBudget {
   }
 
   stop(): void {
-    clearTimeout(this.trimTimer);
+    this.trimmer.stop();
   }
 
   private record(account: Account, bytes: number): void {

@@ -1,0 +1,62 @@
+import { readFileSync } from 'node:fs';
+
+const INTERVAL_MS = 200;
+/** About what a busy process needs beside its indexes: code, heap, LevelDB's buffers, requests. */
+const OTHER_BYTES = 192 << 20;
+/** A trim that frees less than this was not worth its pause. */
+const WORTHWHILE_BYTES = 32 << 20;
+const LONGEST_REST_INTERVALS = 256;
+
+/** Resident memory without file pages; undefined where the system does not tell. */
+export function anonymousBytes(): number | undefined {
+  try {
+    const kibibytes = /^RssAnon:\s*(\d+)/m.exec(readFileSync('/proc/self/status', 'latin1'))?.[1];
+    return kibibytes === undefined ? undefined : 1024 * Number(kibibytes);
+  } catch {
+    return undefined;
+  }
+}
+
+export interface Allocator {
+  residentBytes(): number | undefined;
+  /** What the indexes take of that. */
+  indexBytes(): number;
+  trim(): Promise<void>;
+}
+
+/**
+ * The allocator keeps what evictions, requests and LevelDB have freed, unless it is told to give it back. That holds
+ * its lock for milliseconds, so it is done only while there is much to gain.
+ */
+export class Trimmer {
+  private readonly timer = setInterval(() => void this.check(), INTERVAL_MS).unref();
+  private isTrimming = false;
+  /** What the last trim left beside the indexes. */
+  private keptBytes = 0;
+  private restIntervals = 1;
+  private restedIntervals = 0;
+
+  constructor(private readonly allocator: Allocator) {}
+
+  stop(): void {
+    clearInterval(this.timer);
+  }
+
+  private otherBytes(): number {
+    return (this.allocator.residentBytes() ?? 0) - this.allocator.indexBytes();
+  }
+
+  private async check(): Promise<void> {
+    if (this.isTrimming) return;
+    const before = this.otherBytes();
+    const isRested = ++this.restedIntervals >= this.restIntervals;
+    if (before < OTHER_BYTES || !(isRested || before > this.keptBytes + 2 * WORTHWHILE_BYTES)) return;
+    this.isTrimming = true;
+    await this.allocator.trim().catch(() => undefined);
+    this.isTrimming = false;
+    this.keptBytes = this.otherBytes();
+    const wasWorthwhile = before - this.keptBytes >= WORTHWHILE_BYTES;
+    this.restIntervals = wasWorthwhile ? 1 : Math.min(2 * this.restIntervals, LONGEST_REST_INTERVALS);
+    this.restedIntervals = 0;
+  }
+}
