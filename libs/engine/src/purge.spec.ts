@@ -1,4 +1,6 @@
+import { truncate } from 'node:fs/promises';
 import { encodeStruct } from '@nearcast/proto';
+import { CorruptionError } from '@nearcast/store';
 import { asBytes } from './packs/frames';
 import { Rig, type Subject } from './testing/rig';
 import { deletionsOf, Generator } from './testing/vectors';
@@ -108,6 +110,34 @@ describe('a purge', () => {
     expect((await tracesOf(vectors)).filter((trace) => typeof trace !== 'string')).toEqual([]);
     await rig.purge();
     expect(rig.eventsOf('purged')).toMatchObject([{ rewrittenPartitions: 2 }, { rewrittenPartitions: 0 }]);
+  });
+
+  it('leaves no trace in a file that was cut short and then written to', async () => {
+    rig = await Rig.open();
+    await tenant(1000);
+    await rig.engine.close();
+    await truncate((await rig.packFiles())[0]!, 16);
+    await rig.start();
+    const { subject, remove, vectors } = await tenant(50);
+    await rig.engine.checkpoint();
+    await remove();
+    await rig.purge();
+    const files = await rig.contentsOfFiles();
+    expect(vectors.filter((vector) => files.includes(vector))).toEqual([]);
+    await subject.expectInSync();
+  });
+
+  it('leaves no trace of a block whose entry in the table was damaged', async () => {
+    rig = await Rig.open();
+    const { subject, remove, vectors } = await tenant(50);
+    await rig.restart();
+    await remove();
+    const damage = new CorruptionError('damaged');
+    jest.spyOn(rig.table, 'get').mockRejectedValueOnce(damage);
+    jest.spyOn(rig.table, 'getMany').mockRejectedValueOnce(damage);
+    await subject.expectInSync();
+    await rig.purge();
+    expect(await tracesOf(vectors)).toEqual([]);
   });
 
   it('fails if a checkpoint cannot be written, and works the next time', async () => {

@@ -136,6 +136,10 @@ export class PackFile {
     return this.mappings.at(-1)!;
   }
 
+  markUnsound(): void {
+    this.isIntact = false;
+  }
+
   retain(): void {
     this.users++;
   }

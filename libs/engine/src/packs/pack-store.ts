@@ -7,9 +7,9 @@ import type { Block } from './block';
 import { BlockWriter, type Draft } from './block-writer';
 import { FrameReader } from './frames';
 import { OffsetTable } from './offset-table';
-import type { PackFile } from './pack-file';
+import { FILE_HEADER_BYTES, type PackFile } from './pack-file';
 import { PackFolder } from './pack-folder';
-import { filesToVacuum, garbageOf, vacuum } from './vacuum';
+import { filesToVacuum, filesWithGarbage, garbageOf, vacuum } from './vacuum';
 
 /** Larger blocks have a writer of their own, so that small ones never wait behind them. */
 const LARGE_BLOCK_BYTES = 4 << 20;
@@ -39,7 +39,11 @@ export class PackStore {
   /** Reads no block and no partition's entry. */
   static async open(path: string, store: Store, report: (event: EngineEvent) => void): Promise<PackStore> {
     const table = await OffsetTable.open(store);
-    const packs = new PackStore(await PackFolder.open(path, table.lastFile), table, report);
+    const folder = await PackFolder.open(path, table.lastFile);
+    // New blocks would land where the table has lost ones, and be copied with them even when dead.
+    for (const file of folder.all())
+      if (FILE_HEADER_BYTES + table.usedBytes(file.number) > file.size) file.markUnsound();
+    const packs = new PackStore(folder, table, report);
     packs.vacuumIfDue();
     return packs;
   }
@@ -103,7 +107,7 @@ export class PackStore {
   /** Afterwards no file holds a byte that was dead at the call. */
   async removeGarbage(): Promise<void> {
     await Promise.all(this.drops.values());
-    await this.vacuumInTurn(() => this.folder.all().filter((file) => garbageOf(file, this.table) > 0));
+    await this.vacuumInTurn(() => filesWithGarbage(this.folder, this.table));
   }
 
   async close(): Promise<void> {
@@ -137,7 +141,7 @@ export class PackStore {
     });
   }
 
-  private vacuumInTurn(choose: () => PackFile[]): Promise<void> {
+  private vacuumInTurn(choose: () => PackFile[] | Promise<PackFile[]>): Promise<void> {
     const check = (): void => {
       if (this.isClosing) throw new EngineClosedError();
     };
@@ -145,9 +149,9 @@ export class PackStore {
       this.report({ type: 'vacuumed', freedBytes });
       this.onFileRemoved?.();
     };
-    const done = this.lastVacuum.then(() => {
+    const done = this.lastVacuum.then(async () => {
       check();
-      return vacuum(this.folder, this.table, choose(), { check, onRemoved });
+      return vacuum(this.folder, this.table, await choose(), { check, onRemoved });
     });
     this.lastVacuum = done.catch(() => undefined);
     return done;

@@ -43,6 +43,14 @@ export function filesToVacuum(folder: PackFolder, table: OffsetTable): PackFile[
   );
 }
 
+/** Goes by the entries. The table's counts still include a block whose entry was damaged and then replaced. */
+export async function filesWithGarbage(folder: PackFolder, table: OffsetTable): Promise<PackFile[]> {
+  const used = new Map<number, number>();
+  for await (const page of table.blocks())
+    for (const { block } of page) used.set(block.file, (used.get(block.file) ?? 0) + block.bytes);
+  return folder.all().filter((file) => file.size !== FILE_HEADER_BYTES + (used.get(file.number) ?? 0));
+}
+
 /**
  * Moves the live blocks out of files and removes those files, while other blocks are written, read and dropped.
  * A crash at any point leaves only dead bytes behind.
