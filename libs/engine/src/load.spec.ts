@@ -2,6 +2,7 @@ import { PartitionDroppedError } from './errors';
 import { MemorySource } from './testing/memory-source';
 import { Rig, until, type Subject } from './testing/rig';
 import { deletionsOf, Generator, pointsOf } from './testing/vectors';
+import { VectorIndex } from './vector-index';
 
 let rig: Rig;
 let subject: Subject;
@@ -71,6 +72,17 @@ describe('loading', () => {
     expect(new Map(listed.map(({ id, version }) => [id, version]))).toEqual(
       new Map(subject.source.unexpired().map(({ id, version }) => [id, version])),
     );
+  });
+
+  it('starts over after a write that failed half way', async () => {
+    await subject.index(points);
+    const add = jest.spyOn(VectorIndex.prototype, 'add').mockImplementationOnce(() => {
+      throw new Error('out of memory');
+    });
+    await subject.write(pointsOf(random.vectors(5, 16), 'new')).finally(() => add.mockRestore());
+    await subject.write(deletionsOf(points.slice(0, 1)));
+    await subject.expectInSync();
+    expect(rig.mishaps).toMatchObject([{ type: 'indexingFailed', error: { message: 'out of memory' } }]);
   });
 
   it('keeps the checkpoint when the source fails for a while', async () => {

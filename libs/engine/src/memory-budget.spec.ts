@@ -1,3 +1,4 @@
+import { Contents } from './contents';
 import { BALANCED, queryOf, Rig, type Subject, until } from './testing/rig';
 import { Generator, pointsOf } from './testing/vectors';
 
@@ -76,6 +77,56 @@ describe('under a memory budget', () => {
     expect(rig.eventsOf('evicted').length).toBeGreaterThan(0);
     expect(subjects.map(({ source }) => source.scans)).toEqual([1, 1, 1]);
     expect(rig.mishaps).toEqual([]);
+  });
+
+  describe('with new settings', () => {
+    afterEach(() => jest.restoreAllMocks());
+
+    /** Two loaded partitions of about this many points, and a gate before the end of every rebuild. */
+    async function twoToRebuild(points: number) {
+      const subjects = [rig.subject({ type: 'flat' }), rig.subject({ type: 'flat' })];
+      for (const subject of subjects) await subject.index(pointsOf(random.vectors(points, 16)));
+      await rig.engine.checkpoint();
+      let release!: () => void;
+      const gate = new Promise<void>((resolve) => (release = resolve));
+      const replace = Object.getOwnPropertyDescriptor(Contents.prototype, 'replaceIndex')!
+        .value as Contents['replaceIndex'];
+      const held = jest.spyOn(Contents.prototype, 'replaceIndex').mockImplementation(async function (
+        this: Contents,
+        successor,
+      ) {
+        await gate;
+        return replace.call(this, successor);
+      });
+      rig.events = [];
+      for (const subject of subjects) {
+        subject.settings = { ...subject.settings, quantization: 'float32' };
+        await subject.partition.tend();
+      }
+      return { subjects, held, release };
+    }
+
+    it('large partitions rebuild one after the other', async () => {
+      await rig.restart({ memoryBudgetBytes: 2_000_000 });
+      const { subjects, held, release } = await twoToRebuild(2000);
+      await until(() => held.mock.calls.length > 0);
+      for (const subject of subjects) await subject.expectInSync();
+      const begun = held.mock.calls.length;
+      release();
+      expect(begun).toBe(1);
+      await until(() => rig.eventsOf('rebuilt').length === 2);
+    });
+
+    it('others make room for rebuilds, which an eviction would have to wait for', async () => {
+      const { held, release } = await twoToRebuild(900);
+      await until(() => held.mock.calls.length === 2);
+      const others = tenants(3, 1);
+      for (const other of others) await other.search(query, 1);
+      await rig.engine.describe(others[0]!.key, []);
+      const stayed = others.filter(({ isLoaded }) => isLoaded);
+      release();
+      expect(stayed).toHaveLength(0);
+    });
   });
 
   it('a read that is under way keeps its partition', async () => {

@@ -11,16 +11,19 @@ const OVERSIZED_SHARE = 3 / 4;
 /** Small loads wait for evictions only beyond this. */
 const SMALL_LOAD_SHARE = 5 / 4;
 const BACKGROUND_SHARE = 1 / 2;
+const REBUILD_SHARE = 1 / 4;
 const LARGE_BYTES = { share: 1 / 64, min: 256 << 10, max: 16 << 20 };
 const LOADS_AT_ONCE = { small: 32, large: 3 };
-/** Making room may take a rebuild or a long checkpoint, which a query does not wait out. */
+/** Making room may take a long checkpoint, which a query does not wait out. */
 const MAX_WAIT_MS = 2000;
 
 /** What takes memory, and can give it back. */
 export interface Occupant {
   readonly key: PartitionKey;
-  /** A load or a read is under way. */
+  /** A load, a read or a rebuild is under way. */
   readonly isPinned: boolean;
+  /** The part of its memory that is set aside for a rebuild. */
+  readonly reservedBytes: number;
   /** Resolves once its account is closed, or it has decided to stay. */
   evict(): Promise<void>;
 }
@@ -87,6 +90,14 @@ export class MemoryBudget {
     for (const account of this.working) busyBytes += account.bytes;
     if (!this.isLarge(bytes)) return this.leavingBytes <= BACKGROUND_SHARE * this.limitBytes;
     return busyBytes === 0 || busyBytes + bytes <= BACKGROUND_SHARE * this.limitBytes;
+  }
+
+  /** Whether a rebuild that nobody waits for may begin now. New settings make all of a collection's due at once. */
+  hasRebuildRoom(bytes: number): boolean {
+    if (!this.isLarge(bytes)) return true;
+    let reservedBytes = 0;
+    for (const { occupant } of this.working) reservedBytes += occupant.reservedBytes;
+    return reservedBytes === 0 || reservedBytes + bytes <= REBUILD_SHARE * this.limitBytes;
   }
 
   open(occupant: Occupant): Account {

@@ -78,8 +78,13 @@ export class Resident implements Client, Occupant {
     return this.endedBy !== undefined;
   }
 
+  /** An eviction would wait out a rebuild, and all that time its memory would count as about to be freed. */
   get isPinned(): boolean {
-    return this.pins > 0 || !this.loaded;
+    return this.pins > 0 || !this.loaded || this.reservedBytes > 0;
+  }
+
+  get reservedBytes(): number {
+    return this.loaded?.upkeep.reservedBytes ?? 0;
   }
 
   get memoryBytes(): number {
@@ -125,7 +130,7 @@ export class Resident implements Client, Occupant {
     this.recharge();
   }
 
-  /** Throws UnloadedError if it is evicted meanwhile. */
+  /** Throws only once the resident has ended. */
   async apply(changes: readonly Change[], logIndex: number): Promise<void> {
     this.hasJournal = true;
     this.home.budget.touch(this.account);
@@ -135,7 +140,15 @@ export class Resident implements Client, Occupant {
       return;
     }
     const { contents, upkeep } = this.loaded!;
-    await contents.write(changes, this.check, () => this.noteWrite());
+    try {
+      await contents.write(changes, this.check, () => this.noteWrite());
+    } catch (error) {
+      // Half a write must be neither read nor saved, and a later one would raise the log index past it.
+      if (!this.endedBy) {
+        this.home.context.report({ type: 'indexingFailed', key: this.key, error: asError(error) });
+        this.end(new UnloadedError(asError(error).message));
+      }
+    }
     this.check();
     contents.logIndex = Math.max(contents.logIndex, logIndex);
     upkeep.noteChange();
@@ -154,6 +167,10 @@ export class Resident implements Client, Occupant {
     if (this.endedBy) return;
     const bytes = loaded ? loaded.contents.memoryBytes + loaded.upkeep.reservedBytes : load!.memoryBytes;
     home.budget.charge(this.account, FIXED_BYTES + bytes);
+  }
+
+  hasRebuildRoom(bytes: number): boolean {
+    return this.home.budget.hasRebuildRoom(bytes);
   }
 
   setActivity(activity: Resident['activity']): void {

@@ -23,6 +23,7 @@ type Step = () => Promise<void>;
 export interface Client extends Owner {
   /** Its memory may have changed. */
   recharge(): void;
+  hasRebuildRoom(bytes: number): boolean;
   /** Working: steps are running. Waiting: one will be due later. */
   setActivity(activity: 'working' | 'waiting' | 'done'): void;
 }
@@ -173,7 +174,12 @@ export class Upkeep {
     const maySave = nowMs >= this.checkpointsResumeMs;
     if (maySave && saver.mapsRemovedFile)
       return () => this.reporting(() => saver.releaseRemovedFile(client.check));
-    if (reasonToRebuild(this.context, index, client.settings)) return () => this.rebuildIfNeeded();
+    if (reasonToRebuild(this.context, index, client.settings)) {
+      // Room will come, as a pause in the writes will.
+      if (nowMs === Infinity || client.hasRebuildRoom(this.successorBytes))
+        return () => this.rebuildIfNeeded();
+      if (index?.defect) return undefined;
+    }
 
     const tail = index?.tail ?? 0;
     const attributeStep = this.attributeStep();
@@ -188,6 +194,10 @@ export class Upkeep {
     if (maySave && (isQuiet || (isOverdue && isSettled)) && saver.isDue(WORK_SHARE.loaded))
       return () => this.saveAndRemap();
     return index && tail > 0 ? () => this.link(index) : undefined;
+  }
+
+  private get successorBytes(): number {
+    return estimateBytes(this.client.settings, this.contents.points.size);
   }
 
   private attributeStep(): Step | undefined {
@@ -208,7 +218,7 @@ export class Upkeep {
     if (!reason) return;
     const startMs = performance.now();
     const { deadVectors } = contents;
-    this.reservedBytes = estimateBytes(settings, contents.points.size);
+    this.reservedBytes = this.successorBytes;
     client.recharge();
     await rebuild(context, contents, settings, check).finally(() => (this.reservedBytes = 0));
     contents.deadVectors -= deadVectors;
