@@ -3,8 +3,8 @@ import { Call, GrpcNetwork, silentLogger } from '@nearcast/platform';
 import { ShardControlService, Tally } from '@nearcast/proto/internal';
 import { decodeKey, encodeKey, pages, prefixRange, type Row, Store } from '@nearcast/store';
 import { crc32 } from '@node-rs/crc32';
-import { eventually, finished, launch, releaseLater, startCluster, type TestServer } from './testing';
-import { Ledger, names } from './testing/ledger';
+import { eventually, finished, launch, releaseLater, startCluster, type TestServer } from '../testing';
+import { Ledger, names } from '../testing/ledger';
 
 let server: TestServer;
 let ledger: Ledger;

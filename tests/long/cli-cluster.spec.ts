@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { finished, isRunning, launch, startCluster, temporaryFolder } from './testing';
+import { finished, isRunning, launch, startCluster, temporaryFolder } from '../testing';
 
 const SMALL = { nodes: 1, coordinators: 1 };
 const CHILDREN = ['coordinator-0', 'shard-0', 'router-0'];

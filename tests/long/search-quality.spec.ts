@@ -1,6 +1,6 @@
-import { clusteredVectors, seededRandom, startServe, type TestServer } from './testing';
-import { idsOf } from './testing/api-transports';
-import { names } from './testing/ledger';
+import { clusteredVectors, seededRandom, startServe, type TestServer } from '../testing';
+import { idsOf } from '../testing/api-transports';
+import { names } from '../testing/ledger';
 
 const DIMENSION = 24;
 const COUNT = 6000;

@@ -1,5 +1,5 @@
-import { startCluster, startServe, Status, type TestServer } from './testing';
-import { failure, idsOf, newCollection, restRpc, type Rpc } from './testing/api-transports';
+import { startCluster, startServe, Status, type TestServer } from '../testing';
+import { failure, idsOf, newCollection, restRpc, type Rpc } from '../testing/api-transports';
 
 const DIMENSION = 300;
 const MIB = 1 << 20;

@@ -1,6 +1,6 @@
-import { clusteredVectors, eventually, startCluster, type TestServer } from './testing';
-import { idsOf } from './testing/api-transports';
-import { Ledger, names } from './testing/ledger';
+import { clusteredVectors, eventually, startCluster, type TestServer } from '../testing';
+import { idsOf } from '../testing/api-transports';
+import { Ledger, names } from '../testing/ledger';
 
 let server: TestServer;
 beforeAll(async () => {

@@ -1,5 +1,5 @@
-import { eventually, startCluster, startServe, type TestServer } from './testing';
-import { Ledger, names, persist } from './testing/ledger';
+import { eventually, startCluster, startServe, type TestServer } from '../testing';
+import { Ledger, names, persist } from '../testing/ledger';
 
 /** One copy of everything, so that only the disk can save a write. */
 const UNREPLICATED = { nodes: 2, replicas: 1, coordinators: 1, shards: 4, trainingThreshold: 100 };
