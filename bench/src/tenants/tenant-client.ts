@@ -13,7 +13,7 @@ import type { Population, Tenant } from './population';
 const SMALL_UPSERTS_IN_FLIGHT = 64;
 const SEARCHES_IN_FLIGHT = 16;
 /** Searches keep to this schedule whatever the server does, so a stall counts against every one that it delays. */
-const SEARCH_INTERVAL_MS = 4;
+const SEARCH_INTERVAL_MS = 10;
 
 /** What the benchmark asks of the tenants on one server. */
 export class TenantClient {
