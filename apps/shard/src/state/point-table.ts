@@ -14,6 +14,8 @@ export interface FullPoint extends PointRow {
 
 /** A payload may be 1 MiB, so this many points is the most that a reader holds before it can stop. */
 const POINTS_A_READ = 64;
+export const TINY_POINTS = 16;
+const TINY_BYTES = 1024 * 1024;
 
 /**
  * The records, or the copies, of one tenant. A point's vector has a row of its own, so that checking a
@@ -71,6 +73,24 @@ export class PointTable {
       id: decodeKey(key.subarray(this.points.prefix.length))[0] as string,
       stored: StoredPoint.decode(value),
     }));
+  }
+
+  /** Every point, from one scan of both kinds of row; undefined unless the table is tiny. */
+  async allIfTiny(): Promise<FullPoint[] | undefined> {
+    const { points, vectors } = this;
+    const limit = { rows: 2 * TINY_POINTS + 1, bytes: TINY_BYTES };
+    const rows = await this.reader.scan({ gte: points.prefix, lt: vectors.range().lt }, limit);
+    // The store counts a little more for each row than is seen here.
+    const bytes = rows.reduce((sum, { key, value }) => sum + key.length + value.length, 0);
+    if (rows.length === limit.rows || 2 * bytes > limit.bytes) return undefined;
+    const found = new Map<string, FullPoint>();
+    for (const { key, value } of rows) {
+      const id = decodeKey(key).at(-1) as string;
+      const point = found.get(id);
+      if (point === undefined) found.set(id, { id, stored: StoredPoint.decode(value), vector: NO_FLOATS });
+      else point.vector = floatsOf(value);
+    }
+    return [...found.values()];
   }
 
   /** Each page is read while the one before is in use. */

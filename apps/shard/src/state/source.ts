@@ -5,7 +5,7 @@ import type { PartTotals, StoredPoint } from '@nearcast/proto/internal';
 import type { ShardClock } from './clock';
 import { Journal } from './journal';
 import { COPIES, type Part, RECORDS, SPREAD } from './layout';
-import { type FullPoint, hasCopyOn, type PointTable } from './point-table';
+import { type FullPoint, hasCopyOn, type PointTable, TINY_POINTS } from './point-table';
 import { emptyTally } from './tally';
 import type { View } from './view';
 
@@ -34,6 +34,13 @@ export class RowSource implements PartitionSource {
 
   async *scan(): AsyncIterable<Point[]> {
     const { part } = this.part;
+    // Most whole tenants are tiny, and their first search waits for this.
+    const isTiny = this.part.tenant !== SPREAD && (await this.size()) <= TINY_POINTS;
+    const all = isTiny ? await this.feeds()[0]!.table.allIfTiny() : undefined;
+    if (all !== undefined) {
+      yield all.map((point) => toIndexed(part, point));
+      return;
+    }
     for (const feed of this.feeds()) {
       for await (const page of feed.table.pages(SCAN_PAGE)) {
         const taken = page.filter((row) => feed.takes(row.stored));
