@@ -12,9 +12,6 @@ import { ShardController } from './node/shard.controller';
 import { CellAssigner } from './replica/cell-assigner';
 import { STATE_VERSION } from './state/layout';
 
-/** Large enough that a bulk load makes few tables for LevelDB to merge. */
-const WRITE_BUFFER_BYTES = 32 * 1024 * 1024;
-
 /** It stops from the outside in: the heartbeat, the replicas, the engine, the disk. */
 @Module({})
 export class ShardModule {
@@ -29,7 +26,6 @@ export class ShardModule {
         folder: options.data,
         service: 'shard',
         stateVersion: STATE_VERSION,
-        writeBufferBytes: WRITE_BUFFER_BYTES,
         metrics: runtime.metrics,
       });
     const openEngine = (storage: NodeStorage): Promise<Engine> =>

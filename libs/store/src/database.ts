@@ -35,6 +35,7 @@ export class Database {
       valueEncoding: 'buffer',
       // Vectors do not compress, and uncompressed tables are read in place from their mapping.
       compression: false,
+      // Large enough that a bulk load makes few tables to merge.
       writeBufferSize: tuning.writeBufferBytes ?? 32 << 20,
       cacheSize: tuning.cacheBytes ?? 8 << 20,
       maxFileSize: 32 << 20,

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
 import { createLogger, type Logger } from '@nearcast/platform';
 import type { Values } from '../config/settings';
 import { stopSignal } from './stop-signal';
@@ -32,6 +33,8 @@ export async function runUntilStopped(
   start: (startup: Startup) => Promise<Started>,
 ): Promise<void> {
   dieWithSupervisor();
+  // On a large machine V8 lets the heap grow to four times what is live, which no memory budget could allow for.
+  setFlagsFromString('--heap-growing-percent=100');
   const stop = stopSignal();
   const logger = createLogger({ level: logLevel, format: logFormat, name });
   process.on('uncaughtException', (err) => {

@@ -6,6 +6,8 @@ import { encodeKey, type Format, Store } from '@nearcast/store';
 import { Histogram, type Registry } from 'prom-client';
 
 const IDENTITY_KEY = encodeKey('identity');
+/** Entries are deleted before LevelDB has to merge them much, so the log needs less than the default. */
+const LOG_BUFFER_BYTES = 8 << 20;
 
 export function newId(): string {
   return randomBytes(8).toString('hex');
@@ -23,10 +25,9 @@ export class NodeStorage {
     folder: string;
     service: 'shard' | 'coordinator';
     stateVersion: number;
-    writeBufferBytes?: number;
     metrics: Registry;
   }): Promise<NodeStorage> {
-    const { folder, service, writeBufferBytes } = options;
+    const { folder, service } = options;
     const syncSeconds = new Histogram({
       name: `nearcast_${service}_sync_seconds`,
       help: 'Time of one synced group commit',
@@ -34,7 +35,7 @@ export class NodeStorage {
       buckets: [0.0005, 0.002, 0.01, 0.05, 0.25, 1],
       registers: [options.metrics],
     });
-    const openStore = (name: string, format: Format): Promise<Store> => {
+    const openStore = (name: string, format: Format, writeBufferBytes?: number): Promise<Store> => {
       const timer = syncSeconds.labels(name);
       const onSync = (seconds: number): void => timer.observe(seconds);
       return Store.open(join(folder, name), { format, writeBufferBytes, onSync });
@@ -42,7 +43,7 @@ export class NodeStorage {
     const state = await openStore('state', { name: `nearcast-${service}`, version: options.stateVersion });
     let log: Store | undefined;
     try {
-      log = await openStore('log', LOG_FORMAT);
+      log = await openStore('log', LOG_FORMAT, LOG_BUFFER_BYTES);
       return new NodeStorage(log, state, await loadIdentity(folder, log, state));
     } catch (error) {
       await log?.close();
