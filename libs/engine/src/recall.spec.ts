@@ -40,9 +40,11 @@ describe('recall', () => {
     const subject = rig.subject();
     await subject.write(pointsOf(random.vectors(4000, 16)));
     await until(() => rig.eventsOf('checkpointed').length > 0);
-    const { recall, codeDistances } = await subject.measure(random.vectors(200, 16));
-    expect(recall).toBeGreaterThanOrEqual(BALANCED_RECALL);
-    expect(codeDistances).toBeLessThan(900);
+    expect((await subject.measure(random.vectors(200, 16))).recall).toBeGreaterThanOrEqual(BALANCED_RECALL);
+    // Only a calibrated graph has a measured recall below 1.
+    const [measured] = (await rig.engine.describe(subject.key, [0.97])).recalls;
+    expect(measured).toBeGreaterThanOrEqual(0.97);
+    expect(measured).toBeLessThan(1);
   });
 
   it('reaches outliers, and they do not spoil it for the other points', async () => {

@@ -52,9 +52,13 @@ export class NodePurger {
     // The cut can cause snapshots, which must not carry deleted rows to a node that is already purged.
     for (const { machine } of replicas) await machine.sweepAll();
     await Promise.all(replicas.map((replica) => cutLog(replica, call)));
-    const machines = new Map(replicas.map(({ machine }) => [machine.shard, machine]));
     await this.engine.purge(
-      async (key) => machines.get(key.shard)?.partitionAt(key),
+      // A replica that the node gains meanwhile must not count as gone.
+      async (key) =>
+        this.replicas
+          .all()
+          .find(({ machine }) => machine.shard === key.shard)
+          ?.machine.partitionAt(key),
       journaledPartitions(replicas),
     );
     call.throwIfDone();
