@@ -3,7 +3,9 @@ import nx from '@nx/eslint-plugin';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
-const libs = ['engine', 'placement', 'platform', 'proto', 'raft', 'store'].map((name) => `lib:${name}`);
+const libs = ['engine', 'placement', 'platform', 'proto', 'raft', 'store', 'turns'].map(
+  (name) => `lib:${name}`,
+);
 const library = (name, ...uses) => ({
   sourceTag: `lib:${name}`,
   onlyDependOnLibsWithTags: uses.map((used) => `lib:${used}`),
@@ -24,9 +26,10 @@ export default defineConfig(
         {
           depConstraints: [
             library('proto'),
-            library('store'),
+            library('turns'),
+            library('store', 'turns'),
             library('raft', 'store'),
-            library('engine', 'proto', 'store'),
+            library('engine', 'proto', 'store', 'turns'),
             library('placement', 'engine'),
             library('platform', 'proto', 'raft', 'store'),
             { sourceTag: 'service', onlyDependOnLibsWithTags: libs },

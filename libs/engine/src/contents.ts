@@ -1,3 +1,4 @@
+import { giveWay } from '@nearcast/turns';
 import { Attributes } from './attributes';
 import type { Check, IndexContext } from './context';
 import { NO_NODE, NO_SLOT, PointTable, type Edit } from './point-table';
@@ -58,6 +59,7 @@ export class Contents {
   /** Writes in steps, and calls `afterStep` between them. Calls must not overlap. */
   async write(changes: readonly Change[], check: Check, afterStep: () => void): Promise<void> {
     for (let from = 0, end = 0; from < changes.length; from = end) {
+      if (from > 0) await giveWay();
       await this.points.prepare(Math.min(STEP_CHANGES, changes.length - from), check);
       check();
       for (let work = 0; end < changes.length && work < STEP_WORK;) work += this.workOf(changes[end++]!);

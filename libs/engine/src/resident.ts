@@ -14,6 +14,9 @@ import { type Client, Upkeep } from './upkeep';
 /** A loaded partition's objects take 5 KB of the JavaScript heap, which grows to several times what is live. */
 const FIXED_BYTES = 32 << 10;
 
+/** Shared, since taking a stack trace costs more than the rest of an eviction. */
+const EVICTED = new UnloadedError('the partition was evicted');
+
 export interface Loaded {
   contents: Contents;
   upkeep: Upkeep;
@@ -194,7 +197,7 @@ export class Resident implements Client, Occupant {
         !upkeep.isFailing && (this.hasJournal || isUnfinished(this.home.context, contents, this.settings));
       this.home.counts.evictions++;
       this.home.context.report({ type: 'evicted', key: this.key, bytes: this.account.bytes });
-      this.end(new UnloadedError('the partition was evicted'), { mayOweWork });
+      this.end(EVICTED, { mayOweWork });
     }
     await this.freeing;
   }

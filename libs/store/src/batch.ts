@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { giveWay } from '@nearcast/turns';
 import { CHECKSUM_BYTES, seal } from './checksum';
 import type { Mutation } from './rows';
 
@@ -35,7 +35,7 @@ export class BatchWriter {
       let turn = { rows: 0, endBytes: BYTES_PER_TURN };
       for (const { key, value } of mutations) {
         if (turn.rows++ === ROWS_PER_TURN || bytes > turn.endBytes) {
-          await nextTurn();
+          await giveWay();
           turn = { rows: 1, endBytes: bytes + BYTES_PER_TURN };
         }
         if (value === undefined) batch._del(key);

@@ -1,7 +1,7 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Call } from '@nearcast/platform';
+import { giveWay } from '@nearcast/turns';
 
-const SLICE_MS = 4;
+const SLICE_MS = 1;
 const STEPS_PER_CLOCK_READ = 16;
 
 /** Keeps a long loop from holding the event loop: `if (pacer.due()) await pacer.pause();` */
@@ -21,7 +21,7 @@ export class Pacer {
 
   /** Rejects if the call is done by then. */
   async pause(): Promise<void> {
-    await nextTurn();
+    await giveWay();
     this.call.throwIfDone();
     this.sliceEndMs = performance.now() + SLICE_MS;
   }

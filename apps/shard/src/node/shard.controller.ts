@@ -1,4 +1,4 @@
-import { type Runtime, Status, StatusError, votersOf } from '@nearcast/platform';
+import { pointBytes, type Runtime, Status, StatusError, votersOf } from '@nearcast/platform';
 import {
   AuditService,
   type ConvergeReplicasRequest,
@@ -6,7 +6,10 @@ import {
   ShardControlService,
   ShardService,
   type Target,
+  type WriteRequest,
+  type WriteResponse,
 } from '@nearcast/proto/internal';
+import { inBulkTurn } from '@nearcast/turns';
 import { Inject, Injectable } from '@nestjs/common';
 import * as audit from '../replica/audit';
 import { CellAssigner } from '../replica/cell-assigner';
@@ -16,8 +19,15 @@ import type { Replica } from '../replica/replica';
 import * as searches from '../replica/searches';
 import * as sizes from '../replica/sizes';
 import * as writes from '../replica/writes';
+import { pointsOf } from '../rules/requests';
 import { RUNTIME } from './options';
 import { ReplicaSet } from './replica-set';
+
+const LARGE_WRITE_BYTES = 256 * 1024;
+
+function isLarge(request: WriteRequest): boolean {
+  return pointsOf(request).reduce((bytes, point) => bytes + pointBytes(point), 0) >= LARGE_WRITE_BYTES;
+}
 
 /** Hands each call to the replica that it names. */
 @Injectable()
@@ -32,7 +42,10 @@ export class ShardController {
     const { replicas, cells } = this;
     const at = ({ target }: { target: Target }): Replica => replicas.get(target.address);
     this.runtime.network.serve(ShardService, {
-      write: async (request, call) => writes.write(at(request), cells, request, call),
+      write: (request, call) => {
+        const write = async (): Promise<WriteResponse> => writes.write(at(request), cells, request, call);
+        return isLarge(request) ? inBulkTurn(write) : write();
+      },
       get: async (request, call) => reads.get(at(request), request, call),
       count: async (request, call) => listings.count(at(request), request, call),
       countValues: async (request, call) => listings.countValues(at(request), request, call),

@@ -8,6 +8,7 @@ import {
   type Target,
 } from '@nearcast/proto/internal';
 import { CorruptionError, type Reader, SnapshotLostError } from '@nearcast/store';
+import { withPriority } from '@nearcast/turns';
 import { Courier, type Post } from '../outbox/courier';
 import type { Outcome } from '../rules/batch';
 import { oldRequests } from '../rules/tidy';
@@ -152,10 +153,12 @@ export class Replica {
   inTenant<T>({ collection, tenant }: Target, work: (part: Part) => Promise<T>): Promise<T | undefined> {
     if (tenant === SPREAD) return work(spreadPart(collection));
     const { gate, view } = this.machine;
-    return gate.read(tenantKey(collection, tenant), async () => {
-      const { part } = await view.tenants.get({ collection, tenant });
-      return part === 0 ? undefined : work({ collection, part, tenant });
-    });
+    return gate.read(tenantKey(collection, tenant), () =>
+      withPriority(async () => {
+        const { part } = await view.tenants.get({ collection, tenant });
+        return part === 0 ? undefined : work({ collection, part, tenant });
+      }),
+    );
   }
 
   /** Within `read`: runs `work` on the rows of one instant. */

@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { setImmediate } from 'node:timers/promises';
+import { giveWay } from '@nearcast/turns';
 import type { GetEstimateResponse } from '@nearcast/proto/internal';
 import type { Mutation } from '@nearcast/store';
 
@@ -16,7 +16,7 @@ export interface NodeClock {
 export const systemClock: NodeClock = {
   monotonicMs: () => performance.now(),
   wallMs: () => Date.now(),
-  nextTurn: () => setImmediate(),
+  nextTurn: giveWay,
 };
 
 /** The stored offset is rewritten once it is wrong by this much. */
