@@ -24,6 +24,7 @@ describe('a BEIR folder', () => {
   it.each([
     ['corpus.jsonl:2 is not a JSON object', { 'corpus.jsonl': '{"_id": "a", "text": ""}\n{"_id": "b"' }],
     ["qrels.tsv:1 is not a query's id", { 'qrels.tsv': '1 0 a 1' }],
+    ['corpus.jsonl is not UTF-8', { 'corpus.jsonl': Buffer.from('{"_id": "a", "text": "é"}', 'latin1') }],
     ['no query has a relevant document', { 'qrels.tsv': '7\ta\t1' }],
   ])('is refused with "%s"', (message, changed) => {
     expect(() => readBeir(folderOf({ ...files, ...changed }))).toThrow(message);

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { basename, join, resolve } from 'node:path';
 import { z } from 'zod';
 import { findDataFile, readDataFile } from './data-file';
@@ -49,7 +50,9 @@ function linesOf(folder: string, ...names: string[]): { line: string; place: str
       `${folder} has no ${names[0]!}. A text set is a folder with corpus.jsonl, queries.jsonl and qrels/test.tsv.`,
     );
   }
-  const lines = new TextDecoder().decode(readDataFile(file)).split(/\r?\n/);
+  const bytes = readDataFile(file);
+  if (!isUtf8(bytes)) throw new BenchError(`${file} is not UTF-8. Save it in that encoding.`);
+  const lines = new TextDecoder().decode(bytes).split(/\r\n?|\n/);
   return lines.flatMap((line, at) => (line.trim() === '' ? [] : [{ line, place: `${file}:${at + 1}` }]));
 }
 

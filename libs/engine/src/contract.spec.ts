@@ -2,9 +2,9 @@ import { PartitionDroppedError, SearchCancelledError } from './errors';
 import { compareHits } from './ranking';
 import { BALANCED, BALANCED_RECALL, EXACT, idsOf, queryOf, Rig, SAMPLING_ERROR, until } from './testing/rig';
 import { deletionsOf, Generator, naiveSearch, pointsOf } from './testing/vectors';
-import type { Backend, Metric } from './types';
+import type { Backend } from './types';
 
-const METRICS: Metric[] = ['cosine', 'euclidean', 'dot'];
+const METRICS = ['cosine', 'euclidean', 'dot'] as const;
 
 afterEach(Rig.closeAll);
 

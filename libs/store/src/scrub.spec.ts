@@ -83,10 +83,10 @@ describe('scrubbing a store', () => {
     const snapshot = await store.snapshot();
     await store.write([{ key: encodeKey('secret'), value: undefined }]);
 
-    let isScrubbed = false;
-    const scrubbing = Promise.all([store.scrub(), store.scrub()]).then(() => (isScrubbed = true));
+    const state = { isScrubbed: false };
+    const scrubbing = Promise.all([store.scrub(), store.scrub()]).then(() => (state.isScrubbed = true));
     const written: string[] = [];
-    while (!isScrubbed) {
+    while (!state.isScrubbed) {
       const text = newWord();
       await store.write([{ key: encodeKey('rows', text), value: Buffer.from(text) }]);
       expect(String(await store.get(encodeKey('rows', text)))).toBe(text);

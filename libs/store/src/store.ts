@@ -187,19 +187,21 @@ export class Store implements Reader {
     await probeRoom(this.folder);
     return new Promise((resolve, reject) => {
       if (this.closing) throw this.closedError();
-      this.renewal = async () => {
-        if (this.fault) return reject(this.fault.error);
-        if (this.snapshots.size > 0) return resolve(false);
-        try {
-          await this.reopenHoldingReads([], []);
-          resolve(true);
-        } catch (cause) {
-          this.fault = { error: this.writeError(cause), keys: [], before: [] };
-          reject(this.fault.error);
-        }
-      };
+      this.renewal = () => this.reopenUnlessInUse().then(resolve, reject);
       this.draining ??= this.drain();
     });
+  }
+
+  private async reopenUnlessInUse(): Promise<boolean> {
+    if (this.fault) throw this.fault.error;
+    if (this.snapshots.size > 0) return false;
+    try {
+      await this.reopenHoldingReads([], []);
+      return true;
+    } catch (cause) {
+      this.fault = { error: this.writeError(cause), keys: [], before: [] };
+      throw this.fault.error;
+    }
   }
 
   private enqueue(mutations: readonly Mutation[], atomic: boolean): Promise<void> {

@@ -18,7 +18,7 @@ const searcher = new Searcher(
   {
     withCollection: (_name: string, _call: Call, work: (view: CollectionView) => unknown) => work(viewOf()),
   } as unknown as Directory,
-  {} as CellMaps,
+  {} as unknown as CellMaps,
   { run: () => Promise.resolve() } as unknown as ShardSearch,
 );
 

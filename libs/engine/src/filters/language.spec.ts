@@ -3,7 +3,6 @@ import fc from 'fast-check';
 import sift from 'sift';
 import { projectionOf, StructReader } from './encoded';
 import { checkFilter, checkPath, FilterError, instantOf, valuesAt } from './index';
-import { runAtOnce } from './steps';
 import { isScalar } from './paths';
 import { runAtOnce } from './steps';
 import { filters, payloads, WILD_PATHS } from './testing/arbitraries';
