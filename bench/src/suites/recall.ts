@@ -21,6 +21,7 @@ function measure(run: Run, shards: number): Promise<Outcome[]> {
     const reported = (await client.describe()).recall;
     const load = new TimedLoad(run, client, server);
     const sides = QUALITIES.map((quality) => [quality, () => load.batched({ quality })] as const);
+    console.error(`Timing ${run.options.rounds} rounds`);
     const timings = await alternate(Object.fromEntries(sides), run.options.rounds);
     const outcomes: Outcome[] = [];
     for (const quality of QUALITIES) {
