@@ -26,11 +26,20 @@ export function validateChanges(changes: readonly Change[], dimension: number): 
       );
     }
     // Without dense vectors, whatever a point has is ignored.
-    if (dimension === 0 || !isPoint(change) || change.vector.length === dimension) continue;
-    throw new RangeError(
-      `point "${change.id}" has ${change.vector.length} values, but the dimension is ${dimension}`,
-    );
+    if (dimension === 0 || !isPoint(change)) continue;
+    const { id, vector } = change;
+    if (vector.length !== dimension) {
+      throw new RangeError(`point "${id}" has ${vector.length} values, but the dimension is ${dimension}`);
+    }
+    if (!isFiniteVector(vector)) throw new RangeError(`point "${id}" holds NaN or an infinity`);
   }
+}
+
+/** No sum of float32 values overflows a double. */
+function isFiniteVector(vector: Float32Array): boolean {
+  let sum = 0;
+  for (let at = 0; at < vector.length; at++) sum += vector[at]!;
+  return Number.isFinite(sum);
 }
 
 export function validateQuery({ vector, k, effort }: Query, dimension: number): void {
