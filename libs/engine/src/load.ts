@@ -131,7 +131,8 @@ export class Load {
 
   /** Makes the contents, and gives what they lack. */
   private async start(): Promise<Pages> {
-    const pages = this.block && (await this.restore(this.block).catch((error: unknown) => this.discardBlock(error)));
+    const pages =
+      this.block && (await this.restore(this.block).catch((error: unknown) => this.discardBlock(error)));
     if (pages) return pages;
     this.block = undefined;
     this.contents = new Contents(this.context, this.owner.settings);
@@ -141,7 +142,8 @@ export class Load {
   private async restore(block: Block): Promise<Pages> {
     const { context } = this;
     const { key, settings, source, check } = this.owner;
-    if (block.latestLogIndex > source.logIndex()) throw new UnusableBlockError('it is newer than the records');
+    if (block.latestLogIndex > source.logIndex())
+      throw new UnusableBlockError('it is newer than the records');
     const journal = source.changesSince(block.logIndex).then((pages) => pages && readAhead(pages));
     journal.catch(() => undefined);
     const contents = await context.packs

@@ -83,7 +83,9 @@ export class Saver {
     const { block } = this;
     const { index } = this.contents;
     if (!block || !index) return false;
-    return remaps.run(() => this.context.packs.read(this.owner.key, block, check, (frames) => remapVectors(index, frames)));
+    return remaps.run(() =>
+      this.context.packs.read(this.owner.key, block, check, (frames) => remapVectors(index, frames)),
+    );
   }
 
   async releaseRemovedFile(check: Check): Promise<void> {
