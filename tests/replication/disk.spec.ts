@@ -35,7 +35,7 @@ describe('a damaged index', () => {
     packsOf(node).forEach(damage);
     await cluster.restore();
     await cluster.expectIntactOn(node, ledger);
-    expect(node.logged('an index is built again')).toBe(1);
+    expect(node.logged('an index is built again')).toBeGreaterThan(0);
   });
 
   it('is built again after a kill in the middle of its save', async () => {

@@ -149,9 +149,11 @@ export class PackStore {
       this.report({ type: 'vacuumed', freedBytes });
       this.onFileRemoved?.();
     };
+    const onLost = (key: PartitionKey): void =>
+      this.report({ type: 'checkpointDiscarded', key, reason: 'its pack file was cut short' });
     const done = this.lastVacuum.then(async () => {
       check();
-      return vacuum(this.folder, this.table, await choose(), { check, onRemoved });
+      return vacuum(this.folder, this.table, await choose(), { check, onRemoved, onLost });
     });
     this.lastVacuum = done.catch(() => undefined);
     return done;

@@ -44,7 +44,8 @@ describe('pack files', () => {
 
     await rig.start();
     await subject.expectInSync();
-    expect(rig.eventsOf('checkpointDiscarded')).toHaveLength(1);
+    // The load and the vacuum may both come upon it.
+    expect(rig.eventsOf('checkpointDiscarded')).not.toEqual([]);
     expect(rig.eventsOf('loaded')).toMatchObject([{ from: 'source' }]);
     await rig.restart();
     await subject.partition.optimize();

@@ -20,6 +20,13 @@ interface Entry {
   block: Block;
 }
 
+interface Hooks {
+  check: Check;
+  onRemoved: (freedBytes: number) => void;
+  /** The file ends before this partition's block does. */
+  onLost: (key: PartitionKey) => void;
+}
+
 export function garbageOf(file: PackFile, table: OffsetTable): number {
   return Math.max(0, file.size - FILE_HEADER_BYTES - table.usedBytes(file.number));
 }
@@ -59,14 +66,14 @@ export function vacuum(
   folder: PackFolder,
   table: OffsetTable,
   files: readonly PackFile[],
-  { check, onRemoved }: { check: Check; onRemoved: (freedBytes: number) => void },
+  hooks: Hooks,
 ): Promise<void> {
   return folder.whileSealed(files, async () => {
     // The emptiest go first: on a full disk they make the room that the others need.
     for (const file of files.toSorted((a, b) => table.usedBytes(a.number) - table.usedBytes(b.number))) {
-      const movedBytes = await evacuate(folder, table, file, check);
+      const movedBytes = await evacuate(folder, table, file, hooks);
       await folder.remove(file);
-      onRemoved(file.size - movedBytes);
+      hooks.onRemoved(file.size - movedBytes);
     }
   });
 }
@@ -75,7 +82,7 @@ async function evacuate(
   folder: PackFolder,
   table: OffsetTable,
   from: PackFile,
-  check: Check,
+  { check, onLost }: Hooks,
 ): Promise<number> {
   let movedBytes = 0;
   if (table.usedBytes(from.number) === 0) return movedBytes;
@@ -85,7 +92,9 @@ async function evacuate(
     while (entries.length > 0) {
       await folder.withWritable(async (to) => {
         const startSize = to.size;
-        await table.commit(await copySome(entries, from, to, check));
+        const edits = await copySome(entries, from, to, check);
+        await table.commit(edits);
+        for (const { key, block } of edits) if (block === undefined) onLost(key);
         movedBytes += to.size - startSize;
       });
     }
