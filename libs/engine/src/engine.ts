@@ -11,7 +11,7 @@ import type { IndexState } from './packs/offset-table';
 import { PackStore } from './packs/pack-store';
 import { PartitionHandle } from './partition';
 import { nameOf, type PartitionPrefix } from './partition-key';
-import { inBatches } from './places';
+import { inBatches, Places } from './places';
 import { Purge } from './purge';
 import { Residents } from './residents';
 import { measuredRecall } from './tuning';
@@ -52,7 +52,7 @@ const OPTIMIZED_AT_ONCE = 256;
 export class Engine {
   private readonly residents: Residents;
   private readonly backlog: Backlog;
-  private lastPurge: Promise<unknown> = Promise.resolve();
+  private readonly purges = new Places(1);
   private closing: Promise<void> | undefined;
   /** Metrics may still be read after the close. */
   private finalCounts: ReturnType<NativeRuntime['stats']> | undefined;
@@ -190,9 +190,7 @@ export class Engine {
       drop: (key) => this.drop(key),
       journaled,
     });
-    const done = this.lastPurge.then(() => purge.run());
-    this.lastPurge = done.catch(() => undefined);
-    return done;
+    return this.purges.run(() => purge.run());
   }
 
   /** Takes the same time for any number of partitions. */

@@ -1,4 +1,5 @@
 import { type KernelExports, loadAddon } from '../addon-loader';
+import { Places } from '../places';
 import type { Metric } from '../types';
 import type { Groups } from './groups';
 
@@ -59,7 +60,7 @@ const WORK_PER_COMPARISON = 200;
 const WORK_PER_FLOAT = 60;
 
 /** One slice runs at a time in the whole process, so the rest of libuv's pool stays free for LevelDB. */
-let lastSlice: Promise<unknown> = Promise.resolve();
+const slices = new Places(1);
 
 async function inSlices(
   items: number,
@@ -70,9 +71,7 @@ async function inSlices(
   const step = Math.ceil(SLICE_WORK / workPerItem);
   for (let first = 0; first < items; first += step) {
     interrupt?.();
-    const slice = lastSlice.then(() => run(first, Math.min(items, first + step)));
-    lastSlice = slice.catch(() => undefined);
-    await slice;
+    await slices.run(() => run(first, Math.min(items, first + step)));
   }
 }
 
