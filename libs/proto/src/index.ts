@@ -6,4 +6,5 @@ export { checkStruct } from './struct/check';
 export { decodeStruct, decodeValue } from './struct/decode';
 export { encodeStruct, encodeValue } from './struct/encode';
 export type { JsonObject, JsonValue } from './struct/format';
+export { isObject } from './struct/is-object';
 export * as structTags from './struct/format';

@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { randomUUID } from 'node:crypto';
 import { messageOf } from '@nearcast/platform';
-import type { JsonObject, JsonValue } from '@nearcast/proto';
+import { isObject, type JsonObject, type JsonValue } from '@nearcast/proto';
 import { Refusal } from '../validation/refusal';
 
 /** Starts the string that stands for a long integer. No client can know it, and none may send a lone surrogate. */
@@ -29,10 +29,6 @@ export function parseJsonObject(body: Buffer): JsonObject {
 /** The digits of an integer from 2^53 up, or from -2^53 down, as parseJsonObject returns it. */
 export function longInteger(value: JsonValue): string | undefined {
   return typeof value === 'string' && value.startsWith(MARK) ? value.slice(MARK.length) : undefined;
-}
-
-export function isObject(value: JsonValue): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
 /** @param text Valid JSON. */

@@ -1,12 +1,19 @@
 /** Turns the JSON of a request into the message that the generated codec would have decoded. */
 import { type DescEnum, type DescField, type DescMessage, ScalarType } from '@bufbuild/protobuf';
 import { LIMITS } from '@nearcast/platform';
-import { encodeStruct, type JsonObject, type JsonValue, NO_BYTES, NO_FLOATS } from '@nearcast/proto';
+import {
+  encodeStruct,
+  isObject,
+  type JsonObject,
+  type JsonValue,
+  NO_BYTES,
+  NO_FLOATS,
+} from '@nearcast/proto';
 import type { Steps } from '../calls/pacer';
 import { acceptsInteger, aliasOf, shorthandOf, shortName, STRUCT } from '../schema';
 import { checkCount } from '../validation/fields';
 import { placed, quote, Refusal } from '../validation/refusal';
-import { isObject, longInteger } from './json-text';
+import { longInteger } from './json-text';
 
 const LONE_SURROGATE = /\p{Surrogate}/u;
 const LARGEST_EXACT_INTEGER = /^-?9007199254740992$/;

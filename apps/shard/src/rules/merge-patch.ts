@@ -1,4 +1,11 @@
-import { decodeStruct, encodeStruct, type JsonObject, type JsonValue, NO_BYTES } from '@nearcast/proto';
+import {
+  decodeStruct,
+  encodeStruct,
+  isObject,
+  type JsonObject,
+  type JsonValue,
+  NO_BYTES,
+} from '@nearcast/proto';
 
 /** Applies a JSON merge patch (RFC 7396) to a payload; both are encoded Structs. */
 export function patchPayload(payload: Uint8Array | undefined, patch: Uint8Array): Uint8Array {
@@ -12,8 +19,4 @@ function merge(target: JsonValue | undefined, patch: JsonObject): JsonObject {
     else fields.set(key, isObject(value) ? merge(fields.get(key), value) : value);
   }
   return Object.fromEntries(fields);
-}
-
-function isObject(value: JsonValue | undefined): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }

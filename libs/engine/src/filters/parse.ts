@@ -1,11 +1,11 @@
-import type { JsonObject, JsonValue } from '@nearcast/proto';
+import { isObject, type JsonObject, type JsonValue } from '@nearcast/proto';
 import { TextError, textMatcher } from '../text';
 import type { PayloadSchema } from '../types';
 import { joined, negated, NEVER, type Condition, type Field } from './condition';
 import { StructReader } from './encoded';
 import { FilterError, shortened } from './filter-error';
 import { instantOf } from './instant';
-import { checkPath, isObject, isScalar } from './paths';
+import { checkPath, isScalar } from './paths';
 import type { Steps } from './steps';
 import { ValueSet } from './value-set';
 

@@ -1,4 +1,4 @@
-import type { JsonObject, JsonValue } from '@nearcast/proto';
+import { isObject, type JsonObject, type JsonValue } from '@nearcast/proto';
 import { FilterError, shortened } from './filter-error';
 
 /** No payload is deeper. */
@@ -12,10 +12,6 @@ export type ArrayView = 'array' | 'elements' | 'both';
 
 /** Gets undefined where the field is missing. */
 export type ValueTest = (value: JsonValue | undefined) => boolean;
-
-export function isObject(value: JsonValue | undefined): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
 
 export function isScalar(value: JsonValue): value is Scalar {
   return typeof value !== 'object' || value === null;
