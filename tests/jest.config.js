@@ -8,7 +8,7 @@ module.exports = {
   rootDir: '..',
   testTimeout: 120_000,
   maxWorkers: 2,
-  projects: ['chaos', 'grpcurl', 'long', 'package', 'replication'].map((name) => ({
+  projects: ['chaos', 'grpcurl', 'long', 'operations', 'package', 'replication'].map((name) => ({
     ...system,
     rootDir: require('node:path').dirname(__dirname),
     displayName: name,
