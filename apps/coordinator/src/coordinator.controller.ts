@@ -54,13 +54,14 @@ export class CoordinatorController {
     });
   }
 
-  private status({ term, roster, cells, refiller, purger }: Leader): GetStatusResponse {
+  private status(leader: Leader): GetStatusResponse {
+    const { term, roster } = leader;
     const { clusterId, nodeId } = this.storage.identity;
     return {
       clusterId,
       nodes: roster.nodes(),
       shards: roster.shards(),
-      jobs: [...cells.jobs(), ...refiller.jobs(), ...purger.jobs()],
+      jobs: leader.jobs(),
       coordinators: this.discovery.statuses(),
       coordinatorLeader: nodeId,
       coordinatorTerm: term.consensus.group.status().term,

@@ -9,6 +9,21 @@ export interface CoordinatorOptions {
   nodes: number;
   /** Points for each shard at which a collection's cells are first trained. */
   trainingThreshold: number;
+  /** A folder or an `s3://` URL. */
+  backups?: string | undefined;
+  backupKey?: string | undefined;
+  s3Endpoint?: string | undefined;
+  backupEveryMs?: number | undefined;
+  backupKeep: number;
+  /** How long a node may be silent before its replicas are rebuilt elsewhere. */
+  deadNodeAfterMs: number;
+  /** What all moves together may copy. */
+  rebalanceBytesPerSecond: number;
+  /** A shard above either of these splits. */
+  splitBytes: number;
+  splitQueriesPerSecond: number;
+  /** The window over which load is judged. */
+  rebalanceEveryMs: number;
 }
 
 export const OPTIONS = Symbol('CoordinatorOptions');

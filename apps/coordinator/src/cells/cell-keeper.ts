@@ -59,6 +59,9 @@ export class CellKeeper {
         subject: spec.name,
         step: step === undefined ? 'training' : SHOWN_STEP[step],
         error: this.notes.get(spec.id)?.error ?? '',
+        done: 0,
+        total: 0,
+        unit: '',
       }));
   }
 

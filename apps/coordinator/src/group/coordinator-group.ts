@@ -103,7 +103,7 @@ export class CoordinatorGroup {
     const consensus = new Consensus(await this.host.open(GROUP_ID, machine, bootstrap));
     this.consensus = consensus;
     const stopLeading = consensus.whileLeading((lifetime) => {
-      this.current = new Leader(new Term(lifetime, machine, consensus, this.runtime), this.options);
+      this.current = new Leader(new Term(lifetime, machine, consensus, this.runtime, this.options));
       lifetime.onCancel(() => (this.current = undefined));
     });
     this.lifetime.onCancel(stopLeading);

@@ -47,7 +47,8 @@ export class Discovery {
   statuses(): NodeStatus[] {
     return this.options.join.map((address) => {
       const { identity, alive = false } = this.seen.get(address) ?? {};
-      return { node: { id: identity?.nodeId ?? '', name: identity?.name ?? '', address }, alive };
+      const { nodeId: id = '', name = '' } = identity ?? {};
+      return { node: { id, name, address, zone: '', draining: false, removing: false }, alive };
     });
   }
 }

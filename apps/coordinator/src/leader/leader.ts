@@ -1,7 +1,6 @@
 import { Call, refusalError, Status, StatusError } from '@nearcast/platform';
-import type { CollectionSpec, WatchRequest, WatchResponse } from '@nearcast/proto/internal';
+import type { CollectionSpec, JobStatus, WatchRequest, WatchResponse } from '@nearcast/proto/internal';
 import { CellKeeper } from '../cells/cell-keeper';
-import type { CoordinatorOptions } from '../options';
 import type { CatalogChange } from '../state/catalog-rules';
 import { catalogSince } from '../state/cluster-state';
 import { CatalogSync } from './catalog-sync';
@@ -18,18 +17,20 @@ export class Leader {
   readonly cells: CellKeeper;
   readonly refiller: Refiller;
   readonly purger: Purger;
-  private readonly catalogSync: CatalogSync;
+  readonly catalogSync: CatalogSync;
   private isCurrent = false;
 
-  constructor(
-    readonly term: Term,
-    private readonly options: CoordinatorOptions,
-  ) {
+  constructor(readonly term: Term) {
+    const { options } = term;
     this.catalogSync = new CatalogSync(term);
     this.roster = new Roster(term, options);
     this.cells = new CellKeeper(term, this.catalogSync, options.trainingThreshold);
     this.refiller = new Refiller(term, this.roster);
     this.purger = new Purger(term, this.catalogSync);
+  }
+
+  jobs(): JobStatus[] {
+    return [this.cells, this.refiller, this.purger].flatMap((task) => task.jobs());
   }
 
   /** Answers a call from up-to-date state. If the term ends first, the caller is sent to the next leader. */
@@ -81,7 +82,7 @@ export class Leader {
     if (this.isCurrent) return;
     this.isCurrent = true;
     const { shards } = this.term.state.topology;
-    if (shards.length > 0 && shards.length !== this.options.shards) {
+    if (shards.length > 0 && shards.length !== this.term.options.shards) {
       this.term.logger.warn(`--shards applies only to a new cluster; this one keeps its ${shards.length}`);
     }
   }

@@ -43,8 +43,10 @@ export class Purger {
   }
 
   jobs(): JobStatus[] {
+    if (!this.isWanted) return [];
     const step = this.pass?.step ?? 'settling';
-    return this.isWanted ? [{ kind: 'purge', subject: '', step, error: this.obstacle?.problem ?? '' }] : [];
+    const progress = { done: this.pass?.purgedNodes.size ?? 0, total: this.term.state.topology.nodes.length };
+    return [{ kind: 'purge', subject: '', step, error: this.obstacle?.problem ?? '', ...progress, unit: 'nodes' }];
   }
 
   /** Returns the number of a purge that will cover all that is deleted by now. */

@@ -27,6 +27,9 @@ export class Refiller {
       subject: `shard ${id}`,
       step: rebuildStep ?? 'refilling',
       error: this.failures.get(id) ?? '',
+      done: 0,
+      total: 0,
+      unit: '',
     }));
   }
 

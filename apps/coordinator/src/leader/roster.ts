@@ -21,7 +21,7 @@ export function layOutShards(
 ): ShardRecord[] {
   return Array.from({ length: shards }, (_, id) => {
     const replicas = Array.from({ length: replicaCount }, (_, nth) => nodeIds[(id + nth) % nodeIds.length]!);
-    return { id, replicas, founders: replicas, leaving: [], rebuilding: [], revision: 0 };
+    return { id, replicas, founders: replicas, leaving: [], rebuilding: [], revision: 0, retiring: false };
   });
 }
 
@@ -50,7 +50,7 @@ export class Roster {
     }
     this.heard.set(node.id, { at: performance.now(), topologyRevision: request.topologyRevision, replicas });
     const known = term.state.topology.nodes.find(({ id }) => id === node.id);
-    if (known?.address !== node.address || known.name !== node.name) {
+    if (known?.address !== node.address || known.name !== node.name || known.zone !== node.zone) {
       await term.propose({ case: 'registerNode', value: node }, call);
     }
     if (term.state.topology.shards.length === 0) await this.foundShards(call);

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { holdersOf, isSettled, ReplicaState, Status, votersOf } from '@nearcast/platform';
-import { CellMapRecord, CoordinatorCommand, UpdateCollectionRequest } from '@nearcast/proto/internal';
+import { CellMapRecord, CoordinatorCommand, NodeRecord, UpdateCollectionRequest } from '@nearcast/proto/internal';
 import { Store } from '@nearcast/store';
 import { layOutShards } from '../leader/roster';
 import { catalogSince } from './cluster-state';
@@ -133,7 +133,8 @@ describe('the topology', () => {
     log({ case: 'settleReplicas', value: { shard: 0, revision } });
 
   beforeEach(async () => {
-    for (const id of 'abcd') await log({ case: 'registerNode', value: { id, name: id, address: id } });
+    const blank = NodeRecord.decode(Buffer.alloc(0));
+    for (const id of 'abcd') await log({ case: 'registerNode', value: { ...blank, id, name: id } });
     await log({
       case: 'foundShards',
       value: { shards: layOutShards(['a', 'b', 'c'], 1, 3), slotOwners: [0] },

@@ -23,7 +23,9 @@ export function registerNode(editor: Editor, node: NodeRecord): void {
 }
 
 export function foundShards(editor: Editor, { shards, slotOwners }: FoundShards): void {
-  if (editor.state.topology.shards.length === 0) editor.setTopology({ shards, slotOwners });
+  if (editor.state.topology.shards.length > 0) return;
+  const wanted = { wantedShards: shards.length, wantedReplicas: shards[0]!.replicas.length };
+  editor.setTopology({ shards, slotOwners, nextShardId: shards.length, ...wanted });
 }
 
 /** The old node is only marked as leaving. Should it come back before the group lets it go, its data counts. */

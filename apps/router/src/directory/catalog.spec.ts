@@ -4,7 +4,7 @@ import { collectionSpec } from '../testing/specs';
 import { Catalog } from './catalog';
 
 function topology(clusterId: string): Topology {
-  return { clusterId, revision: 1, nodes: [], shards: [], slotOwners: [] };
+  return { ...Catalog.EMPTY.topology, clusterId, revision: 1 };
 }
 
 function answer(

@@ -1,12 +1,13 @@
-import type {
-  CatalogUpdate,
-  CollectionSpec,
+import { NO_BYTES } from '@nearcast/proto';
+import {
+  type CatalogUpdate,
+  type CollectionSpec,
   Topology,
-  WatchRequest,
-  WatchResponse,
+  type WatchRequest,
+  type WatchResponse,
 } from '@nearcast/proto/internal';
 
-const NO_CLUSTER: Topology = { clusterId: '', revision: 0, nodes: [], shards: [], slotOwners: [] };
+const NO_CLUSTER = Topology.decode(NO_BYTES);
 
 /** The router's copy of the coordinator's decisions, at one moment. It never changes. */
 export class Catalog {

@@ -50,11 +50,13 @@ export class Heartbeat {
 
   private async beat(call: Call): Promise<void> {
     const { nodeId, clusterId } = this.storage.identity;
+    const { name, zone = '' } = this.options;
+    const { address } = this.runtime.network;
     const { topology } = await this.coordinator.call(call, (coordinator) =>
       coordinator.heartbeat(
         {
           clusterId,
-          node: { id: nodeId, name: this.options.name, address: this.runtime.network.address },
+          node: { id: nodeId, name, address, zone, draining: false, removing: false },
           topologyRevision: this.replicas.reconciledRevision,
           replicas: this.report(nodeId),
         },

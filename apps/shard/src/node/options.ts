@@ -3,6 +3,7 @@ import type { Backend } from '@nearcast/engine';
 export interface ShardNodeOptions {
   data: string;
   name: string;
+  zone?: string | undefined;
   /** The coordinators' addresses. */
   join: string[];
   memoryBudgetBytes: number;

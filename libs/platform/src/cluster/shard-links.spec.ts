@@ -1,4 +1,5 @@
-import { ShardService, type Topology } from '@nearcast/proto/internal';
+import { NO_BYTES } from '@nearcast/proto';
+import { NodeRecord, ShardRecord, ShardService, Topology } from '@nearcast/proto/internal';
 import { Call } from '../call';
 import type { Network } from '../network/network';
 import { Status, StatusError } from '../status';
@@ -6,11 +7,9 @@ import { ShardLinks } from './shard-links';
 
 const NODES = ['a', 'b', 'c'];
 const topology: Topology = {
-  clusterId: 'cluster',
-  revision: 1,
-  slotOwners: [],
-  nodes: NODES.map((id) => ({ id, name: id, address: id })),
-  shards: [{ id: 0, replicas: NODES, founders: [], leaving: [], rebuilding: [], revision: 1 }],
+  ...Topology.decode(NO_BYTES),
+  nodes: NODES.map((id) => ({ ...NodeRecord.decode(NO_BYTES), id, address: id })),
+  shards: [{ ...ShardRecord.decode(NO_BYTES), replicas: NODES }],
 };
 /** Its clients are their addresses. */
 const network = { connect: (_: unknown, address: string) => address } as unknown as Network;

@@ -45,8 +45,9 @@ export function viewOf(settings: Partial<CollectionSettings> = {}): CollectionVi
     leaving: [],
     rebuilding: [],
     revision: 1,
+    retiring: false,
   }));
-  const topology = { clusterId: '', revision: 1, nodes: [], shards, slotOwners: [...evenSlotMap(SHARDS)] };
+  const topology = { ...Catalog.EMPTY.topology, revision: 1, shards, slotOwners: [...evenSlotMap(SHARDS)] };
   const catalog = Catalog.EMPTY.after(Catalog.EMPTY.watchRequest(0), { topology });
   return new CollectionView({ ...spec, settings: { ...spec.settings, ...settings } }, catalog);
 }
