@@ -10,6 +10,7 @@ import {
   SETTINGS,
   type SettingsOf,
   settingsOf,
+  textOf,
   variableOf,
 } from './config/settings';
 
@@ -26,7 +27,7 @@ function optionOf(command: CommandName, name: SettingName): Option {
   const fallback = (DEFAULTS[command] as PartialValues)[name];
   const notes = [
     ...(expected.startsWith('one of') ? [expected] : []),
-    ...(fallback === undefined ? [] : [`default: ${String(fallback)}`]),
+    ...(fallback === undefined ? [] : [`default: ${textOf(name, fallback)}`]),
     `env: ${variableOf(name)}`,
   ];
   return new Option(`--${keyOf(name)} <${placeholder}>`, `${description} (${notes.join('; ')})`);

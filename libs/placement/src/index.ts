@@ -1,3 +1,4 @@
+export type * from './balance/model';
 export { CellIndex } from './cell-index';
 export type { CellMap, Probe } from './cell-map';
 export { hasDrifted } from './drift';

@@ -11,7 +11,7 @@ const LONGEST_BACKOFF_MS = 10_000;
 /** Enough to finish the calls in flight and checkpoint large indexes. */
 const STOP_GRACE_MS = 120_000;
 
-/** A child's settings all come as flags. The variables were meant for the cluster as a whole. */
+/** A child's settings all come from its plan. The variables were meant for the cluster as a whole. */
 function childEnvironment(): NodeJS.ProcessEnv {
   const settings = new Set([...SETTING_NAMES.map(variableOf), 'NEARCAST_CONFIG']);
   const others = Object.entries(process.env).filter(([name]) => !settings.has(name));
@@ -64,7 +64,7 @@ export class Child {
 
   private spawn(): void {
     const child = fork(this.program, this.plan.args, {
-      env: childEnvironment(),
+      env: { ...childEnvironment(), ...this.plan.env },
       stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
     });
     this.process = child;

@@ -1,6 +1,6 @@
 import path from 'node:path';
 import { formatAddress } from '@nearcast/platform';
-import { memoryBudgetOf, toFlags } from '../config/resolve';
+import { memoryBudgetOf, toInvocation } from '../config/resolve';
 import type { PartialValues, SettingsOf } from '../config/settings';
 import type { ApiAddresses } from '../process/announce';
 import { foreignFolder } from '../process/data-folder';
@@ -14,6 +14,7 @@ export interface ChildPlan {
   folder: string;
   /** The same at every restart, so a child comes back on its ports. */
   args: string[];
+  env: Record<string, string>;
 }
 
 export interface ClusterPlan {
@@ -65,7 +66,7 @@ export async function planCluster(settings: SettingsOf<'cluster'>): Promise<Clus
       return {
         name,
         folder,
-        args: [role, ...toFlags(role, { ...settings, ...own, name, join, memoryBudget, data: folder })],
+        ...toInvocation(role, { ...settings, ...own, name, join, memoryBudget, data: folder }),
       };
     });
   return {

@@ -4,7 +4,7 @@ import { useKernel } from '@nearcast/engine';
 import { createMetrics, LocalNetwork, type Runtime } from '@nearcast/platform';
 import { startRouter } from '@nearcast/router';
 import { startShardNode } from '@nearcast/shard';
-import { memoryBudgetOf } from '../config/resolve';
+import { memoryBudgetOf, policyOf } from '../config/resolve';
 import type { SettingsOf } from '../config/settings';
 import { announceApi } from '../process/announce';
 import { foreignFolder, openDataFolder } from '../process/data-folder';
@@ -12,7 +12,7 @@ import { runUntilStopped } from '../process/lifecycle';
 import { checkPorts } from '../process/ports';
 
 export function run(settings: SettingsOf<'serve'>): Promise<void> {
-  const { data, host, grpcPort, httpPort, shards, trainingThreshold, backend, threads } = settings;
+  const { data, host, grpcPort, httpPort, shards, backend, threads } = settings;
   return runUntilStopped(settings, async ({ logger, keep }) => {
     useKernel(settings.kernel);
     await checkPorts(settings);
@@ -28,7 +28,7 @@ export function run(settings: SettingsOf<'serve'>): Promise<void> {
       join,
     });
 
-    const shape = { shards, replicas: 1, nodes: 1, trainingThreshold };
+    const shape = { shards, replicas: 1, nodes: 1, ...policyOf(settings) };
     const coordinator = keep(
       await startCoordinator({ ...member('coordinator'), ...shape }, runtime('coordinator')),
     );

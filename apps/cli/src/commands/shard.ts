@@ -4,10 +4,10 @@ import type { SettingsOf } from '../config/settings';
 import { runPeer } from '../process/peer-process';
 
 export function run(settings: SettingsOf<'shard'>): Promise<void> {
-  const { data, join, backend, threads } = settings;
+  const { data, join, zone, backend, threads } = settings;
   return runPeer(settings, (name, runtime) =>
     startShardNode(
-      { data, name, join, backend, threads, memoryBudgetBytes: memoryBudgetOf(settings) },
+      { data, name, join, zone, backend, threads, memoryBudgetBytes: memoryBudgetOf(settings) },
       runtime,
     ),
   );

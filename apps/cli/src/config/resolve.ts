@@ -1,15 +1,18 @@
 import { totalmem } from 'node:os';
+import type { CoordinatorOptions } from '@nearcast/coordinator';
 import { type Given, readConfigFile } from './config-file';
 import {
   type CommandName,
   COORDINATOR_COUNTS,
   DEFAULTS,
+  isSecret,
   keyOf,
   type PartialValues,
   type SettingName,
   SETTINGS,
   type SettingsOf,
   settingsOf,
+  textOf,
   variableOf,
 } from './settings';
 import { UsageError } from './usage-error';
@@ -20,7 +23,8 @@ function parse(name: SettingName, { value, source }: Given): unknown {
   const { schema, expected } = SETTINGS[name];
   const result = schema.safeParse(typeof value === 'string' ? value.trim() : value);
   if (result.success) return result.data;
-  throw new UsageError(`${source}: expected ${expected}, but got ${JSON.stringify(value)}`);
+  const got = isSecret(name) ? '' : `, but got ${JSON.stringify(value).replace(/\/\/.*@/, '//...@')}`;
+  throw new UsageError(`${source}: expected ${expected}${got}`);
 }
 
 /** Templates and compose files write an unset variable as an empty one. */
@@ -68,6 +72,9 @@ function checkTogether(
   if (command === 'coordinator' && join && !COORDINATOR_COUNTS.includes(join.length)) {
     throw new UsageError(`${source('join')}: expected 1, 3 or 5 coordinators, but got ${join.length}`);
   }
+  if (settings.backupEvery !== undefined && settings.backups === undefined) {
+    throw new UsageError(`${source('backupEvery')} is set, but there is no --backups to keep them in`);
+  }
   for (const other of ['grpcPort', 'peerPort'] as const) {
     if (httpPort && settings[other] === httpPort) {
       throw new UsageError(
@@ -77,12 +84,40 @@ function checkTogether(
   }
 }
 
-/** The flags that give a command these settings. Those that it does not take are left out. */
-export function toFlags(command: CommandName, settings: PartialValues): string[] {
-  return settingsOf(command).flatMap((name) => {
+/** How to give a command these settings. Any user of a machine can read flags, so secrets go as variables. */
+export function toInvocation(
+  command: CommandName,
+  settings: PartialValues,
+): { args: string[]; env: Record<string, string> } {
+  const args: string[] = [command];
+  const env: Record<string, string> = {};
+  for (const name of settingsOf(command)) {
     const value = settings[name];
-    return value === undefined ? [] : [`--${keyOf(name)}=${String(value)}`];
-  });
+    if (value === undefined) continue;
+    if (isSecret(name)) env[variableOf(name)] = textOf(name, value);
+    else args.push(`--${keyOf(name)}=${textOf(name, value)}`);
+  }
+  return { args, env };
+}
+
+/** What a coordinator does unasked, and where it keeps backups. */
+export function policyOf(
+  settings: SettingsOf<'serve'> | SettingsOf<'coordinator'>,
+): Omit<CoordinatorOptions, 'data' | 'name' | 'join' | 'nodes' | 'shards' | 'replicas'> {
+  const { trainingThreshold, backups, backupKey, s3Endpoint, backupKeep } = settings;
+  return {
+    trainingThreshold,
+    rebalanceEveryMs: settings.rebalanceEvery,
+    rebalanceBytesPerSecond: settings.rebalanceRate,
+    deadNodeAfterMs: settings.deadNodeAfter,
+    splitBytes: settings.splitSize,
+    splitQueriesPerSecond: settings.splitQueries,
+    backups,
+    backupKey,
+    s3Endpoint,
+    backupEveryMs: settings.backupEvery,
+    backupKeep,
+  };
 }
 
 /** The shape of a new cluster, with the defaults that follow from its size. */

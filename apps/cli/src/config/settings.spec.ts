@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { type CommandName, DEFAULTS, keyOf, type PartialValues, SETTING_NAMES, SETTINGS } from './settings';
+import { type CommandName, DEFAULTS, keyOf, type PartialValues, SETTING_NAMES, SETTINGS, textOf } from './settings';
 
 const COMMANDS = Object.keys(DEFAULTS) as CommandName[];
 
@@ -9,7 +9,9 @@ function defaultsCell(commands: CommandName[], name: keyof PartialValues): strin
   const groups = new Map<string, CommandName[]>();
   for (const command of commands) {
     const value = (DEFAULTS[command] as PartialValues)[name];
-    if (value !== undefined) groups.set(String(value), [...(groups.get(String(value)) ?? []), command]);
+    if (value === undefined) continue;
+    const text = textOf(name, value);
+    groups.set(text, [...(groups.get(text) ?? []), command]);
   }
   return [...groups]
     .map(([value, users]) =>

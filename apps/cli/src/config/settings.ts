@@ -1,66 +1,26 @@
 /** The one definition of the servers' settings. Flags, variables, YAML keys and help all derive from it. */
-import { homedir } from 'node:os';
 import { z } from 'zod';
-
-/** Values reach a schema as text, whatever their source, so that all sources accept the same spellings. */
-export interface Setting<Value = unknown> {
-  schema: z.ZodType<Value>;
-  /** Completes "expected ...". */
-  expected: string;
-  placeholder: string;
-  description: string;
-}
-
-type Kind<Value> = Omit<Setting<Value>, 'description'>;
-
-function integer(min: number, max: number): Kind<number> {
-  const schema = z.string().regex(/^\d+$/).transform(Number).pipe(z.number().min(min).max(max));
-  return { schema, expected: `a whole number from ${min} to ${max}`, placeholder: 'n' };
-}
-
-function oneOf<const Name extends string>(...names: Name[]): Kind<Name> {
-  const schema = z.string().toLowerCase().pipe(z.enum(names));
-  return { schema, expected: `one of ${names.join(', ')}`, placeholder: 'name' };
-}
-
-const LEAST_SIZE_BYTES = 2 ** 20;
-
-/** `512MiB` and Kubernetes' `512Mi` count in 1,024s, `512MB` and `512M` in 1,000s, and a bare number in bytes. */
-function bytesOf(text: string): number {
-  const [, amount, prefix = '', binary] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i)?)?b?$/i.exec(text) ?? [];
-  const power = ['', 'k', 'm', 'g', 't'].indexOf(prefix.toLowerCase());
-  return Math.floor(Number(amount) * (binary ? 1024 : 1000) ** power);
-}
-
-const SIZE: Kind<number> = {
-  schema: z.string().transform(bytesOf).pipe(z.int().min(LEAST_SIZE_BYTES)),
-  expected: 'a size of at least 1MiB, such as 512MiB or 4GiB',
-  placeholder: 'size',
-};
-const PORT: Kind<number> = { ...integer(0, 65_535), placeholder: 'port' };
-const HOST_NAME = /^[\w-]+(\.[\w-]+)*\.?$/;
-
-function isAddress(text: string, port: 'required' | 'optional'): boolean {
-  const [, ipv6, host = '', digits] = /^(?:\[(.+)\]|([^:]+))(?::(\d+))?$/.exec(text) ?? [];
-  if (ipv6 === undefined ? !HOST_NAME.test(host) : !z.ipv6().safeParse(ipv6).success) return false;
-  return digits === undefined ? port === 'optional' : Number(digits) >= 1 && Number(digits) <= 65_535;
-}
-
-const addresses = z
-  .union([z.string().transform((text) => text.split(',')), z.array(z.string())])
-  .transform((list) => list.map((address) => address.trim()))
-  .refine((list) => list.length > 0 && list.every((address) => isAddress(address, 'required')))
-  .refine((list) => new Set(list).size === list.length);
+import {
+  addresses,
+  DURATION,
+  HOST_NAME,
+  integer,
+  isAddress,
+  NAME,
+  oneOf,
+  path,
+  PORT,
+  RATE,
+  type Setting,
+  SIZE,
+} from './kinds';
 
 /** Raft needs a majority, and an even count survives no more failures than the odd one below it. */
 export const COORDINATOR_COUNTS = [1, 3, 5];
 
 export const SETTINGS = {
   data: {
-    schema: z
-      .string()
-      .regex(/^\P{Cc}+$/u)
-      .transform((path) => path.replace(/^~(?=\/|$)/, () => homedir())),
+    schema: path,
     expected: 'the path of a folder',
     placeholder: 'folder',
     description: 'Where the data is kept',
@@ -86,12 +46,8 @@ export const SETTINGS = {
     placeholder: 'addresses',
     description: 'The peer addresses of all coordinators; a coordinator without it is the only one',
   },
-  name: {
-    schema: z.string().regex(/^[\w.-]{1,253}$/),
-    expected: 'up to 253 letters, digits, dots, dashes and underscores',
-    placeholder: 'name',
-    description: "This process in logs and status; by default, the machine's name",
-  },
+  name: { ...NAME, description: "This process in logs and status; by default, the machine's name" },
+  zone: { ...NAME, description: "The node's rack or zone; a shard's replicas go to different ones" },
   nodes: { ...integer(1, 256), description: 'Shard nodes that a new cluster starts with' },
   shards: {
     ...integer(1, 1024),
@@ -109,6 +65,38 @@ export const SETTINGS = {
     ...integer(1, 1_000_000_000),
     description: "Points for each shard at which a collection's routing is first trained",
   },
+  rebalanceEvery: { ...DURATION, description: 'The time over which load is judged before data is moved' },
+  rebalanceRate: { ...RATE, description: 'The most that rebalancing copies, in the whole cluster' },
+  deadNodeAfter: {
+    ...DURATION,
+    description: 'How long a node may be silent before its replicas are rebuilt on others',
+  },
+  splitSize: { ...SIZE, description: 'The size above which a shard is split' },
+  splitQueries: {
+    ...integer(1, 1_000_000_000),
+    description: 'The queries a second above which a shard is split',
+  },
+  backups: {
+    schema: path.refine((text) => !text.includes('://') || /^s3:\/\/[\w.-]+(\/|$)/.test(text)),
+    expected: 'the path of a folder, or s3://bucket/prefix',
+    placeholder: 'place',
+    description: 'Where backups are kept; without it there are none',
+  },
+  backupKey: {
+    schema: z.string().regex(/^\P{Cc}{16,1024}$/u),
+    expected: '16 to 1024 characters',
+    placeholder: 'secret',
+    description: 'Encrypts new backups, and opens those that it encrypted',
+    secret: true,
+  },
+  s3Endpoint: {
+    schema: z.url({ protocol: /^https?$/ }).refine((text) => !text.includes('@')),
+    expected: 'an http or https URL without credentials',
+    placeholder: 'url',
+    description: "The S3-compatible service of --backups; by default, Amazon's",
+  },
+  backupEvery: { ...DURATION, description: 'The time between scheduled backups; without it none is scheduled' },
+  backupKeep: { ...integer(1, 10_000), description: 'Scheduled backups that are kept' },
   memoryBudget: {
     ...SIZE,
     description:
@@ -143,6 +131,20 @@ const API = { host: HOST, grpcPort: 7420, httpPort: 7421 };
 const PEER = { advertise: undefined, name: undefined };
 const ENGINE = { memoryBudget: undefined, backend: 'native', threads: undefined } as const;
 const PLACEMENT = { shards: undefined, replicas: undefined, trainingThreshold: 1000 };
+const REBALANCING = {
+  rebalanceEvery: 30_000,
+  rebalanceRate: 64 * 2 ** 20,
+  deadNodeAfter: 600_000,
+  splitSize: 64 * 2 ** 30,
+  splitQueries: 5000,
+};
+const BACKUPS = {
+  backups: undefined,
+  backupKey: undefined,
+  s3Endpoint: undefined,
+  backupEvery: undefined,
+  backupKeep: 7,
+};
 const JOIN = [`${HOST}:7440`];
 
 /** The settings that each command takes, with their defaults. `undefined` is worked out at start-up. */
@@ -152,6 +154,8 @@ export const DEFAULTS = {
     ...API,
     shards: 1,
     trainingThreshold: PLACEMENT.trainingThreshold,
+    ...REBALANCING,
+    ...BACKUPS,
     ...ENGINE,
     ...EVERY_PROCESS,
   },
@@ -162,6 +166,8 @@ export const DEFAULTS = {
     coordinators: 3,
     routers: 1,
     ...PLACEMENT,
+    ...REBALANCING,
+    ...BACKUPS,
     ...ENGINE,
     ...EVERY_PROCESS,
   },
@@ -173,6 +179,7 @@ export const DEFAULTS = {
     httpPort: 7431,
     join: JOIN,
     ...PEER,
+    zone: undefined,
     ...ENGINE,
     ...EVERY_PROCESS,
   },
@@ -185,6 +192,8 @@ export const DEFAULTS = {
     ...PEER,
     nodes: 1,
     ...PLACEMENT,
+    ...REBALANCING,
+    ...BACKUPS,
     ...EVERY_PROCESS,
   },
 } satisfies Record<string, PartialValues>;
@@ -209,4 +218,13 @@ export function keyOf(name: SettingName): string {
 
 export function variableOf(name: SettingName): string {
   return `NEARCAST_${keyOf(name).replaceAll('-', '_').toUpperCase()}`;
+}
+
+export function isSecret(name: SettingName): boolean {
+  return (SETTINGS[name] as Setting).secret === true;
+}
+
+/** A value as a user would write it. */
+export function textOf(name: SettingName, value: Values[SettingName]): string {
+  return ((SETTINGS[name] as Setting).format ?? String)(value);
 }
