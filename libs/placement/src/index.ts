@@ -5,6 +5,7 @@ export { hasDrifted } from './drift';
 export { filterBreadth, type FilterShare, LEAST_FILTERED_SHARDS } from './filter-breadth';
 export { TrainingCancelledError } from './pacer';
 export { splitRecall } from './recall-budget';
+export { SlotSet } from './slot-set';
 export { evenSlotMap, SLOT_COUNT, slotOf } from './slots';
 export { trainCells, type TrainingInput } from './train-cells';
 export { PROBE_NEIGHBOURS, trainingNeeds } from './training-needs';
