@@ -3,7 +3,7 @@ import nx from '@nx/eslint-plugin';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
-const libs = ['engine', 'placement', 'platform', 'proto', 'raft', 'store', 'turns'].map(
+const libs = ['backup', 'engine', 'placement', 'platform', 'proto', 'raft', 'store', 'turns'].map(
   (name) => `lib:${name}`,
 );
 const library = (name, ...uses) => ({
@@ -32,6 +32,7 @@ export default defineConfig(
             library('engine', 'proto', 'store', 'turns'),
             library('placement', 'engine'),
             library('platform', 'proto', 'raft', 'store'),
+            library('backup', 'platform'),
             { sourceTag: 'service', onlyDependOnLibsWithTags: libs },
             { sourceTag: 'cli', onlyDependOnLibsWithTags: [...libs, 'service'] },
             { sourceTag: 'consumer', onlyDependOnLibsWithTags: [...libs, 'service'] },
