@@ -1,4 +1,7 @@
-export type * from './balance/model';
+export * from './balance/model';
+export { planReplicas } from './balance/plan-replicas';
+export { planSlots, slotsNeedReview } from './balance/plan-slots';
+export { planSplits } from './balance/plan-splits';
 export { CellIndex } from './cell-index';
 export type { CellMap, Probe } from './cell-map';
 export { hasDrifted } from './drift';

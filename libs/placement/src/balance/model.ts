@@ -15,8 +15,15 @@ export interface Plan<Step> {
   obstacles: string[];
 }
 
+export interface EveningPlan<Step, Id> extends Plan<Step> {
+  /** Who is being brought back to its share. Given to the next call, it lets a caller plan again after any step. */
+  evening: Id[];
+}
+
 export interface PlannedNode {
   id: string;
+  /** For messages. */
+  name?: string;
   /** Empty if it names none, and it is then a zone of its own. */
   zone: string;
   /** A node that is `down` may be back soon and keeps its replicas. One that is `dead` loses them. */
@@ -26,7 +33,7 @@ export interface PlannedNode {
 
 export interface PlacedShard {
   id: number;
-  /** Node ids, the preferred leader first. Of a shard that is busy, where they will be when that is over. */
+  /** Node ids, the preferred leader first. A new shard has none, and a busy one those that it is heading for. */
   replicas: readonly string[];
   /** The size of one replica. */
   bytes: number;
@@ -39,8 +46,8 @@ export interface ReplicaInput {
   nodes: readonly PlannedNode[];
   shards: readonly PlacedShard[];
   replicaCount: number;
-  /** The last plan had steps, so this one goes on to the stop tolerance. */
-  underWay?: boolean;
+  /** From the last plan. */
+  evening?: readonly string[];
 }
 
 /** Adds a replica, removes one, does both in that order, or with neither only changes the preferred leader. */
@@ -66,8 +73,8 @@ export interface SlotLayout {
   slotOwners: ArrayLike<number>;
   /** Every shard, those that own no slot yet included. One that is retiring must lose all its slots. */
   shards: readonly { id: number; retiring?: boolean }[];
-  /** The last plan had steps, so this one goes on to the stop tolerance. */
-  underWay?: boolean;
+  /** From the last plan. */
+  evening?: readonly number[];
 }
 
 export interface SlotInput extends SlotLayout {
