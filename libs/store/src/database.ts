@@ -2,6 +2,7 @@ import { Level } from 'level';
 import { BatchWriter, type NativeBatch, ROWS_PER_TURN } from './batch';
 import { unseal } from './checksum';
 import { CorruptionError, rootCause, StoreOpenError } from './errors';
+import { HeldFiles } from './held-files';
 import type { Mutation, Range, Reader, Row, ScanLimit, Snapshot } from './rows';
 import { parseTables, type Tables } from './scrub';
 
@@ -24,9 +25,11 @@ const MAX_PAGE_ROWS = 100_000;
 /** One opening of a LevelDB folder, with checksummed values. The caller keeps one write in flight. */
 export class Database {
   private readonly writer: BatchWriter;
+  private readonly held: HeldFiles;
 
   private constructor(private readonly level: LevelDb) {
     this.writer = new BatchWriter(() => level.batch() as unknown as NativeBatch);
+    this.held = new HeldFiles(level.location);
   }
 
   static async open(folder: string, tuning: Tuning): Promise<Database> {
@@ -79,8 +82,8 @@ export class Database {
     return parseTables(this.level.getProperty('leveldb.sstables'));
   }
 
-  close(): Promise<void> {
-    return this.level.close();
+  async close(): Promise<void> {
+    await this.level.close().finally(() => this.held.close());
   }
 }
 
