@@ -19,23 +19,25 @@ export interface HitOptions {
   withPayload: boolean;
   /** What the caller will add to each hit. */
   vectorBytes?: number;
-  scoreAt: (position: number) => number;
-  distanceAt: (position: number) => number;
+  /** One for each slot. */
+  scores: readonly number[];
+  distances: readonly number[];
 }
 
 /** The present points of these slots, all read in one step. */
 export function toHits(points: PointTable, slots: readonly number[], options: HitOptions): Hit[] {
-  const { withPayload, vectorBytes = 0, scoreAt, distanceAt } = options;
+  const { withPayload, vectorBytes = 0, scores, distances } = options;
   let bytes = slots.length * vectorBytes;
   if (withPayload) for (const slot of slots) bytes += points.payloadBytesAt(slot);
   if (bytes > MAX_RESULT_BYTES) throw new ResultTooLargeError(slots.length);
 
   const payloads = withPayload ? payloadsOf(points, slots) : undefined;
-  return slots.map((slot, i) => ({
-    id: points.idAt(slot)!,
-    version: points.versionAt(slot),
-    score: scoreAt(i),
-    distance: distanceAt(i),
+  const versions = slots.map((slot) => points.versionAt(slot));
+  return points.idsAt(slots).map((id, i) => ({
+    id,
+    version: versions[i]!,
+    score: scores[i]!,
+    distance: distances[i]!,
     payload: payloads?.[i],
     vector: undefined,
   }));

@@ -4,7 +4,6 @@ import type { Check, Owner } from './context';
 import { SearchCancelledError } from './errors';
 import { countPoints, countValues, listPoints } from './reads';
 import { rankContents, textStatisticsOf } from './reads/rank';
-import type { Resident } from './resident';
 import type { Residents } from './residents';
 import { searchContents } from './search';
 import { timeSlice } from './time-slice';
@@ -25,6 +24,13 @@ import type {
 import { validateChanges, validateQuery, validateSettings } from './validation';
 
 type Cancelled = (() => boolean) | undefined;
+
+function cancellable(check: Check, cancelled: () => boolean): Check {
+  return () => {
+    check();
+    if (cancelled()) throw new SearchCancelledError();
+  };
+}
 
 /** A partition as its callers see it. The handle holds nothing that the engine has to keep or free. */
 export class PartitionHandle implements Partition, Owner {
@@ -118,11 +124,8 @@ export class PartitionHandle implements Partition, Owner {
     cancelled: Cancelled,
     answer: (contents: Contents, request: Request, check: Check) => Result | Promise<Result>,
   ): Promise<Result[]> {
-    const answerAll = async ({ contents }: { contents: Contents }, resident: Resident): Promise<Result[]> => {
-      const check = (): void => {
-        resident.check();
-        if (cancelled?.()) throw new SearchCancelledError();
-      };
+    return this.residents.use(this, true, async ({ contents }, resident) => {
+      const check = cancelled ? cancellable(resident.check, cancelled) : resident.check;
       if (contents.hasExpired(resident.source)) {
         await contents.expire(resident.source, check);
         resident.loaded?.upkeep.wake();
@@ -135,7 +138,6 @@ export class PartitionHandle implements Partition, Owner {
         results.push(Array.isArray(result) ? (result as Result) : await result);
       }
       return results;
-    };
-    return this.residents.use(this, true, answerAll);
+    });
   }
 }

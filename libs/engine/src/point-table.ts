@@ -79,6 +79,11 @@ export class PointTable {
     return this.ids.has(slot) ? this.ids.get(slot) : undefined;
   }
 
+  /** The slots must be live. */
+  idsAt(slots: readonly number[]): string[] {
+    return this.ids.getMany(slots);
+  }
+
   /** Orders two live slots as compareIds orders their ids. */
   compareIds(a: number, b: number): number {
     return this.ids.compare(a, b);

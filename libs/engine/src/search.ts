@@ -216,7 +216,7 @@ function hitsOf(points: PointTable, index: VectorIndex, { slots, keys }: Selecti
   return toHits(points, slots, {
     withPayload: query.withPayload,
     vectorBytes: query.withVector ? 4 * dimension : 0,
-    scoreAt: (position) => scoreOf(metric, keys[position]!),
-    distanceAt: (position) => distanceOf(metric, keys[position]!),
+    scores: keys.map((key) => scoreOf(metric, key)),
+    distances: keys.map((key) => distanceOf(metric, key)),
   });
 }

@@ -42,6 +42,13 @@ export class IdColumn {
     return this.bytes.toString('utf8', from, from + this.lengthBefore(from));
   }
 
+  /** Reads all lengths before it decodes, so that the misses of the processor's cache overlap. */
+  getMany(slots: readonly number[]): string[] {
+    const firstBytes = slots.map((slot) => this.firstByteOf(slot));
+    const ends = firstBytes.map((from) => from + this.lengthBefore(from));
+    return firstBytes.map((from, i) => this.bytes.toString('utf8', from, ends[i]));
+  }
+
   /** By UTF-8 bytes. */
   compare(a: number, b: number): number {
     const from = this.firstByteOf(b);

@@ -84,13 +84,9 @@ function rank(
           searchMs: performance.now() - startMs - filterMs,
         });
         const slots = best.map(({ slot }) => slot);
-        const scoreAt = (position: number): number => best[position]!.score;
+        const scores = best.map(({ score }) => score);
         // Subtracting from zero never gives -0.
-        return toHits(points, slots, {
-          withPayload,
-          scoreAt,
-          distanceAt: (position) => 0 - scoreAt(position),
-        });
+        return toHits(points, slots, { withPayload, scores, distances: scores.map((score) => 0 - score) });
       },
     },
     check,
