@@ -1,3 +1,5 @@
+import { readdirSync } from 'node:fs';
+import { getPriority } from 'node:os';
 import { startServe, Status, type TestServer } from './testing';
 import {
   allPages,
@@ -211,4 +213,13 @@ it('deletes nothing when an HTTP client shortens the path of a tenant', async ()
     expect(await remove(rest)).toMatchObject({ body: { error: {} } });
   }
   expect((await remove('-?tenant=..&purge=false')).body).toEqual({ deleted: 1 });
+});
+
+(process.platform === 'linux' ? it : it.skip)('runs background threads below those that answer calls', () => {
+  const { pid } = server.process;
+  const threads = readdirSync(`/proc/${pid}/task`).map(Number);
+  const lowered = threads.filter((thread) => getPriority(thread) > getPriority(pid));
+  // V8 has 4 threads, and libuv's pool at least 7.
+  expect(lowered.length).toBeGreaterThanOrEqual(4);
+  expect(threads.length - lowered.length).toBeGreaterThanOrEqual(8);
 });

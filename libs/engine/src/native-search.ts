@@ -38,8 +38,11 @@ export interface SearchWork {
 export interface NativeSearch {
   /** Makes room in the graph. */
   reserve(nodes: number): Promise<void> | undefined;
-  /** Links the next nodes before `end` for one turn, and gives how many are linked in all. */
-  link(end: number): Promise<number>;
+  /**
+   * Links the next nodes before `end` for one turn, and gives how many are linked in all. It leaves `sparedThreads`
+   * unused, but never all.
+   */
+  link(end: number, sparedThreads: number): Promise<number>;
   repair(): Promise<void>;
   saveLinks(from: number, end: number): Uint32Array;
   /** Takes the next piece of a graph of `total` nodes, and gives how many are linked so far. */

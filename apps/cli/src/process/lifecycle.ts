@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { createLogger, type Logger } from '@nearcast/platform';
+import { lowerBackgroundThreads } from '@nearcast/turns';
 import type { Values } from '../config/settings';
 import { stopSignal } from './stop-signal';
 import { dieWithSupervisor, reportToSupervisor } from './supervised';
@@ -32,6 +33,7 @@ export async function runUntilStopped(
   { logLevel, logFormat, name }: ProcessSettings,
   start: (startup: Startup) => Promise<Started>,
 ): Promise<void> {
+  lowerBackgroundThreads();
   dieWithSupervisor();
   // On a large machine V8 lets the heap grow to four times what is live, which no memory budget could allow for.
   setFlagsFromString('--heap-growing-percent=100');

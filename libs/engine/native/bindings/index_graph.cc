@@ -38,7 +38,9 @@ Napi::Value IndexBinding::Link(const Napi::CallbackInfo& info) {
   Require(end <= graph().links().capacity && end <= table().size() && end >= index_->linked,
           "these nodes cannot be linked");
   const auto next = std::make_shared<std::atomic<uint32_t>>(index_->linked);
-  const size_t threads = std::clamp<size_t>((end - *next) / kMinNodesPerThread, 1, runtime_->pool.size());
+  const size_t spared = std::min<size_t>(Uint32Of(info[1]), runtime_->pool.size() - 1);
+  const size_t threads =
+      std::clamp<size_t>((end - *next) / kMinNodesPerThread, 1, runtime_->pool.size() - spared);
   const uint32_t batch = std::min<uint32_t>(graph().BatchSize(*next), (end - *next) / threads + 1);
   // Every node that a thread takes gets linked, so the linked nodes are always a prefix.
   const auto work = [index = index_, next, end, batch] {

@@ -1,3 +1,4 @@
+import { isContended } from '@nearcast/turns';
 import type { NativeIndex } from '../native';
 import { asBytes, asUint32s, type FrameReader } from '../packs/frames';
 import { spreadNodes } from '../probes';
@@ -17,7 +18,7 @@ export class NativeGraph implements Graph {
 
   async link(end: number): Promise<void> {
     await this.nodes.reserve(end);
-    this.linked = await this.nodes.link(end);
+    this.linked = await this.nodes.link(end, isContended() ? 1 : 0);
   }
 
   repair(): Promise<void> {
