@@ -1,5 +1,10 @@
 import { type Call, NodeStorage, type Runtime } from '@nearcast/platform';
-import { CoordinatorService, type GetStatusResponse, PurgeService } from '@nearcast/proto/internal';
+import {
+  CoordinatorService,
+  type GetStatusResponse,
+  PurgeService,
+  RestoreService,
+} from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import { CoordinatorGroup } from './group/coordinator-group';
 import { Discovery } from './group/discovery';
@@ -45,6 +50,9 @@ export class CoordinatorController {
         await leader.cells.optimize(name, call);
         return {};
       }),
+    });
+    this.runtime.network.serve(RestoreService, {
+      restore: onLeader((leader, request, call) => leader.restorer.restore(request, call)),
     });
     this.runtime.network.serve(PurgeService, {
       startPurge: onLeader(async (leader, _request, call) => ({ purge: await leader.purger.start(call) })),

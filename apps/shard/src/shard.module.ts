@@ -10,6 +10,7 @@ import { ReplicaSet } from './node/replica-set';
 import { ShardMetrics } from './node/shard-metrics';
 import { ShardController } from './node/shard.controller';
 import { CellAssigner } from './replica/cell-assigner';
+import { RestoreController } from './restores/restore.controller';
 import { STATE_VERSION } from './state/layout';
 
 /** It stops from the outside in: the heartbeat, the replicas, the engine, the disk. */
@@ -50,6 +51,7 @@ export class ShardModule {
         ShardController,
         ShardMetrics,
         NodePurger,
+        RestoreController,
       ],
     };
   }

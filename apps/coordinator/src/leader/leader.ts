@@ -1,6 +1,7 @@
 import { Call, refusalError, Status, StatusError } from '@nearcast/platform';
 import type { CollectionSpec, JobStatus, WatchRequest, WatchResponse } from '@nearcast/proto/internal';
 import { CellKeeper } from '../cells/cell-keeper';
+import { Restorer } from '../restores/restorer';
 import type { CatalogChange } from '../state/catalog-rules';
 import { catalogSince } from '../state/cluster-state';
 import { CatalogSync } from './catalog-sync';
@@ -17,6 +18,7 @@ export class Leader {
   readonly cells: CellKeeper;
   readonly refiller: Refiller;
   readonly purger: Purger;
+  readonly restorer: Restorer;
   readonly catalogSync: CatalogSync;
   private isCurrent = false;
 
@@ -26,11 +28,12 @@ export class Leader {
     this.roster = new Roster(term, options);
     this.cells = new CellKeeper(term, this.catalogSync, options.trainingThreshold);
     this.refiller = new Refiller(term, this.roster);
+    this.restorer = new Restorer(term, this.catalogSync, this.cells);
     this.purger = new Purger(term, this.catalogSync);
   }
 
   jobs(): JobStatus[] {
-    return [this.cells, this.refiller, this.purger].flatMap((task) => task.jobs());
+    return [this.cells, this.refiller, this.purger, this.restorer].flatMap((task) => task.jobs());
   }
 
   /** Answers a call from up-to-date state. If the term ends first, the caller is sent to the next leader. */

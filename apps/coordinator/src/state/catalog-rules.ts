@@ -1,17 +1,23 @@
 import { createHash } from 'node:crypto';
-import { epochsOf, REQUEST_LIFETIME_MS, reusedRequestId, Status } from '@nearcast/platform';
+import { REQUEST_LIFETIME_MS, reusedRequestId, Status } from '@nearcast/platform';
 import {
   CatalogResult,
+  type CollectionRecord,
+  type CollectionSettings,
   CoordinatorCommand,
   type CreateCollectionRequest,
   type Refusal,
   type UpdateCollectionRequest,
 } from '@nearcast/proto/internal';
 import { decodeKey, encodeKey } from '@nearcast/store';
-import { cellMapKey, type Editor, findCollection } from './cluster-state';
+import { type Editor, findCollection } from './cluster-state';
 import { changedSettings, flawOfDrops, flawOfSettings } from './settings-rules';
 
 export const MAX_COLLECTIONS = 20_000;
+export const TOO_MANY_COLLECTIONS: Refusal = {
+  code: Status.RESOURCE_EXHAUSTED,
+  message: `the cluster would pass its limit of ${MAX_COLLECTIONS} collections`,
+};
 /** Each change removes more old results than it adds, so they cannot pile up. */
 const EXPIRIES_A_CHANGE = 16;
 
@@ -75,11 +81,16 @@ function create(editor: Editor, { name, settings }: CreateCollectionRequest): Ve
       refusal: { code: Status.ALREADY_EXISTS, message: `collection ${JSON.stringify(name)} already exists` },
     };
   }
-  if (editor.state.collections.size >= MAX_COLLECTIONS) {
-    const message = `the cluster has reached its limit of ${MAX_COLLECTIONS} collections`;
-    return { refusal: { code: Status.RESOURCE_EXHAUSTED, message } };
-  }
-  const { revision } = editor;
+  if (editor.state.collections.size >= MAX_COLLECTIONS) return { refusal: TOO_MANY_COLLECTIONS };
+  return { collection: editor.putCollection(newCollection(editor, name, settings)).spec };
+}
+
+/** Its id is the entry's revision, so one entry can make only one. */
+export function newCollection(
+  { revision }: Editor,
+  name: string,
+  settings: CollectionSettings,
+): CollectionRecord {
   const spec = {
     id: revision,
     name,
@@ -90,7 +101,7 @@ function create(editor: Editor, { name, settings }: CreateCollectionRequest): Ve
     writeEpochs: [0],
     moving: false,
   };
-  return { collection: editor.putCollection({ spec, trainedPoints: 0, trainedChanges: 0 }).spec };
+  return { spec, trainedPoints: 0, trainedChanges: 0 };
 }
 
 function update(editor: Editor, request: UpdateCollectionRequest): Verdict {
@@ -104,9 +115,8 @@ function update(editor: Editor, request: UpdateCollectionRequest): Verdict {
 }
 
 function drop(editor: Editor, name: string): Verdict {
-  const spec = findCollection(editor.state, name)?.spec;
-  if (spec === undefined) return { refusal: noSuchCollection(name) };
-  for (const epoch of epochsOf(spec)) editor.transaction.delete(cellMapKey(editor.rows, spec.id, epoch));
-  editor.deleteCollection(spec.id);
+  const record = findCollection(editor.state, name);
+  if (record === undefined) return { refusal: noSuchCollection(name) };
+  editor.changeCollections([], [record]);
   return {};
 }

@@ -1,10 +1,11 @@
-import type { Keyspace, ReplicaState, Transaction } from '@nearcast/platform';
+import { epochsOf, type Keyspace, type ReplicaState, type Transaction } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
 import {
   CatalogHead,
   type CatalogUpdate,
   CollectionRecord,
   PurgeRecord,
+  RestoreRecord,
   Topology,
 } from '@nearcast/proto/internal';
 
@@ -16,6 +17,8 @@ export interface ClusterState {
   readonly catalogRevision: number;
   readonly collections: ReadonlyMap<number, CollectionRecord>;
   readonly purge: PurgeRecord;
+  /** By id, and in its order. */
+  readonly restores: ReadonlyMap<number, RestoreRecord>;
 }
 
 export async function loadClusterState(
@@ -30,11 +33,14 @@ export async function loadClusterState(
     catalogRevision: CatalogHead.decode(head ?? NO_BYTES).revision,
     collections: await rows.within('collection').loadAll(store, CollectionRecord),
     purge: PurgeRecord.decode(purge ?? NO_BYTES),
+    restores: await rows.within('restore').loadAll(store, RestoreRecord),
   };
 }
 
 export function findCollection(state: ClusterState, name: string): CollectionRecord | undefined {
-  for (const record of state.collections.values()) if (record.spec.name === name) return record;
+  for (const record of state.collections.values()) {
+    if (record.spec.name === name && !record.spec.hidden) return record;
+  }
   return undefined;
 }
 
@@ -74,24 +80,25 @@ export class Editor {
   }
 
   putCollection(changed: CollectionRecord): CollectionRecord {
-    const record = {
-      ...changed,
-      spec: { ...changed.spec, revision: this.revision, moving: changed.step !== undefined },
-    };
-    this.transaction.put(this.rows.key('collection', record.spec.id), CollectionRecord.encode(record));
-    this.setCollections(new Map(this.state.collections).set(record.spec.id, record));
-    return record;
+    this.changeCollections([changed], []);
+    return this.state.collections.get(changed.spec.id)!;
   }
 
-  deleteCollection(id: number): void {
-    this.transaction.delete(this.rows.key('collection', id));
+  /** A dropped collection's cell maps go with it. */
+  changeCollections(changed: readonly CollectionRecord[], dropped: readonly CollectionRecord[]): void {
+    const { transaction, rows, revision } = this;
     const collections = new Map(this.state.collections);
-    collections.delete(id);
-    this.setCollections(collections);
-  }
-
-  private setCollections(collections: ClusterState['collections']): void {
-    this.transaction.put(this.rows.key('head'), CatalogHead.encode({ revision: this.revision }));
-    this.state = { ...this.state, collections, catalogRevision: this.revision };
+    for (const { spec, ...rest } of changed) {
+      const record = { ...rest, spec: { ...spec, revision, moving: rest.step !== undefined } };
+      transaction.put(rows.key('collection', spec.id), CollectionRecord.encode(record));
+      collections.set(spec.id, record);
+    }
+    for (const { spec } of dropped) {
+      for (const epoch of epochsOf(spec)) transaction.delete(cellMapKey(rows, spec.id, epoch));
+      transaction.delete(rows.key('collection', spec.id));
+      collections.delete(spec.id);
+    }
+    transaction.put(rows.key('head'), CatalogHead.encode({ revision }));
+    this.state = { ...this.state, collections, catalogRevision: revision };
   }
 }

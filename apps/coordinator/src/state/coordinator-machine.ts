@@ -1,6 +1,7 @@
 import { Changes, type ReplicaState, Status, StatusError } from '@nearcast/platform';
 import { CellMapRecord, CoordinatorCommand } from '@nearcast/proto/internal';
 import type { Command, StateMachine } from '@nearcast/raft';
+import { changeRestore } from '../restores/restore-rules';
 import { changeCatalog, type Verdict } from './catalog-rules';
 import { cellMapKey, type ClusterState, Editor, loadClusterState } from './cluster-state';
 import { advanceMove, beginMove } from './move-rules';
@@ -65,6 +66,8 @@ async function applyCommand(editor: Editor, { timeMs, kind }: CoordinatorCommand
     case 'updateCollection':
     case 'deleteCollection':
       return changeCatalog(editor, kind, timeMs);
+    case 'restore':
+      return changeRestore(editor, kind.value, timeMs);
     case 'beginMove':
       beginMove(editor, kind.value);
       break;

@@ -49,7 +49,8 @@ export class Catalog {
     if (update === undefined || update.revision <= this.revision || update.baseRevision > this.revision)
       return this;
     const live = new Set(update.liveIds);
-    const specs = [...this.collections.values(), ...update.changed].filter((spec) => live.has(spec.id));
+    const visible = update.changed.filter((spec) => !spec.hidden);
+    const specs = [...this.collections.values(), ...visible].filter((spec) => live.has(spec.id));
     return new Catalog(this.topology, update.revision, new Map(specs.map((spec) => [spec.name, spec])));
   }
 }

@@ -87,6 +87,8 @@ export class Replica {
   spec(target: Target, epoch?: number): CollectionSpec {
     const { specs, head } = this.machine.view;
     const spec = specs.get(target.collection);
+    // Until this shard hears that a restored collection has its name, other routers may still use the old one here.
+    if (spec?.hidden && spec.revision < target.revision) throw behindCatalog();
     const isAnyEpoch = epoch === undefined || target.tenant !== SPREAD;
     if (spec !== undefined && (isAnyEpoch || spec.readEpochs.includes(epoch))) return spec;
     if (head.catalogRevision < target.revision) throw behindCatalog();

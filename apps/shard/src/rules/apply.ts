@@ -6,6 +6,7 @@ import { applyDeliver } from './deliver';
 import { applyPlace } from './placements';
 import { Prefetch } from './prefetch';
 import { applyReclaim } from './reclaim';
+import { applyRestore } from './restore';
 import { applyTidy } from './tidy';
 import { applyWrite } from './write';
 
@@ -43,6 +44,8 @@ async function applyEntry(
       return applyTidy(batch, kind.value);
     case 'reclaim':
       return applyReclaim(batch, kind.value);
+    case 'restore':
+      return applyRestore(batch, kind.value);
     case 'mark':
       batch.mark(kind.value);
       return DONE;

@@ -3,7 +3,11 @@ import type { DeliverRequest, Point, StoredPoint } from '@nearcast/proto/interna
 import { crc32 } from '@node-rs/crc32';
 import { runsOf } from '../outbox/runs';
 import { AGAIN, type Batch, DONE, type Outcome, sequenceOf, withMark } from './batch';
+import type { Prior } from './part-writer';
 import { GuestWriter } from './spread-writer';
+
+/** Two deliveries of one point differ in their expiries by as much as in their delays. */
+const REPEAT_SLACK_MS = 30_000;
 
 /** Applies the rows from another shard's outbox that come after the last one applied. */
 export async function applyDeliver(batch: Batch, { source, rows }: DeliverRequest): Promise<Outcome> {
@@ -23,13 +27,22 @@ export async function applyDeliver(batch: Batch, { source, rows }: DeliverReques
     await batch.pace.forEach(points, (point, i) => {
       const { id, version, vector } = point;
       const before = priors[i];
-      if (version === (before?.version ?? 0)) return;
-      writer.write({ id, before, after: version === 0 ? undefined : copyOf(point, head.timeMs), vector });
+      const after = version === 0 ? undefined : copyOf(point, head.timeMs);
+      const isRepeat = before && after ? isSameCopy(writer, id, before, after) : before === after;
+      if (!isRepeat) writer.write({ id, before, after, vector });
     });
     writer.close();
   }
   head.received = withMark(head.received, { shard: source, sequence: fresh.at(-1)!.sequence });
   return DONE;
+}
+
+/** A version does not tell: a restore can bring the same one from another history. */
+function isSameCopy(writer: GuestWriter, id: string, before: Prior, after: StoredPoint): boolean {
+  const { expiresAtMs } = before;
+  if (before.version !== after.version || (expiresAtMs === 0) !== (after.expiresAtMs === 0)) return false;
+  if (Math.abs(expiresAtMs - after.expiresAtMs) > REPEAT_SLACK_MS) return false;
+  return writer.priorOf(id, { ...after, expiresAtMs }).digest === before.digest;
 }
 
 function copyOf({ version, payload, vector, remainingMs }: Point, timeMs: number): StoredPoint {

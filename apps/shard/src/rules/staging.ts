@@ -20,7 +20,12 @@ export class StagedWriter extends PartWriter {
   /** @param staged The `record` of the entry before; undefined takes a fresh part. */
   constructor(batch: Batch, spec: CollectionSpec, staged: TenantRecord | undefined) {
     const part = staged?.part ?? (batch.head.lastPart = Math.max(batch.head.lastPart, RECORDS) + 1);
-    super(batch, spec, { collection: spec.id, part, tenant: NAMELESS }, { ...(staged?.totals ?? emptyTotals()) });
+    super(
+      batch,
+      spec,
+      { collection: spec.id, part, tenant: NAMELESS },
+      { ...(staged?.totals ?? emptyTotals()) },
+    );
     this.quota = staged?.quota;
   }
 

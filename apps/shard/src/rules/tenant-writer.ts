@@ -3,7 +3,7 @@ import type { CollectionSpec, Quota, TenantRecord, WriteRefusal } from '@nearcas
 import { earliest, liveSize, type Size } from '../state/expiry';
 import { LARGE_POINTS, RECORDS } from '../state/layout';
 import { countTenant, emptyTotals } from '../state/tally';
-import { hasRow } from '../state/tenants';
+import { hasRow, type TenantName } from '../state/tenants';
 import type { Batch, PartitionChanges } from './batch';
 import { index, PartWriter, type Rewrite } from './part-writer';
 import { refusal } from './refusals';
@@ -62,35 +62,44 @@ export class TenantWriter extends PartWriter {
   }
 
   override close(): void {
-    const { batch, before, part, quota, tally, totals } = this;
-    const { layout, transaction } = batch;
+    const { batch, before, part, quota, totals } = this;
     const after: TenantRecord =
       totals.points > 0 ? { part: part.part, totals, quota } : { part: 0, totals: emptyTotals(), quota };
-    if (!hasRow(before) && !hasRow(after)) return;
-
-    if (before.part === 0 && after.part !== 0) {
-      batch.head.lastPart = after.part;
-      transaction.put(layout.owner(part), Buffer.from(part.tenant));
-    }
-    if (before.part !== 0 && after.part === 0) batch.dropPart(part);
-    const isLarge = after.totals.points >= LARGE_POINTS;
-    if (isLarge !== before.totals.points >= LARGE_POINTS) {
-      const key = layout.large(part.collection).key(part.part);
-      if (isLarge) transaction.put(key, NO_BYTES);
-      else transaction.delete(key);
-    }
-    if (hasRow(before)) countTenant(tally, part.tenant, before, -1);
-    if (hasRow(after)) countTenant(tally, part.tenant, after, 1);
-    batch.putTenant(part, after);
-    this.reschedule(before.totals.nextExpiryMs, after.totals.nextExpiryMs);
+    replaceTenant(batch, part, before, after);
   }
+}
 
-  private reschedule(fromMs: number, toMs: number): void {
-    if (fromMs === toMs) return;
-    const { batch, part, tally } = this;
-    const schedule = batch.layout.schedule(part.collection);
-    if (fromMs !== 0) batch.transaction.delete(schedule.key(fromMs, part.part));
-    if (toMs !== 0) batch.transaction.put(schedule.key(toMs, part.part), Buffer.from(part.tenant));
-    tally.tenantExpiryMs = tally.tenantRecords === 0 ? 0 : earliest(tally.tenantExpiryMs, toMs);
+/** Changes a whole tenant's row, and all that follows from it. A part that it gives up is left to the sweep. */
+export function replaceTenant(
+  batch: Batch,
+  name: TenantName,
+  before: TenantRecord,
+  after: TenantRecord,
+): void {
+  if (!hasRow(before) && !hasRow(after)) return;
+  const { head, layout, transaction } = batch;
+  const { collection, tenant } = name;
+  const tally = batch.tally(collection);
+  const isOtherPart = before.part !== after.part;
+
+  if (isOtherPart && before.part !== 0) batch.dropPart({ collection, part: before.part });
+  if (isOtherPart && after.part !== 0) {
+    head.lastPart = Math.max(head.lastPart, after.part);
+    transaction.put(layout.owner({ collection, part: after.part }), Buffer.from(tenant));
   }
+  const [wasLarge, isLarge] = [before, after].map(({ totals }) => totals.points >= LARGE_POINTS);
+  if (isOtherPart || wasLarge !== isLarge) {
+    if (wasLarge) transaction.delete(layout.large(collection).key(before.part));
+    if (isLarge) transaction.put(layout.large(collection).key(after.part), NO_BYTES);
+  }
+  if (hasRow(before)) countTenant(tally, tenant, before, -1);
+  if (hasRow(after)) countTenant(tally, tenant, after, 1);
+  batch.putTenant(name, after);
+
+  const [fromMs, toMs] = [before.totals.nextExpiryMs, after.totals.nextExpiryMs];
+  if (fromMs === toMs && (toMs === 0 || !isOtherPart)) return;
+  const schedule = layout.schedule(collection);
+  if (fromMs !== 0) transaction.delete(schedule.key(fromMs, before.part));
+  if (toMs !== 0) transaction.put(schedule.key(toMs, after.part), Buffer.from(tenant));
+  tally.tenantExpiryMs = tally.tenantRecords === 0 ? 0 : earliest(tally.tenantExpiryMs, toMs);
 }

@@ -45,6 +45,8 @@ export class Layout {
   readonly requests: Keyspace;
   /** The keys of `requests`, in order of age. */
   readonly requestAges: Keyspace;
+  /** What the last restore of a tenant has staged. */
+  readonly stage: Buffer;
 
   /** Not replicated, like the two below: it says what this replica's own checkpoints lack. */
   readonly journals: Keyspace;
@@ -63,6 +65,7 @@ export class Layout {
     this.outbox = rows.within('outbox');
     this.requests = rows.within('request');
     this.requestAges = rows.within('age');
+    this.stage = rows.key('stage');
     this.journals = local.within('journal');
     this.journaled = local.within('journaled');
     this.clockOffset = local.key('clock');

@@ -1,0 +1,151 @@
+import type {
+  BackupPoint,
+  BackupTenant,
+  CollectionSpec,
+  RestoreCursor,
+  TenantPiece,
+} from '@nearcast/proto/internal';
+import type { Term } from '../leader/term';
+import { allEnded, bareTarget, homeOf, homesOf, sendOrder } from './orders';
+import type { Restore } from './restore-rules';
+import { type ChosenPage, chosenTenant, type Selection } from './selection';
+
+/** Each is about 1 MiB. With the archive's buffers, this is all that a restore holds in memory. */
+const PAGES_IN_FLIGHT = 8;
+/** A new leader sends again what was loaded in this time. */
+const CURSOR_INTERVAL_MS = 1000;
+
+interface LoadedPage extends Pick<ChosenPage, 'nth' | 'next'> {
+  points: number;
+  expired: number;
+}
+
+/** One attempt to send a backup's points to their homes, from the logged cursor on. Sending one twice does no harm. */
+export class Loading {
+  /** Everything before it is committed by its shards. */
+  readonly cursor: RestoreCursor;
+  private readonly kind: 'fill' | 'stage';
+  private loggedAtMs = performance.now();
+
+  /** @param specs Where each of the selection's collections goes. */
+  constructor(
+    private readonly term: Term,
+    private readonly restore: Restore,
+    private readonly selection: Selection,
+    private readonly specs: readonly CollectionSpec[],
+  ) {
+    const { cursor, plan } = restore.job;
+    this.cursor = { ...cursor, points: [...cursor.points] };
+    this.kind = plan.host === 0 ? 'fill' : 'stage';
+  }
+
+  async run(): Promise<void> {
+    const { term, restore, selection } = this;
+    await this.prepareShards();
+    const inFlight: Promise<LoadedPage>[] = [];
+    try {
+      for await (const page of selection.pages(
+        { ...this.cursor },
+        restore.job.plan.lastPart,
+        term.lifetime,
+      )) {
+        const sent = this.send(page);
+        // Its failure is met when its turn comes.
+        sent.catch(() => undefined);
+        inFlight.push(sent);
+        if (inFlight.length === PAGES_IN_FLIGHT) await this.pass(await inFlight.shift()!);
+      }
+      while (inFlight.length > 0) await this.pass(await inFlight.shift()!);
+    } finally {
+      await Promise.allSettled(inFlight);
+    }
+    await this.logCursor();
+  }
+
+  /** Versions are reserved even where no point goes, for the sake of those that were deleted before the backup. */
+  private async prepareShards(): Promise<void> {
+    const { term, restore, selection, specs, kind } = this;
+    if (specs.length === 0) return;
+    const homes = homesOf(term, specs[0]!, kind === 'stage' ? chosenTenant(restore.job.request)! : '');
+    const value = selection.backup.contents.lastVersion;
+    await allEnded(
+      homes.map(async (shard) => {
+        await sendOrder(term, restore.id, bareTarget(term, shard), () => ({
+          case: 'reserveVersions',
+          value,
+        }));
+        if (kind === 'fill') return;
+        await sendOrder(term, restore.id, term.target(specs[0]!, shard), () => ({
+          case: kind,
+          value: { pieces: [] },
+        }));
+      }),
+    );
+  }
+
+  private async send({ nth, tenants, next }: ChosenPage): Promise<LoadedPage> {
+    const { term, restore, kind } = this;
+    const spec = this.specs[nth]!;
+    const loaded = { nth, next, points: 0, expired: 0 };
+    const sends = [...this.byHome(spec, tenants)].map(async ([shard, share]) => {
+      let pieces: TenantPiece[] = [];
+      await sendOrder(term, restore.id, term.target(spec, shard), () => {
+        const nowMs = Date.now();
+        pieces = share.map((tenant) => toPiece(tenant, nowMs));
+        return { case: kind, value: { pieces } };
+      });
+      loaded.points += pointsIn(pieces);
+      loaded.expired += pointsIn(share) - pointsIn(pieces);
+    });
+    await allEnded(sends);
+    return loaded;
+  }
+
+  private byHome(spec: CollectionSpec, tenants: readonly BackupTenant[]): Map<number, BackupTenant[]> {
+    const shares = new Map<number, BackupTenant[]>();
+    const spread = new Map<number, BackupPoint[]>();
+    for (const tenant of tenants) {
+      if (tenant.name !== '') append(shares, homeOf(this.term, spec, tenant.name), tenant);
+      else for (const point of tenant.points) append(spread, homeOf(this.term, spec, point.id), point);
+    }
+    for (const [shard, points] of spread) append(shares, shard, { name: '', points, more: false });
+    return shares;
+  }
+
+  private async pass({ nth, next, points, expired }: LoadedPage): Promise<void> {
+    const { cursor } = this;
+    Object.assign(cursor, next);
+    cursor.points[nth]! += points;
+    cursor.expired += expired;
+    if (performance.now() - this.loggedAtMs >= CURSOR_INTERVAL_MS) await this.logCursor();
+  }
+
+  private async logCursor(): Promise<void> {
+    const change = { case: 'loaded', value: this.cursor } as const;
+    await this.term.propose({ case: 'restore', value: { id: this.restore.id, step: 'loading', change } });
+    this.loggedAtMs = performance.now();
+  }
+}
+
+/** Backups have wall-clock times, and each shard a time of its own. */
+function toPiece({ name, quota, points }: BackupTenant, nowMs: number): TenantPiece {
+  const living = points.filter(({ expiresAtMs }) => expiresAtMs === 0 || expiresAtMs > nowMs);
+  return {
+    tenant: name,
+    quota,
+    points: living.map(({ expiresAtMs, ...point }) => ({
+      ...point,
+      remainingMs: expiresAtMs === 0 ? 0 : expiresAtMs - nowMs,
+    })),
+  };
+}
+
+function pointsIn(pieces: readonly { points: readonly unknown[] }[]): number {
+  return pieces.reduce((sum, { points }) => sum + points.length, 0);
+}
+
+function append<Item>(lists: Map<number, Item[]>, shard: number, item: Item): void {
+  const list = lists.get(shard);
+  if (list === undefined) lists.set(shard, [item]);
+  else list.push(item);
+}
