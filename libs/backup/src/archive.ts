@@ -6,8 +6,8 @@ import { Keyring } from './format/encryption';
 import { checkBackupName, isBackupName } from './format/names';
 import { inGroups } from './in-groups';
 import { type BackupListing, listingOf } from './listing';
-import { FolderPlace } from './places/folder-place';
 import { type Location, parseLocation } from './places/location';
+import { openPlace } from './places/open-place';
 import type { Place, S3Options } from './places/place';
 
 export interface ArchiveOptions extends S3Options {
@@ -92,11 +92,8 @@ export class Archive {
   }
 
   private connect(): Promise<Place> {
-    return (this.place ??= attempt({ location: this.location }, 'read', async () => {
-      if (this.parsed.kind === 'folder') return new FolderPlace(this.parsed.text);
-      // The AWS SDK is slow to load, and most processes never need it.
-      const { S3Place } = await import('./places/s3-place');
-      return new S3Place(this.parsed, this.s3);
-    }));
+    return (this.place ??= attempt({ location: this.location }, 'read', () =>
+      openPlace(this.parsed, this.s3),
+    ));
   }
 }

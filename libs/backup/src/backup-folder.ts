@@ -57,13 +57,13 @@ export class BackupFolder {
     return attempt(this.site(MANIFEST), 'write', () => this.place.create(this.name, MANIFEST, bytes));
   }
 
-  /** Removes the chosen files, whole or half-written, and the folder if that empties it. */
+  /** Removes the chosen files, starting with the half-written ones, which no listing would show. */
   async remove(isChosen: (file: string) => boolean): Promise<void> {
-    const chosen = (await this.list()).filter(({ name }) => isChosen(name));
-    await inGroups(chosen, ({ name }) => this.removeFile(name));
     await attempt(this.site(), 'delete', () =>
       this.place.sweep(this.name, (file) => isOurs(file) && isChosen(file)),
     );
+    const chosen = (await this.list()).filter(({ name }) => isChosen(name));
+    await inGroups(chosen, ({ name }) => this.removeFile(name));
   }
 
   async delete(): Promise<boolean> {

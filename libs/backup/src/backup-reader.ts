@@ -86,7 +86,11 @@ export class BackupReader {
     return decodeFile(this.blocks(stored, file.bytes, transfer), file, this.key, this.folder.site(stored));
   }
 
-  private async *blocks(stored: string, bytes: number, { signal, onBytes }: Transfer): AsyncGenerator<Buffer> {
+  private async *blocks(
+    stored: string,
+    bytes: number,
+    { signal, onBytes }: Transfer,
+  ): AsyncGenerator<Buffer> {
     for (let offset = 0; offset < bytes; offset += BLOCK_BYTES) {
       const wanted = Math.min(BLOCK_BYTES, bytes - offset);
       const block = await this.folder.read(stored, offset, wanted, signal);

@@ -67,9 +67,21 @@ export class BackupWriter {
       throw this.invalid(`its summary has ${summary.length} bytes, and the limit is ${MAX_SUMMARY_BYTES}`);
     }
     this.isOpen = false;
-    const files = [...this.files.values()].sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }));
+    const files = [...this.files.values()].sort((a, b) =>
+      a.name.localeCompare(b.name, 'en', { numeric: true }),
+    );
     const manifest = encodeManifest({ id: this.id, createdAtMs, files }, summary, this.key);
-    await this.checkStillStored(files);
+    const kept = new Set(files.map(({ name }) => storedName(this.id, name)));
+    const stored = new Set((await this.folder.list()).map(({ name }) => name));
+    if (stored.has(MANIFEST)) throw taken(this.folder);
+    const lost = [...kept, markerName(this.id)].find((name) => !stored.has(name));
+    if (lost !== undefined) {
+      throw errorAt(
+        this.folder.site(lost),
+        'unfinished',
+        'it was deleted while the backup was being written',
+      );
+    }
     this.aborter.signal.throwIfAborted();
 
     this.mayBeCommitted = true;
@@ -78,9 +90,12 @@ export class BackupWriter {
       this.mayBeCommitted = false;
       throw taken(this.folder);
     }
-    const kept = new Set([MANIFEST, ...files.map(({ name }) => storedName(this.id, name))]);
+    // Only attempts seen before the commit: after a long pause here, the name may belong to another backup.
+    const attempts = new Set([...stored].map(attemptOf));
     // The backup is whole by now. What cannot be removed goes when it is deleted.
-    await this.folder.remove((file) => !kept.has(file)).catch(() => undefined);
+    await this.folder
+      .remove((file) => !kept.has(file) && attempts.has(attemptOf(file)))
+      .catch(() => undefined);
   }
 
   /**
@@ -93,15 +108,6 @@ export class BackupWriter {
     this.aborter.abort(errorAt(this.folder.site(), 'unfinished', 'it was given up'));
     await Promise.allSettled(this.writing.values());
     await this.folder.remove((file) => attemptOf(file) === this.id).catch(() => undefined);
-  }
-
-  private async checkStillStored(files: BackupFile[]): Promise<void> {
-    const stored = new Set((await this.folder.list()).map(({ name }) => name));
-    const needed = [...files.map(({ name }) => storedName(this.id, name)), markerName(this.id)];
-    const lost = needed.find((name) => !stored.has(name));
-    if (lost === undefined) return;
-    if (stored.has(MANIFEST)) throw taken(this.folder);
-    throw errorAt(this.folder.site(lost), 'unfinished', 'it was deleted while the backup was being written');
   }
 
   private checkOpen(): void {

@@ -34,7 +34,11 @@ export async function listingOf(
   try {
     stored = await folder.list();
     if (stored.length === 0) return undefined;
-    const { name, createdAtMs, bytes, id, encrypted, summary } = await BackupReader.open(folder, stored, keyring);
+    const { name, createdAtMs, bytes, id, encrypted, summary } = await BackupReader.open(
+      folder,
+      stored,
+      keyring,
+    );
     return { name, createdAtMs, bytes, state: 'complete', id, encrypted, summary };
   } catch (error) {
     if (!(error instanceof BackupError)) throw error;

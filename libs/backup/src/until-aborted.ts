@@ -1,5 +1,8 @@
 /** Passes items on, and fails as soon as the signal does, even while the source is stuck. */
-export async function* untilAborted<T>(source: AsyncGenerator<T, void>, signal: AbortSignal): AsyncGenerator<T> {
+export async function* untilAborted<T>(
+  source: AsyncGenerator<T, void>,
+  signal: AbortSignal,
+): AsyncGenerator<T> {
   let interrupt: ((reason: unknown) => void) | undefined;
   const onAbort = (): void => interrupt?.(signal.reason);
   signal.addEventListener('abort', onAbort);

@@ -11,7 +11,7 @@ export class ByteQueue {
   /** `bytes` is at most `length`. */
   take(bytes: number): Buffer {
     const taken: Buffer[] = [];
-    for (let missing = bytes; missing > 0; ) {
+    for (let missing = bytes; missing > 0;) {
       const piece = this.pieces[0]!;
       taken.push(piece.subarray(0, missing));
       if (piece.length > missing) this.pieces[0] = piece.subarray(missing);

@@ -58,7 +58,9 @@ export class BackupKey {
   }
 
   private derive(purpose: string, bytes: number): Buffer {
-    return Buffer.from(hkdfSync('sha256', this.stretched, this.backupId, `nearcast-backup ${purpose}`, bytes));
+    return Buffer.from(
+      hkdfSync('sha256', this.stretched, this.backupId, `nearcast-backup ${purpose}`, bytes),
+    );
   }
 }
 

@@ -40,7 +40,8 @@ export async function* decodeFile(
     yield records;
   }
   if (recordBytes !== undefined || pending.length > 0) throw damageAt(site, 'it ends within a record');
-  if (count !== file.records) throw damageAt(site, `it has ${count} records, but ${file.records} were written`);
+  if (count !== file.records)
+    throw damageAt(site, `it has ${count} records, but ${file.records} were written`);
 }
 
 async function* decodeFrames(
@@ -56,7 +57,10 @@ async function* decodeFrames(
     while (pending.length < bytes) {
       const next = await blocks.next();
       if (next.done) {
-        throw damageAt(site, `it ends after ${offset + pending.length} bytes, but ${file.bytes} were written`);
+        throw damageAt(
+          site,
+          `it ends after ${offset + pending.length} bytes, but ${file.bytes} were written`,
+        );
       }
       pending.push(next.value);
     }

@@ -28,7 +28,9 @@ export class FileEncoder {
     for await (const plain of this.cut(records)) {
       const compressed = await compress(plain);
       const body = cipher ? cipher.seal(index, compressed) : compressed;
-      yield this.counted(Buffer.concat([word(body.length), body, word(frameChecksum(header, index++, body))]));
+      yield this.counted(
+        Buffer.concat([word(body.length), body, word(frameChecksum(header, index++, body))]),
+      );
     }
   }
 

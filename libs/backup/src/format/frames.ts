@@ -43,5 +43,8 @@ export function compress(plain: Buffer): Promise<Buffer> {
 }
 
 export function decompress(compressed: Buffer): Promise<Buffer> {
-  return promisify(brotliDecompress)(compressed, { chunkSize: FRAME_BYTES + 1, maxOutputLength: FRAME_BYTES });
+  return promisify(brotliDecompress)(compressed, {
+    chunkSize: FRAME_BYTES + 1,
+    maxOutputLength: FRAME_BYTES,
+  });
 }

@@ -86,7 +86,11 @@ export async function unlockManifest(
   if (manifest.encryption === null) return { key: undefined, summary: stored };
   const backup = { ...site, file: undefined };
   if (keyring === undefined) {
-    throw errorAt(backup, 'missing-key', 'it is encrypted; set --backup-key to the key that it was made with');
+    throw errorAt(
+      backup,
+      'missing-key',
+      'it is encrypted; set --backup-key to the key that it was made with',
+    );
   }
   const key = await keyring.keyOf(manifest.id, manifest.encryption.salt);
   if (key.check !== manifest.encryption.check) {

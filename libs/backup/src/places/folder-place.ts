@@ -57,6 +57,8 @@ export class FolderPlace implements Place {
   async remove(folder: string, file: string): Promise<void> {
     await rm(join(this.root, folder, file), { force: true });
     await unless(ABSENT, syncFolder(join(this.root, folder)));
+    // It succeeds only once the folder is empty.
+    await rmdir(join(this.root, folder)).catch(() => undefined);
   }
 
   async sweep(folder: string, isChosen: (file: string) => boolean): Promise<void> {
@@ -64,7 +66,6 @@ export class FolderPlace implements Place {
       const file = PARTIAL.exec(name)?.[1];
       if (file !== undefined && isChosen(file)) await this.remove(folder, name);
     }
-    await unless([...ABSENT, 'ENOTEMPTY', 'EEXIST', 'EBUSY'], rmdir(join(this.root, folder)));
   }
 
   close(): void {

@@ -37,7 +37,7 @@ export interface Place {
   create(folder: string, file: string, bytes: Uint8Array): Promise<boolean>;
   /** A file that is not there is no error. */
   remove(folder: string, file: string): Promise<void>;
-  /** Discards unfinished writes of the chosen files, and the folder if nothing else is in it. */
+  /** Discards unfinished writes of the chosen files. */
   sweep(folder: string, isChosen: (file: string) => boolean): Promise<void>;
   close(): void;
 }

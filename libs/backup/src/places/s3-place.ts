@@ -38,7 +38,6 @@ export class S3Place implements Place {
   constructor(
     private readonly at: Bucket,
     { s3Endpoint, s3Credentials, s3SilenceMs = SILENCE_MS }: S3Options,
-    private readonly pageSize = 1000,
   ) {
     this.silenceMs = s3SilenceMs;
     this.client = new S3Client({
@@ -179,11 +178,10 @@ export class S3Place implements Place {
   }
 
   private async pages(Prefix: string): Promise<ListObjectsV2CommandOutput[]> {
-    const { client, pageSize } = this;
     const request = { Bucket: this.at.bucket, Prefix, Delimiter: '/' };
     const pages: ListObjectsV2CommandOutput[] = [];
     try {
-      for await (const page of paginateListObjectsV2({ client, pageSize }, request)) pages.push(page);
+      for await (const page of paginateListObjectsV2({ client: this.client }, request)) pages.push(page);
       return pages;
     } catch (error) {
       throw worded(error);
@@ -191,7 +189,10 @@ export class S3Place implements Place {
   }
 
   private async collect(body: Readable, limitBytes: number): Promise<Buffer> {
-    const silence = setTimeout(() => body.destroy(new Error(`no data for ${this.silenceMs} ms`)), this.silenceMs);
+    const silence = setTimeout(
+      () => body.destroy(new Error(`no data for ${this.silenceMs} ms`)),
+      this.silenceMs,
+    );
     const received = new ByteQueue();
     try {
       for await (const piece of body) {

@@ -1,0 +1,2 @@
+export { describeArchiveContract } from './contract';
+export { collect, digests, failureOf, noise, store } from './samples';
