@@ -1,5 +1,5 @@
 /** The one definition of the servers' settings. Flags, variables, YAML keys and help all derive from it. */
-import { z } from 'zod';
+import * as z from 'zod';
 import {
   addresses,
   DURATION,
@@ -95,7 +95,10 @@ export const SETTINGS = {
     placeholder: 'url',
     description: "The S3-compatible service of --backups; by default, Amazon's",
   },
-  backupEvery: { ...DURATION, description: 'The time between scheduled backups; without it none is scheduled' },
+  backupEvery: {
+    ...DURATION,
+    description: 'The time between scheduled backups; without it none is scheduled',
+  },
   backupKeep: { ...integer(1, 10_000), description: 'Scheduled backups that are kept' },
   memoryBudget: {
     ...SIZE,

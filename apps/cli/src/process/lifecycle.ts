@@ -1,6 +1,5 @@
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { setFlagsFromString } from 'node:v8';
 import { createLogger, type Logger } from '@nearcast/platform';
 import { lowerBackgroundThreads } from '@nearcast/turns';
 import type { Values } from '../config/settings';
@@ -35,8 +34,6 @@ export async function runUntilStopped(
 ): Promise<void> {
   lowerBackgroundThreads();
   dieWithSupervisor();
-  // On a large machine V8 lets the heap grow to four times what is live, which no memory budget could allow for.
-  setFlagsFromString('--heap-growing-percent=100');
   const stop = stopSignal();
   const logger = createLogger({ level: logLevel, format: logFormat, name });
   process.on('uncaughtException', (err) => {
