@@ -15,6 +15,7 @@ import {
   type DescService,
   fromBinary,
   getOption,
+  toBinary,
 } from '@bufbuild/protobuf';
 import { nestedTypes } from '@bufbuild/protobuf/reflect';
 import { FileDescriptorSetSchema } from '@bufbuild/protobuf/wkt';
@@ -33,6 +34,18 @@ function descriptorSet(...flags: string[]): Buffer {
     maxBuffer: 64 << 20,
     stdio: ['ignore', 'pipe', 'inherit'],
   });
+}
+
+/** Source positions, and the comments of Google's files, are most of a set, which a router decodes as it starts. */
+function withOurCommentsOnly(bytes: Buffer): Buffer {
+  const set = fromBinary(FileDescriptorSetSchema, bytes);
+  for (const { name, sourceCodeInfo } of set.file) {
+    if (sourceCodeInfo === undefined) continue;
+    sourceCodeInfo.location = sourceCodeInfo.location.filter(
+      (place) => name.startsWith('nearcast/') && (place.leadingComments || place.trailingComments),
+    );
+  }
+  return Buffer.from(toBinary(FileDescriptorSetSchema, set));
 }
 
 /** The zero value means "not given", and is `undefined`. */
@@ -85,7 +98,9 @@ const isRequired = (field: DescField): boolean => getOption(field, required) ===
 const ours = [...registry.files].filter((file) => file.name.startsWith('nearcast/'));
 const internal = ours.filter((file) => file.name.startsWith(INTERNAL));
 const published = ours.filter((file) => !internal.includes(file));
-const descriptors = descriptorSet('--exclude-path', join('proto', INTERNAL)).toString('base64');
+const descriptors = withOurCommentsOnly(descriptorSet('--exclude-path', join('proto', INTERNAL))).toString(
+  'base64',
+);
 
 mkdirSync(OUTPUT, { recursive: true });
 emit('internal.ts', moduleCode(internal, isRequired));

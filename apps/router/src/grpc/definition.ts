@@ -1,16 +1,11 @@
 import type { DescMessage, DescMethod } from '@bufbuild/protobuf';
-import {
-  loadFileDescriptorSetFromBuffer,
-  type PackageDefinition,
-  type ServiceDefinition,
-} from '@grpc/proto-loader';
+import type { MethodDefinition as GrpcMethod, ServiceDefinition } from '@grpc/grpc-js';
 import { messageOf } from '@nearcast/platform';
 import {
   ClusterService,
   CollectionService,
   type MethodDefinition,
   PointService,
-  publicDescriptorSet,
   type ServiceDefinition as GeneratedService,
   TenantService,
 } from '@nearcast/proto';
@@ -40,19 +35,27 @@ export function codecsOf(method: DescMethod): MethodDefinition {
   return codecs;
 }
 
-/** The services as proto-loader defines them, but requests arrive as `Received` and answers leave as bytes. */
-export function packageDefinition(): PackageDefinition {
-  const loaded = loadFileDescriptorSetFromBuffer(publicDescriptorSet());
-  const definition: PackageDefinition = {};
-  for (const service of services) {
-    const methods = loaded[service.typeName] as ServiceDefinition;
-    for (const method of service.methods) {
-      methods[method.name]!.requestDeserialize = receiver(method);
-      methods[method.name]!.responseSerialize = (encoded) => encoded as Buffer;
-    }
-    definition[service.typeName] = methods;
-  }
-  return definition;
+/** The services as grpc-js takes them. Requests arrive as `Received` and answers leave as bytes. */
+export function packageDefinition(): Record<string, ServiceDefinition> {
+  return Object.fromEntries(
+    services.map(({ typeName, methods }) => [
+      typeName,
+      Object.fromEntries(methods.map((method) => [method.name, definitionOf(method)])),
+    ]),
+  );
+}
+
+function definitionOf(method: DescMethod): GrpcMethod<unknown, unknown> {
+  const { request, response, requestStream, responseStream } = codecsOf(method);
+  return {
+    path: `/${method.parent.typeName}/${method.name}`,
+    requestStream,
+    responseStream,
+    requestSerialize: (message) => request.encode(message),
+    requestDeserialize: receiver(method),
+    responseSerialize: (encoded) => encoded as Buffer,
+    responseDeserialize: (bytes) => response.decode(bytes),
+  };
 }
 
 function receiver(method: DescMethod): (bytes: Buffer) => Received {
