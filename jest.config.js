@@ -1,7 +1,9 @@
 const { paths } = require('./tsconfig.base.json').compilerOptions;
 
 const shared = {
-  testEnvironment: 'node',
+  testEnvironment: '<rootDir>/tests/runner/sandbox.ts',
+  // The one global that hot loops read and that the sandbox cannot pin.
+  sandboxInjectedGlobals: ['Infinity'],
   transform: {
     '\\.ts$': [
       '@swc/jest',
@@ -23,6 +25,7 @@ const shared = {
 /** @type {import('jest').Config} */
 module.exports = {
   testTimeout: 120_000,
+  testSequencer: '<rootDir>/tests/runner/slowest-first.js',
   // A system test runs several processes of its own, and spends part of its time waiting for them.
   maxWorkers: Math.max(2, require('node:os').availableParallelism() >> 1),
   projects: [

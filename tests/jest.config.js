@@ -1,5 +1,5 @@
 // The suites that are too slow for `npm test`, or need more than Node and a compiler.
-const { projects } = require('../jest.config.js');
+const { projects, testSequencer } = require('../jest.config.js');
 
 const system = projects.find((project) => project.displayName === 'system');
 
@@ -7,6 +7,7 @@ const system = projects.find((project) => project.displayName === 'system');
 module.exports = {
   rootDir: '..',
   testTimeout: 120_000,
+  testSequencer,
   maxWorkers: 2,
   projects: ['chaos', 'grpcurl', 'long', 'operations', 'package', 'replication'].map((name) => ({
     ...system,

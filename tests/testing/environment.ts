@@ -1,4 +1,4 @@
-import { TestEnvironment } from 'jest-environment-node';
+import Sandbox from '../runner/sandbox';
 import type { Resource, ResourceHolder } from './resources';
 
 interface TestEvent {
@@ -8,7 +8,7 @@ interface TestEvent {
 }
 
 /** Jest's Node environment, which also prints the servers' logs after a failure and leaves nothing behind. */
-export default class SystemEnvironment extends TestEnvironment {
+export default class SystemEnvironment extends Sandbox {
   private readonly resources: Resource[] = [];
   private runningTests = 0;
   private heldBeforeTests = 0;
