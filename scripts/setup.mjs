@@ -55,4 +55,5 @@ if (!isInstalled()) {
   run('npm', [...command, '--include=dev', '--no-audit', '--no-fund'], headerSettings());
 }
 const [target] = process.argv.slice(2);
-if (target) runTarget(target);
+// For steps that run side by side: Nx would replace the generated code and dist/ under each other's feet.
+if (target && !process.env.NEARCAST_SKIP_BUILD) runTarget(target);
