@@ -12,6 +12,7 @@ import { clusterSuite } from './suites/cluster';
 import { engineSuite } from './suites/engine';
 import { failoverSuite } from './suites/failover';
 import { filtersSuite } from './suites/filters';
+import { plannerSuite } from './suites/planner';
 import { recallSuite } from './suites/recall';
 import { serveSuite } from './suites/serve';
 import { storageSuite } from './suites/storage';
@@ -28,6 +29,7 @@ const SUITES: Record<SuiteName, (run: Run) => Promise<Report>> = {
   storage: storageSuite,
   tenants: tenantsSuite,
   text: textSuite,
+  planner: plannerSuite,
 };
 
 /** Before the run, so that minutes of figures are not lost to a typing error. */

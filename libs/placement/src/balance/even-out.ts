@@ -16,6 +16,9 @@ export interface Margin {
 const STARTING: Margin = { tolerance: START_TOLERANCE, ofShare: 0.06, ofMoved: 0.5 };
 const CONTINUING: Margin = { tolerance: STOP_TOLERANCE, ofShare: 0.01, ofMoved: 0.25 };
 
+/** When this part of the holders is being evened the rest join them, so that none is left on the verge of starting. */
+const WIDESPREAD = 0.1;
+
 /** Nodes that hold replicas, or shards that hold slots. */
 export interface Holders<Holder> {
   all: readonly Holder[];
@@ -30,15 +33,17 @@ export interface Holders<Holder> {
 
 /**
  * Brings those that are beyond the start tolerance within the stop tolerance, or as near as they can come.
- * Others give and take, but nothing is moved for their sake. Returns those that were worked on.
+ * Others give and take, but while those are few nothing is moved for the others' sake. Returns those that were worked on.
  */
 export function evenOut<Holder>(holders: Holders<Holder>, alreadyEvening: Iterable<Holder>): Holder[] {
   const evening = new Set(alreadyEvening);
   const marginOf = (holder: Holder): Margin => (evening.has(holder) ? CONTINUING : STARTING);
   const isOff = (holder: Holder): boolean => holders.distance(holder) > marginOf(holder).tolerance;
 
-  for (let hasMoved = true; hasMoved; ) {
+  for (let hasMoved = true; hasMoved;) {
     hasMoved = false;
+    if (evening.size >= WIDESPREAD * holders.all.length)
+      for (const holder of holders.all) evening.add(holder);
     const worstFirst = holders.all.filter(isOff).sort((a, b) => holders.distance(b) - holders.distance(a));
     for (const holder of worstFirst) {
       if (!isOff(holder) || !holders.improve(holder, marginOf(holder))) continue;

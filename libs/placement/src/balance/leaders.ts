@@ -23,7 +23,11 @@ export function chooseLeaders({ hosts, open, groups }: ReplicaLayout, even: bool
   }
   for (const group of groups) {
     if (leaders.has(group)) continue;
-    const heir = least(group.members, (host) => [Number(!host.isOpen), Number(host.health !== 'up'), count(host)]);
+    const heir = least(group.members, (host) => [
+      Number(!host.isOpen),
+      Number(host.health !== 'up'),
+      count(host),
+    ]);
     if (heir !== undefined) appoint(group, heir);
   }
 
@@ -32,7 +36,7 @@ export function chooseLeaders({ hosts, open, groups }: ReplicaLayout, even: bool
     const reachedBy = new Map<Host, Group | undefined>([[start, undefined]]);
     for (const [host] of reachedBy) {
       if (count(host) <= count(start) - 2) {
-        for (let taker = host; taker !== start; ) {
+        for (let taker = host; taker !== start;) {
           const group = reachedBy.get(taker)!;
           const giver = leaders.get(group)!;
           appoint(group, taker);
@@ -49,7 +53,7 @@ export function chooseLeaders({ hosts, open, groups }: ReplicaLayout, even: bool
     }
     return false;
   };
-  for (let hasMoved = even; hasMoved; ) {
+  for (let hasMoved = even; hasMoved;) {
     const fewest = Math.min(...open.map(count));
     const busiestFirst = open.filter((host) => count(host) >= fewest + 2).sort((a, b) => count(b) - count(a));
     hasMoved = busiestFirst.some(passOn);

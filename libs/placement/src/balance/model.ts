@@ -6,7 +6,7 @@
 /** Moves of data start when a node or a shard is this far from its share. */
 export const START_TOLERANCE = 0.1;
 /** Once started they go on to this. The gap between the two keeps noise from starting them again. */
-export const STOP_TOLERANCE = 0.04;
+export const STOP_TOLERANCE = 0.05;
 
 export interface Plan<Step> {
   /** The most urgent first. Steps that concern one shard must be taken in this order. */
@@ -35,7 +35,7 @@ export interface PlacedShard {
   id: number;
   /** Node ids, the preferred leader first. A new shard has none, and a busy one those that it is heading for. */
   replicas: readonly string[];
-  /** The size of one replica. */
+  /** The size of one replica. Of a shard that is new or being filled, the size that it is heading for. */
   bytes: number;
   /** Its members are changing, or it is about to go, so it gets no step. */
   busy?: boolean;

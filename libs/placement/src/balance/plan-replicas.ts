@@ -25,7 +25,8 @@ export function planReplicas(input: ReplicaInput): EveningPlan<ReplicaStep, stri
   const isCalm = layout.hosts.every(({ stays, isOpen }) => isOpen || !stays);
   const wereEvening = new Set(input.evening);
   const carried = layout.open.filter(({ id }) => wereEvening.has(id));
-  const evening = isCalm ? evenOut(new ReplicaEvening(layout), carried) : [];
+  if (isCalm) evenOut(new ReplicaEvening(layout, false), layout.open);
+  const evening = isCalm ? evenOut(new ReplicaEvening(layout, true), carried) : [];
 
   const steps = stepsTo(layout.groups, chooseLeaders(layout, isCalm));
   return {
@@ -38,7 +39,11 @@ export function planReplicas(input: ReplicaInput): EveningPlan<ReplicaStep, stri
 function shed(layout: ReplicaLayout, group: Group, replicaCount: number): void {
   const { members } = group;
   while (members.length > replicaCount) {
-    const ranksOf = (host: Host): number[] => [...leavingRanks(host), -zoneMates(members, host), -host.surplus];
+    const ranksOf = (host: Host): number[] => [
+      ...leavingRanks(host),
+      -zoneMates(members, host),
+      -host.surplus,
+    ];
     layout.remove(group, least(members, ranksOf)!);
   }
 }
@@ -80,7 +85,10 @@ function obstaclesOf({ hosts, open, groups }: ReplicaLayout, replicaCount: numbe
   const obstacles: string[] = [];
   const lost = groups.filter(({ before }) => before.length > 0 && !hasQuorum(before));
   if (lost.length > 0) {
-    const shards = listed('shard', lost.map(({ id }) => String(id)));
+    const shards = listed(
+      'shard',
+      lost.map(({ id }) => String(id)),
+    );
     obstacles.push(`no majority of the replicas of ${shards} is up, so they cannot be changed`);
   }
   const isShort = ({ members, isFrozen }: Group): boolean =>
@@ -93,7 +101,12 @@ function obstaclesOf({ hosts, open, groups }: ReplicaLayout, replicaCount: numbe
   }
   const down = hosts.filter(({ stays, isOpen }) => stays && !isOpen);
   if (down.length > 0) {
-    obstacles.push(`evening out waits for ${listed('node', down.map(({ name }) => name))} to return or count as dead`);
+    obstacles.push(
+      `evening out waits for ${listed(
+        'node',
+        down.map(({ name }) => name),
+      )} to return or count as dead`,
+    );
   }
   return obstacles;
 }

@@ -55,14 +55,17 @@ function splitsFor({ shards }: SplitInput, limit: Limit): Plan<SplitStep> {
     })
     .sort((a, b) => b.divisible - a.divisible || a.id - b.id);
   const giants = worstFirst.filter(({ hasGiant }) => hasGiant);
-  const obstacles = giants.map(({ id }) => `shard ${id} ${fault} because of one slot, and a tenant cannot be split`);
+  const obstacles = giants.map(
+    ({ id }) => `shard ${id} ${fault} because of one slot, and a tenant cannot be split`,
+  );
   const over = worstFirst.filter(({ divisible }) => divisible > most);
   if (over.length === 0) return { steps: [], obstacles };
 
   const total = worstFirst.reduce((sum, { divisible }) => sum + divisible, 0);
   const wanted = giants.length + Math.ceil(total / (FILL * most));
   const length = Math.min(wanted, limit.mostShards) - shards.length;
-  if (length <= 0 && wanted > shards.length) obstacles.push(`shard ${over[0]!.id} ${fault}, but ${limit.whyNoMore}`);
+  if (length <= 0 && wanted > shards.length)
+    obstacles.push(`shard ${over[0]!.id} ${fault}, but ${limit.whyNoMore}`);
   const steps = Array.from({ length }, (_, nth) => ({ shard: over[nth % over.length]!.id, reason }));
   return { steps, obstacles };
 }

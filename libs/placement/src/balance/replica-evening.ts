@@ -15,33 +15,52 @@ interface Move {
 /** A replica that the draft has only just placed is almost free to place elsewhere. */
 const COST_OF_REDRAFT = 1e-3;
 
+/** A move is sought among this many of the nodes that err furthest the other way, and have one to offer. */
+const PARTNERS = 16;
+
+const { abs, max, round } = Math;
+
+const isCopied = ({ before }: Group, from: Host, to: Host): boolean =>
+  before.includes(from) && !before.includes(to);
+
 const beyond = ({ share }: Host, surplus: number): number =>
-  Math.max(0, Math.abs(surplus) - Math.round(STOP_TOLERANCE * share));
+  max(0, abs(surplus) - round(STOP_TOLERANCE * share));
 
 /** Evens the weight on nodes by the moves that copy least. None of them crowds a shard into fewer zones. */
 export class ReplicaEvening implements Holders<Host> {
   readonly all: readonly Host[];
 
-  constructor(private readonly layout: ReplicaLayout) {
+  /** Unless it `mayCopy`, it only revises what the draft has changed already. */
+  constructor(
+    private readonly layout: ReplicaLayout,
+    private readonly mayCopy: boolean,
+  ) {
     this.all = layout.open;
   }
 
   distance({ surplus, share }: Host): number {
-    return share === 0 ? 0 : Math.abs(surplus) / share;
+    return share === 0 ? 0 : abs(surplus) / share;
   }
 
   improve(host: Host, margin: Margin): boolean {
     let best: Move | undefined;
-    for (const other of this.all) {
-      const [from, to] = host.surplus > 0 ? [host, other] : [other, host];
+    let offers = 0;
+    const sign = host.surplus > 0 ? 1 : -1;
+    for (const other of this.all.toSorted((a, b) => sign * (a.surplus - b.surplus))) {
+      const [from, to] = sign > 0 ? [host, other] : [other, host];
       const spare = from.surplus - to.surplus;
-      if (spare <= 0) continue;
+      if (spare <= 0 || offers === PARTNERS) break;
+      let hasOffer = false;
       for (const group of from.groups) {
-        const needed = Math.max(margin.ofShare * host.share, margin.ofMoved * group.weight);
-        if (spare - group.weight <= needed || !mayMove(group, from, to)) continue;
+        const needed = max(margin.ofShare * host.share, margin.ofMoved * group.weight);
+        if (spare - group.weight <= needed || (!this.mayCopy && isCopied(group, from, to))) continue;
+        if (!mayMove(group, from, to)) continue;
+        hasOffer = true;
         const move = rate(group, from, to);
-        if (best === undefined || (move.yieldPerByte - best.yieldPerByte || move.gain - best.gain) > 0) best = move;
+        if (best === undefined || (move.yieldPerByte - best.yieldPerByte || move.gain - best.gain) > 0)
+          best = move;
       }
+      if (hasOffer) offers++;
     }
     if (best !== undefined) this.layout.move(best.group, best.from, best.to);
     return best !== undefined;
@@ -55,13 +74,12 @@ function mayMove(group: Group, from: Host, to: Host): boolean {
 }
 
 function rate(group: Group, from: Host, to: Host): Move {
-  const { weight, before } = group;
+  const { weight } = group;
   const mended =
     beyond(from, from.surplus) -
     beyond(from, from.surplus - weight) +
     beyond(to, to.surplus) -
     beyond(to, to.surplus + weight);
-  const isCopied = before.includes(from) && !before.includes(to);
-  const yieldPerByte = mended / (isCopied ? weight : COST_OF_REDRAFT * weight);
+  const yieldPerByte = mended / (isCopied(group, from, to) ? weight : COST_OF_REDRAFT * weight);
   return { group, from, to, yieldPerByte, gain: weight * (from.surplus - to.surplus - weight) };
 }

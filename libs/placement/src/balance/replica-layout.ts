@@ -55,12 +55,10 @@ export class ReplicaLayout {
 
     const byId = new Map(this.hosts.map((host) => [host.id, host]));
     const sorted = shards.toSorted((a, b) => a.id - b.id);
-    const placed = sorted.filter(({ replicas }) => replicas.length > 0);
-    const meanBytes = placed.reduce((sum, { bytes }) => sum + bytes, 0) / Math.max(1, placed.length);
     this.groups = sorted.map(({ id, replicas, bytes, busy = false }) => {
       const before = replicas.map((nodeId) => byId.get(nodeId)!);
       const isNew = before.length === 0;
-      const weight = REPLICA_BASE_BYTES + Math.round(isNew ? meanBytes : bytes);
+      const weight = REPLICA_BASE_BYTES + Math.round(bytes);
       const isFrozen = busy || !(isNew || hasQuorum(before));
       return { id, bytes: isNew ? 0 : bytes, weight, before, members: [], isFrozen };
     });
@@ -101,7 +99,17 @@ function hostsOf(nodes: readonly PlannedNode[], hosting: Set<string>): Host[] {
     if (zone !== '' && !zones.has(zone)) zones.set(zone, index);
     const stays = health !== 'dead' && !draining;
     const isOpen = stays && health === 'up';
-    return { id, name, zone: zones.get(zone) ?? index, health, stays, isOpen, groups: new Set(), surplus: 0, share: 0 };
+    return {
+      id,
+      name,
+      zone: zones.get(zone) ?? index,
+      health,
+      stays,
+      isOpen,
+      groups: new Set(),
+      surplus: 0,
+      share: 0,
+    };
   });
 }
 
@@ -119,7 +127,8 @@ function partsByZone(hosts: readonly Host[], replicaCount: number): Map<number, 
   // Each zone that has the nodes holds `fewest` replicas of a shard, or one more.
   let fewest = 0;
   while (fewest < replicas && sum((size) => Math.min(size, fewest + 1)) <= replicas) fewest++;
-  const held = (size: number, part: number): number => Math.min(size, fewest + 1, Math.max(fewest, size * part));
+  const held = (size: number, part: number): number =>
+    Math.min(size, fewest + 1, Math.max(fewest, size * part));
 
   let [low, high] = [0, 1];
   for (let round = 0; round < 50; round++) {

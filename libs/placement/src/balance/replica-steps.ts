@@ -27,7 +27,7 @@ function stepsOf({ id: shard, bytes, before, members }: Group, leader: Host | un
   const listOf = (hosts: readonly Host[]): string[] =>
     hosts.toSorted((a, b) => Number(b === leader) - Number(a === leader)).map(({ id }) => id);
 
-  for (let now = before; ; ) {
+  for (let now = before; ;) {
     const leaving = now.filter((host) => !members.includes(host));
     const coming = members.filter((host) => !now.includes(host));
     const remove = least(leaving, (host) => [...leavingRanks(host), -zoneMates(now, host)]);

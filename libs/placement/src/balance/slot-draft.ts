@@ -1,8 +1,9 @@
 import { SLOT_COUNT } from '../slots';
 import type { Holders, Margin } from './even-out';
-import { least } from './least';
 import { type SlotInput, STOP_TOLERANCE } from './model';
 import { loadScale, SLOT_BASE_BYTES, sizeScale } from './slot-scale';
+
+const { abs, max, min, sign: signOf, sqrt } = Math;
 
 type Measure = 'size' | 'load';
 
@@ -27,14 +28,25 @@ export class SlotDraft implements Holders<Owner> {
     const bySlot = (valueOf: (slot: number) => number): number[] =>
       Array.from({ length: SLOT_COUNT }, (_, slot) => valueOf(slot));
     const count = shards.filter(({ retiring }) => retiring !== true).length;
-    const size = sizeScale(bySlot((slot) => SLOT_BASE_BYTES + (slotBytes[slot] ?? 0)), count);
-    const load = loadScale(bySlot((slot) => slotQueriesPerSecond[slot] ?? 0), count);
+    const size = sizeScale(
+      bySlot((slot) => SLOT_BASE_BYTES + (slotBytes[slot] ?? 0)),
+      count,
+    );
+    const load = loadScale(
+      bySlot((slot) => slotQueriesPerSecond[slot] ?? 0),
+      count,
+    );
     this.weights = { size: size.weights, load: load.weights };
 
     const owners = shards
       .toSorted((a, b) => a.id - b.id)
       .map(({ id, retiring = false }): Owner => {
-        return { id, isRetiring: retiring, slots: new Set(), surplus: { size: -size.share, load: -load.share } };
+        return {
+          id,
+          isRetiring: retiring,
+          slots: new Set(),
+          surplus: { size: -size.share, load: -load.share },
+        };
       });
     this.all = owners.filter(({ isRetiring }) => !isRetiring);
     this.retiring = owners.filter(({ isRetiring }) => isRetiring);
@@ -52,39 +64,48 @@ export class SlotDraft implements Holders<Owner> {
   /** Deals all its slots out in runs, each to the shard that has least. */
   empty(from: Owner): void {
     while (from.slots.size > 0) {
-      const to = least(this.all, ({ surplus }) => [surplus.size])!;
-      this.transfer(this.inRuns(from, to), to, 'size', Math.max(-to.surplus.size, STOP_TOLERANCE), () => true);
+      const to = this.lowest('size');
+      this.transfer(this.inRuns(from, to), to, 'size', max(-to.surplus.size, STOP_TOLERANCE), () => true);
     }
   }
 
   distance({ surplus }: Owner): number {
-    return Math.max(Math.abs(surplus.size), Math.abs(surplus.load));
+    return max(abs(surplus.size), abs(surplus.load));
   }
 
   improve(owner: Owner, { tolerance, ofShare }: Margin): boolean {
     const { size, load } = owner.surplus;
-    const measures: Measure[] = Math.abs(load) > Math.abs(size) ? ['load', 'size'] : ['size', 'load'];
+    const measures: Measure[] = abs(load) > abs(size) ? ['load', 'size'] : ['size', 'load'];
     return measures.some(
-      (measure) => Math.abs(owner.surplus[measure]) > tolerance && this.trade(owner, measure, ofShare),
+      (measure) => abs(owner.surplus[measure]) > tolerance && this.trade(owner, measure, ofShare),
     );
   }
 
   /** One transfer with the shard that errs furthest the other way, or failing that with the next. */
   private trade(owner: Owner, measure: Measure, margin: number): boolean {
-    const sign = Math.sign(owner.surplus[measure]);
+    const sign = signOf(owner.surplus[measure]);
     const need = (other: Owner): number => -sign * other.surplus[measure];
     const own = -need(owner);
-    const partners = this.all.filter((other) => own + need(other) > margin).sort((a, b) => need(b) - need(a));
-    return partners.some((partner) => {
+    const tradeWith = (partner: Owner): boolean => {
       const [from, to] = sign > 0 ? [owner, partner] : [partner, owner];
       const helps = (slot: number): boolean => this.helps(slot, from, to, measure, margin);
       if (![...from.slots].some(helps)) return false;
       const slots = this.inRuns(from, to);
       if (measure === 'load') slots.sort((a, b) => this.heat(b) - this.heat(a));
       // A partner that is nearly even still trades a run of some length, or a new shard would get scraps from all.
-      this.transfer(slots, to, measure, Math.min(own, Math.max(need(partner), STOP_TOLERANCE)), helps);
+      this.transfer(slots, to, measure, min(own, max(need(partner), STOP_TOLERANCE)), helps);
       return true;
-    });
+    };
+    const first = this.lowest(measure, sign);
+    if (own + need(first) <= margin) return false;
+    if (tradeWith(first)) return true;
+    const others = this.all.filter((other) => other !== first && own + need(other) > margin);
+    return others.sort((a, b) => need(b) - need(a)).some(tradeWith);
+  }
+
+  /** With a negative sign, the highest. */
+  private lowest(measure: Measure, sign = 1): Owner {
+    return this.all.reduce((a, b) => (sign * (b.surplus[measure] - a.surplus[measure]) < 0 ? b : a));
   }
 
   /** Whether moving it narrows the gap in this measure, and in the two together. */
@@ -94,7 +115,7 @@ export class SlotDraft implements Holders<Owner> {
     const sizeLeft = from.surplus.size - to.surplus.size - size;
     const loadLeft = from.surplus.load - to.surplus.load - load;
     if (measure === 'size' ? sizeLeft <= margin : load === 0 || loadLeft <= margin) return false;
-    return size * sizeLeft + load * loadLeft > margin * Math.sqrt(size * size + load * load);
+    return size * sizeLeft + load * loadLeft > margin * sqrt(size * size + load * load);
   }
 
   private heat(slot: number): number {

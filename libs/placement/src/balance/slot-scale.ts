@@ -32,7 +32,8 @@ function scaleOf(
   idle: number,
   weight: number,
 ): Scale {
-  const ascending = Float64Array.from(amounts).sort();
+  const all = Float64Array.from(amounts);
+  const ascending = all.toSorted();
   let rest = ascending.reduce((sum, amount) => sum + amount, 0);
   let sharers = shardCount;
   // What outweighs a share takes a shard for itself, and the others share the rest.
@@ -44,7 +45,7 @@ function scaleOf(
   const unit = share + idle;
   const most = divisible ? Infinity : MOST_SHARES;
   return {
-    weights: Float64Array.from(amounts, (amount) => weight * Math.min(most, amount / unit)),
+    weights: all.map((amount) => weight * (amount < most * unit ? amount / unit : most)),
     share: (weight * share) / unit,
   };
 }
