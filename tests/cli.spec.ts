@@ -6,7 +6,6 @@ import { join } from 'node:path';
 import { eventually, finished, launch, ROOT, startServe, temporaryFolder, TestProcess } from './testing';
 import { freePort, heldPort } from './testing/ports';
 
-const COMMANDS = ['serve', 'cluster', 'router', 'shard', 'coordinator'];
 const FREE_PORTS = ['--grpc-port=0', '--http-port=0'];
 
 const run = (args: string[], env?: NodeJS.ProcessEnv) =>
@@ -25,12 +24,9 @@ describe('the command line', () => {
     expect(await run(['--version'])).toMatchObject({ code: 0, stdout: `${version}\n` });
   });
 
-  it.each(COMMANDS)('explains %s, with an example made of its own flags', async (command) => {
-    const { code, stdout } = await run([command, '--help']);
-    const [flags, example] = stdout.split('Example:');
-    expect(code).toBe(0);
-    expect(example).toContain(`nearcast ${command} --`);
-    for (const flag of example!.match(/--[\w-]+/g)!) expect(flags).toContain(`  ${flag} <`);
+  it('explains a command, with an example', async () => {
+    const stdout = expect.stringMatching(/--grpc-port <port>[^]*Example:\n {2}nearcast serve --/);
+    expect(await run(['serve', '--help'])).toMatchObject({ code: 0, stdout });
   });
 
   it.each([

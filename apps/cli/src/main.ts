@@ -1,15 +1,17 @@
 import { CommanderError } from 'commander';
 import { UsageError } from './config/usage-error';
 import { reportToSupervisor } from './process/supervised';
-import { createProgram } from './program';
+import { createProgram } from './program/program';
+import { print } from './terminal/printable';
 
 const EXIT_FAILURE = 1;
 const EXIT_USAGE = 2;
 
 /** Errors of these kinds are faults in the program. Any other says in its message what to do. */
-function describe(error: unknown): string {
-  if (error instanceof TypeError || error instanceof ReferenceError) return error.stack ?? error.message;
-  return error instanceof Error ? error.message : String(error);
+function describe(error: unknown): string[] {
+  if (error instanceof TypeError || error instanceof ReferenceError)
+    return (error.stack ?? error.message).split('\n');
+  return [error instanceof Error ? error.message : String(error)];
 }
 
 /** Runs a command line to its end, and resolves with the exit code. */
@@ -21,8 +23,9 @@ export async function main(argv: string[], version: string): Promise<number> {
     return 0;
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_USAGE;
-    const problem = describe(error);
-    if (!(await reportToSupervisor({ type: 'failed', problem }))) process.stderr.write(`error: ${problem}\n`);
+    const [first, ...rest] = describe(error);
+    const isReported = await reportToSupervisor({ type: 'failed', problem: [first, ...rest].join('\n') });
+    if (!isReported) await print([`error: ${first!}`, ...rest], process.stderr);
     return error instanceof UsageError ? EXIT_USAGE : EXIT_FAILURE;
   }
 }

@@ -3,7 +3,19 @@ import * as https from 'node:https';
 import { text } from 'node:stream/consumers';
 import { UsageError } from '../config/usage-error';
 
-/** Calls a running server's REST API. It sets no time limit, as `fetch` would: some calls read all the data. */
+/** Unavailable, and out of time. */
+const TRANSIENT_STATUSES = [502, 503, 504];
+
+/** The same call may work later. */
+export class TransientError extends Error {}
+
+/** A name as one segment of a path. A URL would take these three for something else. */
+export function segment(name: string): string {
+  if (['', '.', '..'].includes(name)) throw new UsageError(`"${name}" is not a name`);
+  return encodeURIComponent(name);
+}
+
+/** Calls a running server's REST API. Unasked it sets no time limit, as `fetch` would: some calls read all the data. */
 export class RestClient {
   private readonly origin: URL;
 
@@ -15,33 +27,50 @@ export class RestClient {
     this.origin = origin;
   }
 
-  async call<Answer>(method: 'GET' | 'POST', path: string, body?: object): Promise<Answer> {
-    const response = await this.send(method, path, body).catch((cause: unknown) => {
-      const { message, code } = cause as NodeJS.ErrnoException;
-      const problem = `cannot reach ${this.origin.origin} (${code ?? message})`;
-      throw new Error(`${problem}; --url must be the HTTP address of a running server`, { cause });
+  async call<Answer>(
+    method: 'GET' | 'POST' | 'DELETE',
+    path: string,
+    body?: object,
+    timeoutMs?: number,
+  ): Promise<Answer> {
+    const { origin } = this.origin;
+    const signal = timeoutMs === undefined ? undefined : AbortSignal.timeout(timeoutMs);
+    const { status, content } = await this.send(method, path, body, signal).catch((cause: unknown) => {
+      const { message, code = message } = cause as NodeJS.ErrnoException;
+      let problem = `cannot reach ${origin} (${code}); --url must be the HTTP address of a running server`;
+      if (signal?.aborted) problem = `${origin} did not answer in time`;
+      else if (code === 'ECONNRESET')
+        problem = `${origin} hung up before it answered; the call may have taken effect`;
+      throw new TransientError(problem, { cause });
     });
-    const answer = parse(await text(response));
-    if (response.statusCode === 200 && answer !== undefined) return answer as Answer;
-    const status = `status ${response.statusCode ?? 'none'}`;
-    throw new Error(answer?.error?.message ?? `${this.origin.origin} is not a Nearcast router (${status})`);
+    const answer = parse(content);
+    if (status === 200 && answer !== undefined) return answer as Answer;
+    const problem = answer?.error?.message ?? `${origin} is not a Nearcast router (status ${status})`;
+    throw TRANSIENT_STATUSES.includes(status) ? new TransientError(problem) : new Error(problem);
   }
 
-  private send(method: string, path: string, body: object | undefined): Promise<http.IncomingMessage> {
+  private async send(
+    method: string,
+    path: string,
+    body: object | undefined,
+    signal: AbortSignal | undefined,
+  ): Promise<{ status: number; content: string }> {
     const { request } = this.origin.protocol === 'https:' ? https : http;
     const url = new URL(`${this.origin.pathname.replace(/\/$/, '')}/v1${path}`, this.origin);
     const headers = body && { 'content-type': 'application/json' };
-    return new Promise((resolve, reject) => {
-      request(url, { method, headers }, resolve)
+    const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
+      request(url, { method, headers, signal }, resolve)
         .on('error', reject)
         .end(body && JSON.stringify(body));
     });
+    return { status: response.statusCode ?? 0, content: await text(response) };
   }
 }
 
 function parse(body: string): { error?: { message?: string } } | undefined {
   try {
-    return JSON.parse(body) as object;
+    const value: unknown = JSON.parse(body);
+    return typeof value === 'object' && value !== null ? value : undefined;
   } catch {
     return undefined;
   }

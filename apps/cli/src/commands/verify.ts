@@ -1,28 +1,27 @@
 import type { Mismatch, Node, VerifyClusterResponse } from '@nearcast/proto';
-import { RestClient } from '../client/rest-client';
+import { type ClientFlags, Session } from '../client/session';
+import { counted } from '../terminal/format';
 
-export interface VerifyFlags {
-  url: string;
+export interface VerifyFlags extends ClientFlags {
   deep?: boolean;
   repair?: boolean;
-  json?: boolean;
 }
 
-export async function run({ url, deep = false, repair = false, json = false }: VerifyFlags): Promise<void> {
-  const server = new RestClient(url);
-  const { nodes } = await server.call<{ nodes: Node[] }>('GET', '/cluster');
-  const verdict = await server.call<VerifyClusterResponse>('POST', '/cluster/verify', { deep, repair });
+export async function run(flags: VerifyFlags): Promise<void> {
+  const { deep = false, repair = false } = flags;
+  const session = new Session(flags);
+  const { nodes } = await session.cluster();
+  const verdict = await session.server.call<VerifyClusterResponse>('POST', '/cluster/verify', {
+    deep,
+    repair,
+  });
   const { consistent, mismatches } = verdict;
-
-  let lines = mismatches.map((mismatch) => describe(mismatch, nodes));
-  if (json) lines = [JSON.stringify(verdict)];
-  else if (consistent)
-    lines = [deep ? 'All replicas agree, and so do their rows and copies.' : 'All replicas agree.'];
-  process.stdout.write(`${lines.join('\n')}\n`);
+  const agreement = deep ? 'All replicas agree, and so do their rows and copies.' : 'All replicas agree.';
+  await session.answer(verdict, consistent ? [agreement] : mismatches.map((each) => describe(each, nodes)));
 
   if (consistent) return;
   const isRepairable = !repair && mismatches.some(({ kind }) => kind === 'diverged' || kind === 'damaged');
-  const count = `${mismatches.length} ${mismatches.length === 1 ? 'mismatch' : 'mismatches'}`;
+  const count = counted(mismatches.length, 'mismatch', 'mismatches');
   throw new Error(`found ${count}${isRepairable ? '; add --repair to rebuild the bad replicas' : ''}`);
 }
 

@@ -1,6 +1,6 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { isMap, isNode, LineCounter, parseDocument } from 'yaml';
-import { keyOf, SETTING_NAMES, type SettingName } from './settings';
+import { isSecret, keyOf, SETTING_NAMES, type SettingName } from './settings';
 import { UsageError } from './usage-error';
 
 const MAX_FILE_BYTES = 1024 * 1024;
@@ -58,7 +58,11 @@ function readText(file: string): string {
 /** Every scalar stays text, so `007` is a name as written and no port is read as octal. Null means unset. */
 export function readConfigFile(file: string): Map<SettingName, Given> {
   const lineCounter = new LineCounter();
-  const document = parseDocument(readText(file), {
+  const text = readText(file);
+  // The parser's messages and an unknown key quote the file, and a mistyped line may hold the secret anywhere.
+  const mayQuote = !SETTING_NAMES.some((name) => isSecret(name) && canonical(text).includes(canonical(name)));
+  const detail = (message: string): string => (mayQuote ? `: ${message}` : '');
+  const document = parseDocument(text, {
     schema: 'failsafe',
     customTags: ['null'],
     lineCounter,
@@ -68,7 +72,7 @@ export function readConfigFile(file: string): Map<SettingName, Given> {
   const [problem] = [...document.errors, ...document.warnings];
   if (problem) {
     const message = problem.code === 'MULTIPLE_DOCS' ? 'expected one document' : problem.message;
-    throw new UsageError(`${place(problem.pos[0])} is not valid YAML: ${message}`);
+    throw new UsageError(`${place(problem.pos[0])} is not valid YAML${detail(message)}`);
   }
 
   const given = new Map<SettingName, Given>();
@@ -76,7 +80,7 @@ export function readConfigFile(file: string): Map<SettingName, Given> {
     try {
       return isNode(node) ? node.toJS(document) : null;
     } catch (error) {
-      throw new UsageError(`${file} is not valid YAML: ${(error as Error).message}`);
+      throw new UsageError(`${file} is not valid YAML${detail((error as Error).message)}`);
     }
   };
   if (!isMap(document.contents)) {
@@ -89,7 +93,8 @@ export function readConfigFile(file: string): Map<SettingName, Given> {
     const name = NAMES.get(canonical(key));
     if (name === undefined) {
       const known = SETTING_NAMES.map(keyOf).join(', ');
-      throw new UsageError(`${where}: unknown setting ${JSON.stringify(key)}; expected one of ${known}`);
+      const quoted = mayQuote ? ` ${JSON.stringify(key)}` : '';
+      throw new UsageError(`${where}: unknown setting${quoted}; expected one of ${known}`);
     }
     if (given.has(name)) throw new UsageError(`${where}: ${keyOf(name)} is set twice`);
     const value = toValue(pair.value);

@@ -2,7 +2,14 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { homedir, tmpdir, totalmem } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { type Flags, foundingShape, memoryBudgetOf, resolveSettings } from './resolve';
+import {
+  type Flags,
+  foundingShape,
+  memoryBudgetOf,
+  policyOf,
+  resolveSettings,
+  toInvocation,
+} from './resolve';
 import type { CommandName } from './settings';
 
 const folder = mkdtempSync(join(tmpdir(), 'nearcast-config-'));
@@ -49,6 +56,12 @@ describe('settings', () => {
     ['shard', { join: 'a:1,a:1' }, '--join: expected host:port addresses'],
     ['shard', { join: 'http://a:1' }, '--join: expected host:port addresses'],
     ['shard', { advertise: 'a:0' }, '--advertise: expected host or host:port'],
+    ['serve', { backupEvery: '10' }, '--backup-every: expected a time from 100ms to 24d'],
+    ['serve', { deadNodeAfter: '25d' }, '--dead-node-after: expected a time'],
+    ['serve', { rebalanceRate: '64' }, '--rebalance-rate: expected a size a second'],
+    ['serve', { backups: 'gs://bucket' }, '--backups: expected the path of a folder, or s3://'],
+    ['serve', { s3Endpoint: 'localhost:9000' }, '--s3-endpoint: expected an http or https URL'],
+    ['coordinator', { backupEvery: '1h' }, '--backup-every is set, but there is no --backups'],
     ['coordinator', { join: 'a:1,b:1' }, '--join: expected 1, 3 or 5 coordinators, but got 2'],
   ])('of %s refuse %j', (command, flags, message) => {
     expect(() => resolveSettings(command, flags, {})).toThrow(message);
@@ -87,6 +100,51 @@ describe('settings', () => {
     ],
   ])('shape a cluster of %j', (flags, shape) => {
     expect(foundingShape(resolveSettings('cluster', flags, {}))).toEqual(shape);
+  });
+});
+
+describe('the settings of a coordinator', () => {
+  const SECRET = 'correct-horse-battery';
+  const flags = {
+    data: '/db',
+    backupKey: SECRET,
+    backupEvery: '1.5h',
+    rebalanceRate: '2MB/s',
+    splitSize: '1TiB',
+  };
+
+  it('come in base units, with backups under the data of a local cluster', () => {
+    expect(policyOf(resolveSettings('serve', flags, {}))).toMatchObject({
+      backups: '/db/backups',
+      backupEveryMs: 5_400_000,
+      rebalanceBytesPerSecond: 2e6,
+      splitBytes: 2 ** 40,
+      deadNodeAfterMs: 600_000,
+    });
+  });
+
+  it("reach a cluster's child unchanged, and the key not as a flag", () => {
+    const settings = resolveSettings('cluster', flags, {});
+    const { args, env } = toInvocation('coordinator', settings);
+    expect(args.join()).not.toContain(SECRET);
+    const pairs = args.slice(1).map((arg) => arg.slice(2).split('='));
+    writeFileSync(config, JSON.stringify(Object.fromEntries(pairs)));
+    expect(policyOf(resolveSettings('coordinator', { config }, env))).toEqual(
+      policyOf(resolveSettings('serve', flags, {})),
+    );
+  });
+
+  it.each([
+    'backup-key: horse',
+    `backup-key: [${SECRET}]`,
+    `backup-key: *${SECRET}`,
+    `backup_key: !${SECRET} x`,
+    `{backup-key=${SECRET}}`,
+    `backups: s3://id:${SECRET}@bucket`,
+    `s3-endpoint: https://id:${SECRET}@localhost`,
+  ])('keep the secret of %j out of the error', (content) => {
+    expect(() => fromFile(content)).toThrow(config);
+    expect(() => fromFile(content)).not.toThrow('horse');
   });
 });
 

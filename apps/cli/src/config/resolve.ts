@@ -1,4 +1,5 @@
 import { totalmem } from 'node:os';
+import path from 'node:path';
 import type { CoordinatorOptions } from '@nearcast/coordinator';
 import { type Given, readConfigFile } from './config-file';
 import {
@@ -54,6 +55,9 @@ export function resolveSettings<Command extends CommandName>(
     const given = chosen.get(name);
     if (given) settings[name] = parse(name, given);
   }
+  // Separate coordinators share no folder, so they have no such default.
+  if (command === 'serve' || command === 'cluster')
+    settings.backups ??= path.join(String(settings.data), 'backups');
   checkTogether(command, settings, (name) => chosen.get(name)?.source ?? `the default --${keyOf(name)}`);
   return settings as SettingsOf<Command>;
 }

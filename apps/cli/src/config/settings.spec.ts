@@ -1,6 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { type CommandName, DEFAULTS, keyOf, type PartialValues, SETTING_NAMES, SETTINGS, textOf } from './settings';
+import {
+  type CommandName,
+  DEFAULTS,
+  keyOf,
+  type PartialValues,
+  SETTING_NAMES,
+  SETTINGS,
+  textOf,
+} from './settings';
 
 const COMMANDS = Object.keys(DEFAULTS) as CommandName[];
 

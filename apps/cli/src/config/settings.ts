@@ -80,7 +80,7 @@ export const SETTINGS = {
     schema: path.refine((text) => !text.includes('://') || /^s3:\/\/[\w.-]+(\/|$)/.test(text)),
     expected: 'the path of a folder, or s3://bucket/prefix',
     placeholder: 'place',
-    description: 'Where backups are kept; without it there are none',
+    description: 'Where backups are kept; for serve and cluster, by default the folder backups in --data',
   },
   backupKey: {
     schema: z.string().regex(/^\P{Cc}{16,1024}$/u),
