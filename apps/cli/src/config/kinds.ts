@@ -1,6 +1,6 @@
 /** The kinds of value that settings take. */
 import { homedir } from 'node:os';
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** Values reach a schema as text, whatever their source, so that all sources accept the same spellings. */
 export interface Setting<Value = unknown> {
