@@ -9,6 +9,7 @@ import { OPTIONS, RUNTIME, type ShardNodeOptions } from './node/options';
 import { ReplicaSet } from './node/replica-set';
 import { ShardMetrics } from './node/shard-metrics';
 import { ShardController } from './node/shard.controller';
+import { SlotController } from './node/slot.controller';
 import { CellAssigner } from './replica/cell-assigner';
 import { RestoreController } from './restores/restore.controller';
 import { STATE_VERSION } from './state/layout';
@@ -49,6 +50,7 @@ export class ShardModule {
         ReplicaSet,
         Heartbeat,
         ShardController,
+        SlotController,
         ShardMetrics,
         NodePurger,
         RestoreController,

@@ -4,14 +4,19 @@ export { Status };
 
 const CODES = Object.values(Status).filter((code) => typeof code === 'number');
 
+export const REASONS = ['not-leader', 'stale', 'moved'] as const;
+
 /** A code that was stored or sent as a number. */
 export function statusOf(number: number): Status {
   return CODES.find((code: number) => code === number) ?? Status.UNKNOWN;
 }
 
 export interface StatusDetails {
-  /** `not-leader`: ask another replica. `stale`: refresh the catalogue, then ask again. */
-  reason?: 'not-leader' | 'stale' | undefined;
+  /**
+   * `not-leader`: ask another replica. `stale`: refresh the catalogue, then ask again. `moved`: ask the shard where
+   * its slots are, then ask again.
+   */
+  reason?: (typeof REASONS)[number] | undefined;
   leaderId?: string | undefined;
   retryDelayMs?: number | undefined;
   /** For this process's logs. It does not cross the network. */

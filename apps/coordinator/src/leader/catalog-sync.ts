@@ -1,5 +1,6 @@
 import { type Call, Changes, epochsOf, toStatusError } from '@nearcast/platform';
 import { type CellMapRecord, ShardControlService } from '@nearcast/proto/internal';
+import { firstSlotsOf } from '../slots/first-slots';
 import { catalogSince } from '../state/cluster-state';
 import type { Term } from './term';
 
@@ -79,10 +80,11 @@ export class CatalogSync {
         if (epoch > update.baseRevision) maps.push(await term.machine.cellMap(spec.id, epoch));
       }
     }
+    const firstSlots = known === undefined ? firstSlotsOf(term.state.topology, shard) : undefined;
     const lane = maps.length > 0 ? 'bulk' : 'query';
     const { revision } = await term.ask(
       { service: ShardControlService, shard, to: 'leader', lane, patienceMs: PATIENCE_MS },
-      (api, call) => api.configure({ address: term.address(shard), update, maps }, call),
+      (api, call) => api.configure({ address: term.address(shard), update, maps, firstSlots }, call),
     );
     return revision;
   }

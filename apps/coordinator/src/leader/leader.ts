@@ -2,6 +2,7 @@ import { Call, refusalError, Status, StatusError } from '@nearcast/platform';
 import type { CollectionSpec, JobStatus, WatchRequest, WatchResponse } from '@nearcast/proto/internal';
 import { CellKeeper } from '../cells/cell-keeper';
 import { Restorer } from '../restores/restorer';
+import { SlotMover } from '../slots/slot-mover';
 import type { CatalogChange } from '../state/catalog-rules';
 import { catalogSince } from '../state/cluster-state';
 import { CatalogSync } from './catalog-sync';
@@ -20,10 +21,12 @@ export class Leader {
   readonly purger: Purger;
   readonly restorer: Restorer;
   readonly catalogSync: CatalogSync;
+  readonly slots: SlotMover;
   private isCurrent = false;
 
   constructor(readonly term: Term) {
     const { options } = term;
+    this.slots = new SlotMover(term);
     this.catalogSync = new CatalogSync(term);
     this.roster = new Roster(term, options);
     this.cells = new CellKeeper(term, this.catalogSync, options.trainingThreshold);
@@ -33,7 +36,7 @@ export class Leader {
   }
 
   jobs(): JobStatus[] {
-    return [this.cells, this.refiller, this.purger, this.restorer].flatMap((task) => task.jobs());
+    return [this.slots, this.cells, this.refiller, this.purger, this.restorer].flatMap((task) => task.jobs());
   }
 
   /** Answers a call from up-to-date state. If the term ends first, the caller is sent to the next leader. */

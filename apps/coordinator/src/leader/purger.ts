@@ -46,7 +46,9 @@ export class Purger {
     if (!this.isWanted) return [];
     const step = this.pass?.step ?? 'settling';
     const progress = { done: this.pass?.purgedNodes.size ?? 0, total: this.term.state.topology.nodes.length };
-    return [{ kind: 'purge', subject: '', step, error: this.obstacle?.problem ?? '', ...progress, unit: 'nodes' }];
+    return [
+      { kind: 'purge', subject: '', step, error: this.obstacle?.problem ?? '', ...progress, unit: 'nodes' },
+    ];
   }
 
   /** Returns the number of a purge that will cover all that is deleted by now. */
@@ -82,7 +84,11 @@ export class Purger {
       this.pass = { ...wanted, step: 'settling', purgedNodes: new Set() };
     }
     const { pass } = this;
-    if (pass.step === 'settling') await this.settleShards();
+    if (pass.step === 'settling') {
+      // An expired point can leave a shard that has yet to settle for one that has. It does so only once.
+      if (term.state.slotMove !== undefined) await this.settleShards();
+      await this.settleShards();
+    }
     pass.step = 'rewriting';
     const problems = await Promise.all(topology.nodes.map((node) => this.purgeNode(node, pass)));
     if (problems.some((problem) => problem !== '')) throw new Error(problems.filter(Boolean).join('; '));

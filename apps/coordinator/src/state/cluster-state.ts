@@ -6,6 +6,7 @@ import {
   CollectionRecord,
   PurgeRecord,
   RestoreRecord,
+  SlotMove,
   Topology,
 } from '@nearcast/proto/internal';
 
@@ -15,6 +16,7 @@ export const STATE_VERSION = 1;
 export interface ClusterState {
   readonly topology: Topology;
   readonly catalogRevision: number;
+  readonly slotMove: SlotMove | undefined;
   readonly collections: ReadonlyMap<number, CollectionRecord>;
   readonly purge: PurgeRecord;
   /** By id, and in its order. */
@@ -28,7 +30,9 @@ export async function loadClusterState(
   const [topology, head, purge] = await store.getMany(
     ['topology', 'head', 'purge'].map((name) => rows.key(name)),
   );
+  const slotMove = await store.get(rows.key('slot move'));
   return {
+    slotMove: slotMove && SlotMove.decode(slotMove),
     topology: { ...Topology.decode(topology ?? NO_BYTES), clusterId },
     catalogRevision: CatalogHead.decode(head ?? NO_BYTES).revision,
     collections: await rows.within('collection').loadAll(store, CollectionRecord),

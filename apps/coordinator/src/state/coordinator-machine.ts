@@ -5,6 +5,7 @@ import { changeRestore } from '../restores/restore-rules';
 import { changeCatalog, type Verdict } from './catalog-rules';
 import { cellMapKey, type ClusterState, Editor, loadClusterState } from './cluster-state';
 import { advanceMove, beginMove } from './move-rules';
+import { applySlotMove } from './slot-rules';
 import { foundShards, rebuildReplicas, registerNode, replaceNode, settleReplicas } from './topology-rules';
 
 /** The coordinators' replicated state as Raft drives it. */
@@ -73,6 +74,9 @@ async function applyCommand(editor: Editor, { timeMs, kind }: CoordinatorCommand
       break;
     case 'advanceMove':
       advanceMove(editor, kind.value);
+      break;
+    case 'slotMove':
+      applySlotMove(editor, kind.value);
       break;
     case 'registerNode':
       registerNode(editor, kind.value);

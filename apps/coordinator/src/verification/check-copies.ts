@@ -15,6 +15,7 @@ const CONFIRMATIONS = 2;
 
 /** What is wrong with a shard's copy of a record, if anything is. Version 0 stands for "absent". */
 export function faultOf(record: Inspected, copy: Inspected, shard: number): string | undefined {
+  if (!record.isHome) return undefined;
   if (!record.owners.includes(shard))
     return copy.version === 0 ? undefined : 'has a copy that should not exist';
   if (copy.version === 0) return 'has no copy';
@@ -34,7 +35,6 @@ export class CopyCheck {
   ) {}
 
   async run(): Promise<Mismatch[]> {
-    const { slotOwners } = this.term.state.topology;
     await this.term.onEveryShard(async (shard) => {
       for await (const records of this.pages(shard, false)) {
         for (const owner of new Set(records.flatMap((record) => record.owners))) {
@@ -48,14 +48,21 @@ export class CopyCheck {
         }
       }
       for await (const copies of this.pages(shard, true)) {
-        const homes = copies.map(({ id }) => slotOwners[slotOf(this.spec.name, id)]!);
-        for (const home of new Set(homes)) {
-          const from = copies.filter((_, i) => homes[i] === home);
+        const homes = copies.map(({ id }) => this.possibleHomesOf(id));
+        for (const home of new Set(homes.flat())) {
+          const from = copies.filter((_, i) => homes[i]!.includes(home));
           await this.compare(home, await this.inspect(home, { ids: idsOf(from) }), shard, from);
         }
       }
     });
     return [...this.found.values()];
+  }
+
+  /** Each shard says itself whether it is the home. A point that has none for the moment goes unchecked. */
+  private possibleHomesOf(id: string): number[] {
+    const { topology, slotMove } = this.term.state;
+    const owner = topology.slotOwners[slotOf(this.spec.name, id)]!;
+    return owner === slotMove?.from ? [owner, slotMove.transfer.shard] : [owner];
   }
 
   private async compare(
@@ -84,7 +91,8 @@ export class CopyCheck {
     for (let round = 0; round < CONFIRMATIONS; round++) {
       fault = faultOf(record, await read(shard, true), shard);
       const again = await read(home, false);
-      const isSame = again.version === record.version && again.owners.join() === record.owners.join();
+      const isSame =
+        again.isHome && again.version === record.version && again.owners.join() === record.owners.join();
       if (fault === undefined || record.inFlight || again.inFlight || !isSame) return undefined;
     }
     return fault;

@@ -89,12 +89,17 @@ export class CollectionsService {
 
   /** @param collections Empty for all. */
   private reports(collections: number[], call: Call): Promise<ShardReport[]> {
-    const { shardIds, topology, collections: known } = this.directory.catalog;
-    const bytes = expectedBytes(collections.length || known.size, 2 * RECALL_TARGETS.length);
-    return this.homes.readEach(shardIds, bytes, call, async (api, shard) => {
-      const address = { clusterId: topology.clusterId, shard };
-      const response = await api.describe({ address, collections, recallTargets: RECALL_TARGETS }, call);
-      return { shard, stats: new Map(response.collections.map((stats) => [stats.collection, stats])) };
+    return this.directory.withShards(call, ({ shardIds, topology, slots, collections: known }) => {
+      const bytes = expectedBytes(collections.length || known.size, 2 * RECALL_TARGETS.length);
+      return this.homes.readEach(shardIds, bytes, call, async (api, shard) => {
+        const address = { clusterId: topology.clusterId, shard };
+        const slotsDigest = slots.slotsOf(shard).digest;
+        const response = await api.describe(
+          { address, collections, recallTargets: RECALL_TARGETS, slotsDigest },
+          call,
+        );
+        return { shard, stats: new Map(response.collections.map((stats) => [stats.collection, stats])) };
+      });
     });
   }
 }

@@ -2,10 +2,12 @@ import { NO_BYTES } from '@nearcast/proto';
 import {
   type CatalogUpdate,
   type CollectionSpec,
+  type GetSlotsResponse,
   Topology,
   type WatchRequest,
   type WatchResponse,
 } from '@nearcast/proto/internal';
+import { SlotMap } from './slot-map';
 
 const NO_CLUSTER = Topology.decode(NO_BYTES);
 
@@ -20,6 +22,7 @@ export class Catalog {
     readonly revision: number,
     /** By name. */
     readonly collections: ReadonlyMap<string, CollectionSpec>,
+    readonly slots = new SlotMap(topology),
   ) {
     this.shardIds = topology.shards.map((shard) => shard.id).sort((a, b) => a - b);
   }
@@ -40,9 +43,16 @@ export class Catalog {
     return new Catalog(topology, 0, new Map()).withUpdate(catalog);
   }
 
+  /** What a shard has said. A transfer is taken only along with the shard that it names. */
+  corrected({ topology, transfers }: GetSlotsResponse): Catalog {
+    const next = this.withTopology(topology);
+    const slots = next.slots.withTransfers(transfers.filter(({ shard }) => next.shardIds.includes(shard)));
+    return slots === next.slots ? next : new Catalog(next.topology, this.revision, this.collections, slots);
+  }
+
   private withTopology(topology: Topology | undefined): Catalog {
     if (topology === undefined || topology.revision <= this.topology.revision) return this;
-    return new Catalog(topology, this.revision, this.collections);
+    return new Catalog(topology, this.revision, this.collections, this.slots.withBase(topology));
   }
 
   private withUpdate(update: CatalogUpdate | undefined): Catalog {
@@ -51,6 +61,7 @@ export class Catalog {
     const live = new Set(update.liveIds);
     const visible = update.changed.filter((spec) => !spec.hidden);
     const specs = [...this.collections.values(), ...visible].filter((spec) => live.has(spec.id));
-    return new Catalog(this.topology, update.revision, new Map(specs.map((spec) => [spec.name, spec])));
+    const collections = new Map(specs.map((spec) => [spec.name, spec]));
+    return new Catalog(this.topology, update.revision, collections, this.slots);
   }
 }

@@ -1,4 +1,4 @@
-import { slotOf } from '@nearcast/placement';
+import { SLOT_COUNT, slotOf } from '@nearcast/placement';
 import type { CollectionSpec, Target } from '@nearcast/proto/internal';
 import type { Catalog } from './catalog';
 
@@ -18,13 +18,19 @@ export class CollectionView {
 
   target(shard: number, tenant = ''): Target {
     const address = { clusterId: this.catalog.topology.clusterId, shard };
-    return { address, collection: this.spec.id, revision: this.spec.revision, tenant };
+    const slotsDigest = tenant === '' ? this.catalog.slots.slotsOf(shard).digest : undefined;
+    return { address, collection: this.spec.id, revision: this.spec.revision, tenant, slotsDigest };
+  }
+
+  /** The share of ids, and of whole tenants, that a shard is the home of. */
+  shareOf(shard: number): number {
+    return this.catalog.slots.slotsOf(shard).size / SLOT_COUNT;
   }
 
   /** The shard of a whole tenant, or the home of an id of the spread one. */
   shardOf(key: string): number {
-    const { shardIds, topology } = this.catalog;
-    return shardIds.length === 1 ? shardIds[0]! : topology.slotOwners[slotOf(this.spec.name, key)]!;
+    const { shardIds, slots } = this.catalog;
+    return shardIds.length === 1 ? shardIds[0]! : slots.owners[slotOf(this.spec.name, key)]!;
   }
 
   /** The shards that hold a tenant's records. */

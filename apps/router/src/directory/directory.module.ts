@@ -4,6 +4,7 @@ import type { RouterOptions } from '../options';
 import { OPTIONS, RUNTIME } from '../tokens';
 import { Directory } from './directory';
 import { Homes } from './homes';
+import { LearningLinks } from './learning-links';
 
 @Module({
   providers: [
@@ -17,8 +18,7 @@ import { Homes } from './homes';
     {
       provide: ShardLinks,
       inject: [RUNTIME, Directory],
-      useFactory: ({ network }: Runtime, directory: Directory) =>
-        new ShardLinks(network, () => directory.catalog.topology),
+      useFactory: ({ network }: Runtime, directory: Directory) => new LearningLinks(network, directory),
     },
   ],
   exports: [CoordinatorLink, Directory, Homes, ShardLinks],

@@ -7,12 +7,14 @@ import {
   Status,
   StatusError,
 } from '@nearcast/platform';
+import type { GetSlotsResponse } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import { RUNTIME } from '../tokens';
 import { checkCollectionName } from '../validation/fields';
 import { quote, Refusal } from '../validation/refusal';
 import { Catalog } from './catalog';
 import { CollectionView } from './collection-view';
+import { Patience } from './patience';
 import { SharedRun } from './shared-run';
 
 const LONG_POLL_MS = 20_000;
@@ -20,11 +22,16 @@ const LONG_POLL_MS = 20_000;
 const COORDINATOR_PATIENCE_MS = 5_000;
 /** How long a call that can do without a refresh waits for one. */
 const OPTIONAL_REFRESH_MS = 1_000;
-const STALE_PATIENCE_MS = 15_000;
 const RETRY_PAUSE_MS = 100;
 
+/** Whether a shard has refused a call because the router's copy, of the catalogue or of the slots, is not its own. */
 export function isStale(error: unknown): boolean {
-  return error instanceof StatusError && error.reason === 'stale';
+  return error instanceof StatusError && (error.reason === 'stale' || error.reason === 'moved');
+}
+
+/** The shard has then been asked where the slots are, and the coordinators need not be. */
+function hasMoved(error: unknown): boolean {
+  return error instanceof StatusError && error.reason === 'moved';
 }
 
 /** Whether the same request might succeed with a newer catalogue. */
@@ -95,24 +102,39 @@ export class Directory {
    * hears NOT_FOUND, or of a wrong dimension, because another router has just created or changed the collection.
    */
   async withCollection<T>(name: string, call: Call, work: (view: CollectionView) => Promise<T>): Promise<T> {
-    let patienceEnd: number | undefined;
+    let patience: Patience | undefined;
     for (;;) {
       const view = this.peek(name) ?? (await this.lookUp(name, call));
+      const used = this.current;
       try {
         return await work(view);
       } catch (error) {
         if (!blamesCatalog(error)) throw error;
-        patienceEnd ??= Date.now() + STALE_PATIENCE_MS;
-        await this.refreshIfPossible(call);
-        const now = this.current.collections.get(name);
-        if (!isStale(error) && now?.revision === view.spec.revision) throw error;
-        if (Date.now() > patienceEnd) {
-          const problem = `the shards have a newer state of collection ${quote(name)} than this router can get`;
-          throw new StatusError(Status.UNAVAILABLE, `${problem}: ${messageOf(error)}`);
-        }
-        if (now === view.spec) await call.sleep(RETRY_PAUSE_MS);
+        if (!hasMoved(error)) await this.refreshIfPossible(call);
+        if (!isStale(error) && this.current.collections.get(name)?.revision === view.spec.revision)
+          throw error;
+        await (patience ??= new Patience()).wait(error, this.current !== used, call);
       }
     }
+  }
+
+  /** Runs `work` on all shards, and again if their slots, or the shards themselves, have changed. */
+  async withShards<T>(call: Call, work: (catalog: Catalog) => Promise<T>): Promise<T> {
+    for (const patience = new Patience(); ;) {
+      const used = this.current;
+      try {
+        return await work(used);
+      } catch (error) {
+        if (!isStale(error)) throw error;
+        if (!hasMoved(error)) await this.refreshIfPossible(call);
+        await patience.wait(error, this.current !== used, call);
+      }
+    }
+  }
+
+  /** Takes a shard's word on slots and on the topology. */
+  learn(clusterId: string, response: GetSlotsResponse): void {
+    if (clusterId === this.current.topology.clusterId) this.adopt(this.current.corrected(response));
   }
 
   private async lookUp(name: string, call: Call): Promise<CollectionView> {
@@ -152,7 +174,10 @@ export class Directory {
     const response = await this.lifetime.within(waitMs + 2 * COORDINATOR_PATIENCE_MS, (call) =>
       call.race(this.coordinator.call(call, (api) => api.watch(request, call), COORDINATOR_PATIENCE_MS)),
     );
-    const next = this.current.after(request, response);
+    this.adopt(this.current.after(request, response));
+  }
+
+  private adopt(next: Catalog): void {
     if (next === this.current) return;
     this.current = next;
     for (const listener of this.listeners) listener();

@@ -58,11 +58,11 @@ export function mergePages<Value>(
 }
 
 /**
- * How many items to ask each of the shards that hold some for. Ids and tenants are spread by a hash, which
+ * How many items to ask a shard for that owns `share` of the slots. Ids and tenants are spread by a hash, which
  * neither a filter nor an order knows of, so a shard's share of a page is nearly binomial; six standard
  * deviations above the mean fill the page without fetching it from every shard.
  */
-export function shareOfPage(limit: number, shardCount: number): number {
-  const mean = limit / shardCount;
+export function shareOfPage(limit: number, share: number): number {
+  const mean = limit * share;
   return Math.min(limit, Math.ceil(mean + 6 * Math.sqrt(mean) + 16));
 }

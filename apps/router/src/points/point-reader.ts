@@ -105,12 +105,14 @@ export class PointReader {
       const cursors = scrollCursors(request, await new Pacer(call).run(sortedStruct(filter)), view.spec);
       const { name: after, key: afterKey } = cursors.decode(request.cursor);
       const shards = view.shardsOf(tenant);
-      const limit = shareOfPage(pageLimit, shards.length);
-      const query = { eventual, filter, orderBy, after, afterKey, limit, withPayload, withVector };
+      const limitOf = (shard: number): number =>
+        shareOfPage(pageLimit, tenant === '' ? view.shareOf(shard) : 1);
+      const query = { eventual, filter, orderBy, after, afterKey, withPayload, withVector };
       const bytes =
-        expectedBytes(limit, withVector ? view.spec.settings.dimension : 0) + (filter?.length ?? 0);
+        expectedBytes(Math.max(...shards.map(limitOf)), withVector ? view.spec.settings.dimension : 0) +
+        (filter?.length ?? 0);
       const answers = await this.homes.readEach(shards, bytes, call, (api, shard) =>
-        api.scroll({ ...query, target: view.target(shard, tenant) }, call),
+        api.scroll({ ...query, limit: limitOf(shard), target: view.target(shard, tenant) }, call),
       );
       const page = mergePages(answers.map(toPage), pageLimit);
       const records = page.items.map((item) => item.value);

@@ -37,10 +37,13 @@ export class TenantsService {
     return this.withTenants(collection, call, async (view) => {
       const cursors = new Cursors(`the tenants of collection ${quote(collection)}`, ['tenants', collection]);
       const after = cursors.decode(request.cursor).name;
-      const limit = shareOfPage(pageLimit, view.shards.length);
+      const limitOf = (shard: number): number => shareOfPage(pageLimit, view.shareOf(shard));
       const [answers, shared] = await Promise.all([
-        this.homes.readEach(view.shards, expectedBytes(limit, 0), call, (api, shard) =>
-          api.listTenants({ target: view.target(shard), after, limit }, call),
+        this.homes.readEach(
+          view.shards,
+          expectedBytes(Math.max(...view.shards.map(limitOf)), 0),
+          call,
+          (api, shard) => api.listTenants({ target: view.target(shard), after, limit: limitOf(shard) }, call),
         ),
         compareIds(after, SHARED) < 0 ? this.find(view, '', call) : undefined,
       ]);

@@ -1,7 +1,6 @@
 import { Call } from '@nearcast/platform';
 import type { ShardMachine } from '../replica/shard-machine';
 import { COLLECTION } from '../simulation/collection';
-import { spreadPart } from '../state/layout';
 import { Bench, catalog, feed, point, upsert } from '../testing/bench';
 import { Courier } from './courier';
 
@@ -19,7 +18,7 @@ function startCourier(machine: ShardMachine, down: number[] = []) {
     {
       outbox: machine.outbox,
       clock: machine.clock,
-      records: (collection) => machine.table(spreadPart(collection)),
+      rows: machine,
       consistently: (read) => machine.consistently(read),
       onDelivered: () => undefined,
     },
@@ -27,7 +26,7 @@ function startCourier(machine: ShardMachine, down: number[] = []) {
       async deliver(target, rows) {
         await new Promise(setImmediate);
         if (down.includes(target)) throw new Error('it is down');
-        sent.push(...rows.map((row) => `${target} ${row.point.id} ${row.point.version}`));
+        sent.push(...rows.map((row) => `${target} ${row.point!.id} ${row.point!.version}`));
       },
       pause: () => new Promise(setImmediate),
     },

@@ -1,10 +1,7 @@
 import { type Call, messageOf, Status, StatusError } from '@nearcast/platform';
-import { NO_FLOATS } from '@nearcast/proto';
 import type { Delivery, OutboxMark } from '@nearcast/proto/internal';
-import type { ShardClock } from '../state/clock';
-import { hasCopyOn, type PointTable } from '../state/point-table';
+import { contentsOf, type Rows } from './contents';
 import type { Outbox, QueuedRow } from './outbox';
-import { runsOf } from './runs';
 
 const ROWS_A_DELIVERY = 1024;
 const BYTES_A_DELIVERY = 2 * 1024 * 1024;
@@ -22,17 +19,15 @@ export interface Post {
  *
  * A row says only that a copy must match its record, and is filled in from the record when it is sent. So it
  * is never older than the write that made it, and the last row for a point leaves the copy right. It carries what
- * is left of the point's life, because each shard has a time of its own.
+ * is left of the point's life, because each shard has a time of its own. The parcels of a slot move go the same way.
  */
 export class Courier {
   private readonly busy = new Set<number>();
   private readonly failures = new Map<number, { message: string }>();
 
   constructor(
-    private readonly home: {
+    private readonly home: Rows & {
       outbox: Outbox;
-      clock: Pick<ShardClock, 'remainingMs'>;
-      records(collection: number): PointTable;
       /** Runs `read` once the clock can be trusted. Rejects if a snapshot replaces the rows meanwhile. */
       consistently<T>(read: () => Promise<T>): Promise<T>;
       /** Told of each delivery, so that the rows can be removed from the disk later. */
@@ -98,28 +93,20 @@ export class Courier {
     }
   }
 
-  /** Reads the points of as many of the rows as fit in one delivery. */
+  /** Reads the contents of as many of the rows as fit in one delivery. */
   private async fill(target: number, queued: QueuedRow[]): Promise<Delivery[]> {
     const deliveries: Delivery[] = [];
     let bytes = 0;
-    for (const run of runsOf(queued.map(({ row }) => row))) {
-      for await (const records of this.home.records(run[0]!.collection).read(run.map((row) => row.id))) {
-        for (const record of records) {
-          const { sequence, row } = queued[deliveries.length]!;
-          const copy = record && hasCopyOn(record.stored, target) ? record : undefined;
-          const point = {
-            id: row.id,
-            version: copy?.stored.version ?? 0,
-            payload: copy?.stored.payload,
-            vector: copy?.vector ?? NO_FLOATS,
-            sparse: [],
-            remainingMs: this.home.clock.remainingMs(copy?.stored.expiresAtMs ?? 0),
-          };
-          deliveries.push({ sequence, collection: row.collection, point });
-          bytes += point.vector.byteLength + (point.payload?.length ?? 0);
-          if (bytes >= BYTES_A_DELIVERY) return deliveries;
-        }
-      }
+    for await (const content of contentsOf(
+      this.home,
+      target,
+      queued.map(({ row }) => row),
+    )) {
+      const { sequence, row } = queued[deliveries.length]!;
+      deliveries.push({ sequence, collection: row.collection, ...content });
+      const { point, parcel } = content;
+      bytes += (point ?? parcel)!.vector.byteLength + ((point?.payload ?? parcel?.row)?.length ?? 0);
+      if (bytes >= BYTES_A_DELIVERY) break;
     }
     return deliveries;
   }

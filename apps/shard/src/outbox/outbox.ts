@@ -45,7 +45,8 @@ export class Outbox {
     if (rows.length === 0) return;
     for (const queued of rows) {
       append(this.queues, queued.shard, queued);
-      append(this.byPoint, pointKey(queued.row.collection, queued.row.id), queued);
+      // No write waits for a parcel.
+      if (!queued.row.parcel) append(this.byPoint, pointKey(queued.row.collection, queued.row.id), queued);
     }
     this.rowCount += rows.length;
     this.changes.announce();
@@ -58,6 +59,7 @@ export class Outbox {
     const gone = queue.splice(0, kept < 0 ? queue.length : kept);
     if (queue.length === 0) this.queues.delete(shard);
     for (const queued of gone) {
+      if (queued.row.parcel) continue;
       const key = pointKey(queued.row.collection, queued.row.id);
       const others = this.byPoint.get(key)!;
       others.splice(others.indexOf(queued), 1);
@@ -69,6 +71,10 @@ export class Outbox {
 
   isDelivered({ shard, sequence }: OutboxMark): boolean {
     return (this.queues.get(shard)?.[0]?.sequence ?? Infinity) > sequence;
+  }
+
+  rowsFor(shard: number): number {
+    return this.queues.get(shard)?.length ?? 0;
   }
 
   targets(): number[] {
@@ -90,6 +96,11 @@ export class Outbox {
   /** The last row for each target. */
   allMarks(): OutboxMark[] {
     return [...this.queues.values()].map((queue) => queue.at(-1)!);
+  }
+
+  /** The row with this sequence number, unless it is delivered. */
+  marksAt(sequence: number): OutboxMark[] {
+    return [...this.queues.values()].flatMap((queue) => queue.find((row) => row.sequence === sequence) ?? []);
   }
 
   /** The last row for each target among those of some points. */

@@ -1,3 +1,4 @@
+import { slotOf } from '@nearcast/placement';
 import { type Call, Status, StatusError } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
 import {
@@ -63,7 +64,11 @@ export function inspect(replica: Replica, request: InspectRequest, call: Call): 
   const { machine } = replica;
   const { ids } = request;
   replica.consensus.expectLeader();
-  return replica.read(request, call, async ({ id: collection }) => {
+  return replica.read(request, call, async ({ id: collection, name }) => {
+    const { ownership, view } = machine;
+    const since = ownership.moment;
+    const { owned } = view.slots;
+    const isHome = (slot: number): boolean => owned.has(slot) && ownership.holds({ slots: [slot] }, since);
     const table = machine.table({ collection, part: request.copies ? COPIES : RECORDS });
     const rows =
       ids.length > 0
@@ -78,6 +83,7 @@ export function inspect(replica: Replica, request: InspectRequest, call: Call): 
         checksum: stored ? contentChecksum(stored) : 0,
         owners: stored?.placements.map(({ shard }) => shard).filter((shard) => shard !== machine.shard) ?? [],
         inFlight: machine.outbox.marksOf(collection, [id]).length > 0,
+        isHome: isHome(slotOf(name, id)),
       })),
     };
   });

@@ -2,6 +2,7 @@ import { type Call, refusalError } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
 import type { DeletionStep, WriteRequest, WriteResponse } from '@nearcast/proto/internal';
 import { SPREAD } from '../state/layout';
+import { claimOf, slotsMoved } from './ownership';
 import type { Replica } from './replica';
 
 const POINTS_A_STEP = 4096;
@@ -21,8 +22,9 @@ export async function deleteInSteps(
   filter: Uint8Array | undefined,
   call: Call,
 ): Promise<WriteResponse> {
-  const { target } = request;
   const { outbox, view } = replica.machine;
+  const target = { ...request.target, slotsDigest: request.target.slotsDigest ?? view.slots.owned.digest };
+  const claim = claimOf({ target }, replica.spec(target));
   const totals =
     target.tenant === SPREAD
       ? view.tallies.get(target.collection)?.records
@@ -30,14 +32,16 @@ export async function deleteInSteps(
   let allowance = totals?.points ?? 0;
   let release: (() => void) | undefined;
   // A step needs only the request's identity, and a filter may take megabytes.
-  const identity = { ...request, operation: undefined };
+  const identity = { ...request, target, operation: undefined };
   try {
     for (let after = ''; ;) {
-      const step = await chooseStep(replica, request, filter, after, call);
+      const step = await chooseStep(replica, identity, filter, after, call);
+      await replica.admit(claim, call);
       const outcome = await replica.propose(
         { case: 'write', value: { request: identity, assignments: [], step } },
         call,
       );
+      if (outcome.case === 'moved') throw slotsMoved();
       if (outcome.case === 'refused') throw refusalError(outcome.value);
       if (outcome.case === 'stepped') {
         after = step.ids.at(-1) ?? after;

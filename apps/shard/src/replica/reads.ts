@@ -64,7 +64,7 @@ export function get(replica: Replica, request: GetRequest, call: Call): Promise<
     }
     return points;
   };
-  return replica.read(request, call, async () => ({
+  return replica.read({ ...request, homeIds: request.ids }, call, async () => ({
     points: (await replica.inTenant(request.target, getFrom)) ?? [],
   }));
 }

@@ -14,7 +14,10 @@ import type { Outcome } from '../rules/batch';
 import { oldRequests } from '../rules/tidy';
 import { earliest } from '../state/expiry';
 import { type Part, SPREAD, spreadPart, tenantKey } from '../state/layout';
+import { tendDeparture } from './departures';
+import { type Claim, type Claimant, claimOf } from './ownership';
 import type { ShardMachine } from './shard-machine';
+import { QueryCounter } from './slot-load';
 import { Timekeeper, type TimeSource } from './timekeeper';
 import { WriteHolds } from './write-holds';
 
@@ -24,16 +27,17 @@ const REQUEST_SLACK_MS = 30_000;
 /** A replica's way to other nodes. */
 export type Peers = Post & Omit<TimeSource, 'propose'>;
 
-export interface ReadRequest {
-  target: Target;
+export interface ReadRequest extends Claimant {
   eventual?: Eventual | undefined;
-  epoch?: number;
+  queries?: readonly unknown[];
 }
 
 /** One shard on this node: its state machine, its Raft group and, while it leads, its courier. */
 export class Replica {
   readonly time: Timekeeper;
   readonly holds = new WriteHolds();
+  readonly queries: QueryCounter;
+  readonly pause: Peers['pause'];
   private courier: Courier | undefined;
   /** Deliveries whose rows the log has not been told to remove. */
   private readonly untidied = new Map<number, OutboxMark>();
@@ -44,6 +48,8 @@ export class Replica {
     readonly consensus: Consensus<Outcome>,
     peers: Peers,
   ) {
+    this.queries = new QueryCounter(machine.clock.node);
+    this.pause = (ms) => peers.pause(ms);
     this.time = new Timekeeper(machine, consensus, {
       propose: (kind, call) => this.propose(kind, call),
       askLeader: (logged, call) => peers.askLeader(logged, call),
@@ -53,7 +59,7 @@ export class Replica {
       const home = {
         outbox: machine.outbox,
         clock: machine.clock,
-        records: (collection: number) => machine.table(spreadPart(collection)),
+        rows: machine,
         consistently: <T>(read: () => Promise<T>) =>
           this.time.checkGuess().then(() => machine.consistently(read)),
         onDelivered: (mark: OutboxMark) => this.untidied.set(mark.shard, mark),
@@ -111,17 +117,25 @@ export class Replica {
   }
 
   /**
-   * Runs a read once the tenant's expired points are hidden, and discards its result if the collection, the epoch or
-   * the rows went away meanwhile.
+   * Runs a read once the tenant's expired points are hidden, and discards its result if the collection, the epoch, the
+   * slots or the rows went away meanwhile.
    */
   async read<T>(request: ReadRequest, call: Call, work: (spec: CollectionSpec) => Promise<T>): Promise<T> {
     const { target, epoch } = request;
+    const { ownership } = this.machine;
     const isEventual = await this.catchUp(request.eventual);
+    const claim = claimOf(request, this.spec(target, epoch));
+    // It may be this replica that is behind, and not the caller.
+    if (isEventual && !ownership.holds(claim)) await this.consensus.read();
     const { view } = this.machine;
+    const since = ownership.moment;
     const check = (): CollectionSpec => {
       this.machine.expectView(view);
-      return this.spec(target, epoch);
+      const spec = this.spec(target, epoch);
+      ownership.expect(claim, since);
+      return spec;
     };
+    this.queries.count(claim, request.queries?.length);
     try {
       if (view.expiring.has(target.collection))
         await this.time.prepareRead(await this.nextExpiry(target), isEventual, call);
@@ -146,6 +160,15 @@ export class Replica {
       call.throwIfDone();
       throw error;
     }
+  }
+
+  /** Resolves when a write may be logged, and refuses one for slots that are elsewhere without logging it. */
+  async admit(claim: Claim, call: Call): Promise<void> {
+    const { ownership } = this.machine;
+    await this.holds.slotsReleased(claim, call);
+    if (ownership.holds(claim)) return;
+    await this.consensus.read();
+    ownership.expect(claim);
   }
 
   /**
@@ -176,9 +199,10 @@ export class Replica {
     }
   }
 
-  /** On a leader, logs the removal of delivered outbox rows and of old request results, if there are any. */
+  /** On a leader, sees to a slot move, and logs the removal of delivered outbox rows and of old request results. */
   async tidy(call: Call): Promise<void> {
     if (!this.consensus.leads) return;
+    await tendDeparture(this, call);
     const { view, clock, state } = this.machine;
     const delivered = [...this.untidied.values()];
     if (delivered.length === 0) {
@@ -197,6 +221,7 @@ export class Replica {
     this.consensus.expectLeader();
     await this.consensus.read();
     for (let isReclaimed = false; !isReclaimed;) {
+      await tendDeparture(this, call);
       isReclaimed = await this.time.reclaim(call);
       await this.delivered(this.machine.outbox.allMarks(), call);
     }

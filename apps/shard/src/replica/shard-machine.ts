@@ -15,6 +15,7 @@ import { RECORDS, type Scope, SPREAD, tenantKey } from '../state/layout';
 import type { PointTable } from '../state/point-table';
 import { loadView, setTally, type View } from '../state/view';
 import { Gate } from './gate';
+import { Ownership } from './ownership';
 import { type Indexes, Partitions } from './partitions';
 
 /** Swept side by side, so that they share their syncs. */
@@ -25,6 +26,9 @@ export class ShardMachine implements StateMachine<Outcome> {
   /** The totals at the latest marks in the log. */
   readonly marks = new LRUCache<string, GetTotalsResponse>({ max: 8 });
   readonly gate = new Gate();
+  readonly ownership = new Ownership(() => this.view.slots);
+  /** If this replica has none for a move, its pass starts again, which does no harm. */
+  inventory: Batch['inventory'];
   /** Replaced along with the view. */
   partitions: Partitions;
   private installing = false;
@@ -75,11 +79,15 @@ export class ShardMachine implements StateMachine<Outcome> {
     for (const { part } of batch.partitions.values()) {
       if (part.part === RECORDS) tenants.add(tenantKey(part.collection, SPREAD));
     }
-    await this.gate.write(tenants, async () => {
+    const write = async (): Promise<void> => {
       await this.commit(batch, throughIndex);
       this.publish(batch, throughIndex);
       await this.index(batch, throughIndex);
-    });
+    };
+    await this.gate.write(
+      tenants,
+      batch.shiftsSlots ? () => this.ownership.shift(batch.slots, write) : write,
+    );
     return outcomes;
   }
 
@@ -221,6 +229,8 @@ export class ShardMachine implements StateMachine<Outcome> {
     view.logIndex = throughIndex;
     view.head = batch.head;
     view.specs = batch.specs;
+    view.slots = batch.slots;
+    this.inventory = batch.slots.departure && (batch.inventory ?? this.inventory);
     this.clock.observe(batch.head.timeMs);
     for (const [collection, tally] of batch.tallies) setTally(view, collection, tally);
     for (const [key, record] of batch.tenants) view.tenants.publish(key, record);

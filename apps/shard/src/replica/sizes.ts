@@ -108,6 +108,8 @@ export async function describe(
   await replica.catchUp(undefined);
   return machine.consistently(async () => {
     const { specs, expiring } = machine.view;
+    const claim = request.slotsDigest === undefined ? undefined : { digest: request.slotsDigest };
+    const since = machine.ownership.moment;
     const asked =
       request.collections.length > 0 ? request.collections.filter((id) => specs.has(id)) : [...specs.keys()];
     const expiryMs = asked.reduce((soonest, id) => earliest(soonest, expiring.get(id) ?? 0), 0);
@@ -126,6 +128,7 @@ export async function describe(
         ...summary,
       });
     }
+    machine.ownership.expect(claim, since);
     return { collections };
   });
 }

@@ -1,10 +1,16 @@
+import type { SlotSet } from '@nearcast/placement';
 import { type Call, Changes } from '@nearcast/platform';
 import type { Target } from '@nearcast/proto/internal';
 import { tenantKey } from '../state/layout';
+import { type Claim, touches } from './ownership';
 
-/** Lets a deletion that goes in steps keep a tenant's upserts and updates out of the log, so that it can end. */
+/**
+ * Keeps writes out of the log so that other work can end: a tenant's upserts and updates for a deletion that goes in
+ * steps, and all writes to some slots for their hand-off.
+ */
 export class WriteHolds {
   private readonly counts = new Map<string, number>();
+  private readonly slotHolds = new Set<SlotSet>();
   private readonly changes = new Changes();
 
   /** Returns the function that ends the hold, to be called once. */
@@ -18,6 +24,18 @@ export class WriteHolds {
       else counts.delete(key);
       this.changes.announce();
     };
+  }
+
+  /** The function that ends this hold may be called again. */
+  takeSlots(slots: SlotSet): () => void {
+    this.slotHolds.add(slots);
+    return () => {
+      if (this.slotHolds.delete(slots)) this.changes.announce();
+    };
+  }
+
+  slotsReleased(claim: Claim, call: Call): Promise<void> {
+    return this.changes.until(() => ![...this.slotHolds].some((slots) => touches(claim, slots)), call);
   }
 
   released({ collection, tenant }: Target, call: Call): Promise<void> {

@@ -16,6 +16,8 @@ import { SPREAD, spreadPart } from '../state/layout';
 import type { FullPoint } from '../state/point-table';
 import type { CellAssigner } from './cell-assigner';
 import { deleteInSteps } from './deletion';
+import { makeRoom } from './departures';
+import { claimOf, slotsMoved } from './ownership';
 import { behindCatalog, type Replica } from './replica';
 
 export type Cells = Pick<CellAssigner, 'assign'>;
@@ -35,6 +37,7 @@ export async function write(
   if (operation === undefined) throw new StatusError(Status.INVALID_ARGUMENT, 'the write has no operation');
   replica.consensus.expectLeader();
   const isSpread = target.tenant === SPREAD;
+  if (machine.view.slots.departure) await makeRoom(replica, call);
   if (isSpread && machine.outbox.size > MAX_OUTBOX_ROWS) {
     const problem = `shard ${machine.shard} has ${machine.outbox.size} copies waiting for other shards`;
     throw new StatusError(Status.RESOURCE_EXHAUSTED, problem, { retryDelayMs: 1000 });
@@ -52,11 +55,15 @@ export async function write(
 
   const points = pointsOf(request);
   const vectors = points.map((point) => point.vector).filter((vector) => vector.length > 0);
+  const claim = claimOf({ target, homeIds: idsOf(request) }, replica.spec(target));
+  replica.queries.count(claim);
   for (;;) {
     const spec = replica.spec(target);
     const assignments = await cells.assign(machine, spec, placingEpochs(spec, target.tenant), vectors);
     if (points.length > 0) await replica.holds.released(target, call);
+    await replica.admit(claim, call);
     const outcome = await replica.propose({ case: 'write', value: { request, assignments } }, call);
+    if (outcome.case === 'moved') throw slotsMoved();
     if (outcome.case === 'refused') throw refusalError(outcome.value);
     if (isSpread) await replica.delivered(machine.outbox.marksOf(target.collection, idsOf(request)), call);
     if (outcome.case === 'done') return outcome.value;
@@ -68,9 +75,11 @@ export async function deliver(
   request: DeliverRequest,
   call: Call,
 ): Promise<DeliverResponse> {
-  const outcome = await replica.propose({ case: 'deliver', value: request }, call);
-  if (outcome.case === 'again') throw behindCatalog();
-  return {};
+  for (;;) {
+    const outcome = await replica.propose({ case: 'deliver', value: request }, call);
+    if (outcome.case === 'again') throw behindCatalog();
+    if (outcome.case === 'done') return {};
+  }
 }
 
 export async function configure(
@@ -79,7 +88,8 @@ export async function configure(
   call: Call,
 ): Promise<ConfigureResponse> {
   replica.consensus.expectLeader();
-  if (advances(request.update, replica.machine.view.head.catalogRevision)) {
+  const { head, slots } = replica.machine.view;
+  if (advances(request.update, head.catalogRevision) || (request.firstSlots && !slots.isFounded)) {
     await replica.propose({ case: 'configure', value: request }, call);
   }
   return { revision: replica.machine.view.head.catalogRevision };

@@ -3,6 +3,7 @@ import type { Command } from '@nearcast/raft';
 import { type Batch, DONE, type Outcome } from './batch';
 import { applyConfigure } from './configure';
 import { applyDeliver } from './deliver';
+import { applyDeparture } from './departure';
 import { applyPlace } from './placements';
 import { Prefetch } from './prefetch';
 import { applyReclaim } from './reclaim';
@@ -19,6 +20,7 @@ export async function applyCommands(batch: Batch, commands: readonly Command[]):
   for (const [nth, { timeMs, kind }] of entries.entries()) {
     if (batch.pace.isSpent) await batch.pace.rest();
     batch.logIndex = commands[nth]!.index;
+    batch.newResults = 0;
     batch.head.timeMs = Math.max(batch.head.timeMs, timeMs);
     if (kind?.case === 'write') await prefetch.reach(nth);
     outcomes.push(await applyEntry(batch, kind, prefetch.requestKeys.get(nth)));
@@ -46,6 +48,8 @@ async function applyEntry(
       return applyReclaim(batch, kind.value);
     case 'restore':
       return applyRestore(batch, kind.value);
+    case 'departure':
+      return applyDeparture(batch, kind.value);
     case 'mark':
       batch.mark(kind.value);
       return DONE;

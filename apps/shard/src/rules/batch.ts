@@ -4,11 +4,13 @@ import { NO_BYTES } from '@nearcast/proto';
 import {
   type CollectionSpec,
   type GetTotalsResponse,
+  type InventoryCursor,
   type OutboxMark,
   OutboxRow,
   PointIds,
   type Refusal,
   ShardHead,
+  SlotState,
   Tally,
   TenantRecord,
   type WriteResponse,
@@ -16,6 +18,7 @@ import {
 import type { QueuedRow } from '../outbox/outbox';
 import { FLOOR } from '../state/journal';
 import { COPIES, type Layout, type Part, RECORDS, type Scope, tenantKey } from '../state/layout';
+import type { Slots } from '../state/slots';
 import { toIndexed } from '../state/source';
 import { copyOfTally } from '../state/tally';
 import { hasRow, type TenantName } from '../state/tenants';
@@ -28,11 +31,15 @@ export type Outcome =
   | { case: 'refused'; value: Refusal }
   /** The entry was built on outdated state, or did only part of the work: build and propose it again. */
   | { case: 'again' }
-  /** One step of a deletion is complete, and it was not the last. */
-  | { case: 'stepped' };
+  /** One step of a deletion, or of a hand-off, is complete, and it was not the last. */
+  | { case: 'stepped' }
+  /** The write is about slots that the shard does not own. Nothing of it was applied. */
+  | { case: 'moved' };
 
 export const DONE: Outcome = { case: 'done', value: { versions: [], deleted: 0 } };
 export const AGAIN: Outcome = { case: 'again' };
+export const STEPPED: Outcome = { case: 'stepped' };
+export const MOVED: Outcome = { case: 'moved' };
 
 /** What a batch changes in one partition. */
 export class PartitionChanges {
@@ -54,7 +61,14 @@ export class Batch {
   readonly head: ShardHead;
   /** Of the entry that is being applied. */
   logIndex = 0;
+  /** How many results of requests that entry has added. */
+  newResults = 0;
   specs: ReadonlyMap<number, CollectionSpec>;
+  slots: Slots;
+  /** Whether rows of slots that change hands are removed, or made live. */
+  shiftsSlots = false;
+  /** How far a move's pass has come. It names a point, so it is kept in memory alone, beyond the need of a purge. */
+  inventory: { move: number; cursor: InventoryCursor } | undefined;
   readonly tallies = new Map<number, Tally>();
   /** The whole tenants that changed, by `tenantKey`. */
   readonly tenants = new Map<string, TenantRecord>();
@@ -76,6 +90,7 @@ export class Batch {
     this.layout = base.layout;
     this.head = { ...base.head };
     this.specs = base.specs;
+    this.slots = base.slots;
   }
 
   tally(collection: number): Tally {
@@ -108,6 +123,11 @@ export class Batch {
     return partition;
   }
 
+  /** A part number that nothing has had. */
+  newPart(): number {
+    return (this.head.lastPart = Math.max(this.head.lastPart, RECORDS) + 1);
+  }
+
   /** Leaves a part's rows, its journal and its index to the sweep. */
   dropPart(scope: Scope): void {
     this.partitions.delete(nameOf(scope));
@@ -138,6 +158,7 @@ export class Batch {
   async seal(throughIndex: number, wantsRecords: (spec: CollectionSpec) => boolean): Promise<void> {
     const { layout, transaction } = this;
     transaction.put(layout.head, ShardHead.encode(this.head));
+    if (this.slots !== this.base.slots) transaction.put(layout.slots, SlotState.encode(this.slots.state));
     for (const [collection, tally] of this.tallies) {
       if (this.specs.has(collection)) transaction.put(layout.tallies.key(collection), Tally.encode(tally));
     }

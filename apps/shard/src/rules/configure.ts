@@ -14,8 +14,9 @@ export function advances(update: CatalogUpdate, revision: number): boolean {
 }
 
 /** Brings the shard's copy of the catalogue up to date. A dropped collection's rows are swept afterwards. */
-export function applyConfigure(batch: Batch, { update, maps }: ConfigureRequest): Outcome {
+export function applyConfigure(batch: Batch, { update, maps, firstSlots }: ConfigureRequest): Outcome {
   const { head, layout, transaction } = batch;
+  if (firstSlots && !batch.slots.isFounded) batch.slots = batch.slots.with({ owned: firstSlots });
   if (!advances(update, head.catalogRevision)) return DONE;
   head.catalogRevision = update.revision;
   const specs = new Map(batch.specs);

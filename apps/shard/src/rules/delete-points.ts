@@ -1,4 +1,4 @@
-import type { DeletionStep, RequestRecord } from '@nearcast/proto/internal';
+import type { DeletionStep } from '@nearcast/proto/internal';
 import type { PartWriter, Prior } from './part-writer';
 
 /** Deletes the points that `isChosen`. Returns how many of them had not expired. */
@@ -23,16 +23,16 @@ export async function deletePoints(
 export async function deleteUnchanged(
   writer: PartWriter,
   { ids, versions, last }: DeletionStep,
-  deletedSoFar: number,
-): Promise<{ result: NonNullable<RequestRecord['outcome']>; isOutdated: boolean }> {
+  isSpared: (id: string) => boolean = () => false,
+): Promise<{ deleted: number; isOver: boolean; isOutdated: boolean }> {
   const changed: number[] = [];
   const isUnchanged = (before: Prior, nth: number): boolean => {
+    if (isSpared(ids[nth]!)) return false;
     if (before.version === versions[nth] || !writer.live(before)) return true;
     changed.push(nth);
     return false;
   };
-  const deleted = deletedSoFar + (await deletePoints(writer, ids, isUnchanged));
+  const deleted = await deletePoints(writer, ids, isUnchanged);
   const isOutdated = changed.length > 0;
-  if (last && !isOutdated) return { result: { case: 'done', value: { versions: [], deleted } }, isOutdated };
-  return { result: { case: 'deletedSoFar', value: deleted }, isOutdated };
+  return { deleted, isOver: last && !isOutdated, isOutdated };
 }

@@ -37,7 +37,7 @@ export function isPlacedBy(placements: readonly Placement[], epochs: readonly nu
 export async function applyPlace(batch: Batch, command: PlaceCommand): Promise<Outcome> {
   const { target, ids, assignments } = command;
   const spec = batch.specs.get(target.collection);
-  if (spec === undefined) return AGAIN;
+  if (spec === undefined || batch.slots.isShedding) return AGAIN;
   const epochs = placingEpochs(spec);
   const writer = new SpreadWriter(batch, spec);
   const rewrites: Rewrite[] = [];

@@ -3,7 +3,6 @@ import { bytesOf } from '@nearcast/proto';
 import type {
   Placement,
   PointWrite,
-  RequestRecord,
   SparseVector,
   StoredPoint,
   WriteRefusal,
@@ -12,6 +11,7 @@ import { crc32 } from '@node-rs/crc32';
 import { patchPayload } from './merge-patch';
 import type { PartWriter, Rewrite } from './part-writer';
 import { refusal } from './refusals';
+import type { Result } from './shares';
 import { TenantWriter } from './tenant-writer';
 
 export interface Put {
@@ -22,10 +22,7 @@ export interface Put {
 }
 
 /** Upserts or updates points as if one after another, but writes none if any is refused. */
-export async function putPoints(
-  writer: PartWriter,
-  put: Put,
-): Promise<NonNullable<RequestRecord['outcome']>> {
+export async function putPoints(writer: PartWriter, put: Put): Promise<Result> {
   const { head, pace } = writer.batch;
   const { mode, points } = put;
   const { dimension, defaultTtlSeconds } = writer.spec.settings;

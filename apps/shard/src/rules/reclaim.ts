@@ -14,7 +14,8 @@ const TENANTS_A_STEP = 32;
 /** Deletes some expired points, the oldest first. Reads have hidden them since the log reached their time. */
 export async function applyReclaim(batch: Batch, { collection, spread }: ReclaimCommand): Promise<Outcome> {
   const spec = batch.specs.get(collection);
-  if (spec === undefined) return DONE;
+  // Records that are handed over are their new home's to delete, and its copies must not be retired from here.
+  if (spec === undefined || batch.slots.isShedding) return DONE;
   await reclaim(new GuestWriter(batch, spec), POINTS_A_STEP);
   if (spread) await reclaim(new SpreadWriter(batch, spec), POINTS_A_STEP);
   await reclaimTenants(batch, spec);
@@ -40,7 +41,7 @@ async function reclaimTenants(batch: Batch, spec: CollectionSpec): Promise<void>
 }
 
 /** Returns how many rows of the index it has dealt with. */
-async function reclaim(writer: PartWriter, most: number): Promise<number> {
+export async function reclaim(writer: PartWriter, most: number): Promise<number> {
   const { head, transaction } = writer.batch;
   const { table, totals } = writer;
   if (!isDue(totals.nextExpiryMs, head.timeMs)) return 0;

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { slotOf } from '@nearcast/placement';
-import type { CollectionSpec, PointWrite, WriteRequest } from '@nearcast/proto/internal';
+import type { CollectionSpec, PointWrite, WriteCommand, WriteRequest } from '@nearcast/proto/internal';
 import { type Layout, SPREAD } from '../state/layout';
 
 const DIGEST_BYTES = 18;
@@ -28,4 +28,28 @@ export function pointsOf({ operation }: WriteRequest): readonly PointWrite[] {
 export function idsOf(request: WriteRequest): readonly string[] {
   const { operation } = request;
   return operation?.case === 'delete' ? operation.value.ids : pointsOf(request).map((point) => point.id);
+}
+
+/** A write of only some of the points that it names. */
+export function narrowed(command: WriteCommand, isKept: (nth: number) => boolean): WriteCommand {
+  const { request, assignments } = command;
+  const { operation } = request;
+  const kept = <T>(items: readonly T[]): T[] => items.filter((_, nth) => isKept(nth));
+  if (operation?.case === 'delete')
+    return {
+      assignments,
+      request: { ...request, operation: { case: 'delete', value: { ids: kept(operation.value.ids) } } },
+    };
+  if (operation?.case !== 'upsert' && operation?.case !== 'update') return command;
+  const { points } = operation.value;
+  const withVectors = points.flatMap(({ vector }, nth) => (vector.length > 0 ? [nth] : []));
+  const ofKept = (values: number[]): number[] => values.filter((_, at) => isKept(withVectors[at]!));
+  return {
+    request: { ...request, operation: { case: operation.case, value: { points: kept(points) } } },
+    assignments: assignments.map(({ epoch, cells, shards }) => ({
+      epoch,
+      cells: ofKept(cells),
+      shards: ofKept(shards),
+    })),
+  };
 }

@@ -3,6 +3,7 @@ import type { CollectionSpec, OutboxMark, StoredPoint } from '@nearcast/proto/in
 import { COPIES, spreadPart } from '../state/layout';
 import { hasCopyOn } from '../state/point-table';
 import type { Batch, PartitionChanges } from './batch';
+import { noteRecord } from './consign';
 import { index, PartWriter, type Rewrite } from './part-writer';
 
 /** Changes the spread tenant's records, and with each its copy here and its copies elsewhere. */
@@ -37,6 +38,17 @@ export class SpreadWriter extends PartWriter {
       else batch.enqueue(shard, { collection, id, after: newCopies });
     }
     tally.copies += Number(hasCopyOn(after, batch.shard)) - Number(hasCopyOn(before, batch.shard));
+    noteRecord(batch, this.spec, id, after && this.sizeOf(id, after));
+  }
+
+  /** Removes a record whose slot has left, or adds one whose slot has come. Its copies elsewhere stay as they are. */
+  shift(rewrite: Rewrite): void {
+    const { id, before, after } = rewrite;
+    const [had, has] = [before, after].map((record) => hasCopyOn(record, this.batch.shard));
+    this.store(rewrite);
+    index(this.records, { id, before, after, vector: NO_FLOATS });
+    if (had || has) index(this.copies, rewrite);
+    this.tally.copies += Number(has) - Number(had);
   }
 }
 

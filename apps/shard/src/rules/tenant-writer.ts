@@ -5,6 +5,7 @@ import { LARGE_POINTS, RECORDS } from '../state/layout';
 import { countTenant, emptyTotals } from '../state/tally';
 import { hasRow, type TenantName } from '../state/tenants';
 import type { Batch, PartitionChanges } from './batch';
+import { noteTenant, noteTenantPoint } from './consign';
 import { index, PartWriter, type Rewrite } from './part-writer';
 import { refusal } from './refusals';
 
@@ -35,6 +36,7 @@ export class TenantWriter extends PartWriter {
   write(rewrite: Rewrite): void {
     this.store(rewrite);
     index((this.partition ??= this.batch.partition(this.part)), rewrite);
+    noteTenantPoint(this.batch, this.spec, this.part, rewrite.id);
   }
 
   /** Deletes every point without reading any. Returns how many had not expired. */
@@ -66,6 +68,8 @@ export class TenantWriter extends PartWriter {
     const after: TenantRecord =
       totals.points > 0 ? { part: part.part, totals, quota } : { part: 0, totals: emptyTotals(), quota };
     replaceTenant(batch, part, before, after);
+    if (after.part !== before.part || quota !== before.quota)
+      noteTenant(batch, this.spec, part.tenant, after);
   }
 }
 

@@ -35,6 +35,6 @@ export async function applyTidy(batch: Batch, { delivered }: TidyCommand): Promi
     transaction.delete(key);
     transaction.delete(Buffer.concat([layout.requests.prefix, value]));
   });
-  if (old.length > 0) head.oldestRequestMs = decodeKey(old.at(-1)!.key).at(-2) as number;
+  if (old.length > 0) head.oldestRequestMs = layout.requestAges.partsOf(old.at(-1)!.key)[0] as number;
   return unfinished || old.length === ROWS_A_STEP ? AGAIN : DONE;
 }

@@ -1,3 +1,5 @@
+import { fail } from 'node:assert';
+import type { SlotSet } from '@nearcast/placement';
 import { Call, Consensus, ReplicaState, Status, StatusError } from '@nearcast/platform';
 import type { GetEstimateResponse } from '@nearcast/proto/internal';
 import {
@@ -17,6 +19,7 @@ import { COPIES, spreadPart } from '../state/layout';
 import { Clocks } from './clocks';
 import { DealtCells, COLLECTION, targetOf } from './collection';
 import { type Checkpoints, NaiveIndexes } from './naive-indexes';
+import { firstSlotsOf, slotOfKey } from './router';
 import { ShardHistory, WatchedShard } from './watched-shard';
 
 /** In election timeouts: how long a caller waits for an answer, and how long a replica works on a call. */
@@ -27,7 +30,7 @@ const ECHO_RATE = 0.2;
 
 const PASSING = [Status.UNAVAILABLE, Status.CANCELLED, Status.RESOURCE_EXHAUSTED];
 
-type Serve<T> = (replica: Replica, call: Call) => Promise<T>;
+export type Serve<T> = (replica: Replica, call: Call) => Promise<T>;
 
 /** A call without a deadline uses real time only to sleep. */
 class VirtualCall extends Call {
@@ -47,6 +50,10 @@ export class Cluster {
   readonly cells: DealtCells;
   readonly histories: ShardHistory[];
   readonly clocks: Clocks;
+  readonly firstSlots: SlotSet[];
+  /** Counts the beginnings and the ends of slot moves, so it is odd during one. */
+  slotEvents = 0;
+  corrections = 0;
   deliveries = 0;
   journalCatchUps = 0;
   private readonly replicas = new WeakMap<WatchedShard, Replica>();
@@ -59,6 +66,7 @@ export class Cluster {
       [0, 1, 2],
     ]);
     this.cells = new DealtCells(this.shards.length);
+    this.firstSlots = this.shards.map((shard) => firstSlotsOf(shard, this.shards.length));
     this.histories = this.shards.map(() => new ShardHistory());
     const founders = (shard: number): string[] =>
       [...nodeIds, ...nodeIds].slice(shard, shard + random.pick([1, 2, 3, 3, 3]));
@@ -80,6 +88,21 @@ export class Cluster {
 
   replicaOf(running: RunningReplica<WatchedShard>): Replica {
     return this.replicas.get(running.machine)!;
+  }
+
+  /** Undefined between a hand-off and its activation. */
+  homeOf(slot: number): number | undefined {
+    const homes = this.shards.filter((shard) => this.histories[shard]!.latest.owned.has(slot));
+    if (homes.length > 1) fail(`Slot ${slot} has two owners: shards ${homes.join(' and ')}`);
+    return homes[0];
+  }
+
+  /** Changes whenever something happens that may lengthen or shorten the life of a point with this key. */
+  upsetsOf(key: string): number {
+    const home = this.homeOf(slotOfKey(key));
+    return home === undefined || this.slotEvents % 2 === 1
+      ? NaN
+      : this.slotEvents * 1e6 + this.elections(home);
   }
 
   elections(shard: number): number {

@@ -1,3 +1,4 @@
+import type { SlotSet } from '@nearcast/placement';
 import { floatsOf, NO_BYTES } from '@nearcast/proto';
 import { StoredPoint } from '@nearcast/proto/internal';
 import type { SimulatedDisk } from '@nearcast/raft/simulation';
@@ -19,6 +20,10 @@ export interface Content {
 export interface Image {
   logIndex: number;
   readEpochs: readonly number[];
+  owned: SlotSet;
+  isInTransit: boolean;
+  /** Changes with each step of a slot move. */
+  slotStep: string;
   records: Map<string, Content>;
   /** All that a search of the shard should find. */
   copies: Map<string, Content>;
@@ -46,8 +51,12 @@ export function imageOf({ view, state, shard, appliedIndex }: ShardMachine, disk
   const records = read(view.layout.table(state.store, spreadPart(COLLECTION)));
   const ownCopies = records.filter(({ stored }) => hasCopyOn(stored, shard));
   const copies = [...ownCopies, ...read(view.layout.table(state.store, spreadPart(COLLECTION, COPIES)))];
+  const { owned, isInTransit, departure, state: slotState } = view.slots;
   return {
     logIndex: appliedIndex,
+    owned,
+    isInTransit,
+    slotStep: [departure?.isCopied, owned.size, isInTransit, slotState.arrivals.length].join(),
     readEpochs: view.specs.get(COLLECTION)?.readEpochs ?? [],
     records: new Map(records.map(({ id, content }) => [id, content])),
     copies: new Map(copies.map(({ id, content }) => [id, content])),

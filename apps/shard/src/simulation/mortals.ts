@@ -5,6 +5,7 @@ import { search } from '../replica/searches';
 import { write } from '../replica/writes';
 import type { Cluster } from './cluster';
 import { targetOf } from './collection';
+import { keyFor, Router } from './router';
 
 /** To a naive index every point is a hit. */
 export const ANY_QUERY: Query = {
@@ -20,11 +21,11 @@ export const ANY_QUERY: Query = {
 
 /** Writes spread points that live for a second, each once. Their records and copies must all go. */
 export class Mortals {
-  /** For each shard, how many had their home there. */
-  readonly counts: number[];
+  count = 0;
+  private readonly router: Router;
 
   constructor(private readonly cluster: Cluster) {
-    this.counts = cluster.shards.map(() => 0);
+    this.router = new Router(cluster);
   }
 
   static owns(id: string): boolean {
@@ -62,14 +63,15 @@ export class Mortals {
   private async create(): Promise<string> {
     const { cluster } = this;
     const { random } = cluster.world;
-    const shard = random.pick(cluster.shards);
-    const id = `mortal ${shard}.${++this.counts[shard]!}`;
+    const id = keyFor(`mortal ${++this.count}`);
     const points = [
       { id, vector: Float32Array.of(random.integer(1, 1000)), position: 0, sparse: [], ttlSeconds: 1 },
     ];
     const operation = { case: 'upsert', value: { points } } as const;
-    const request = { target: targetOf(shard), requestId: id, fingerprint: NO_BYTES, operation };
-    await cluster.insist(shard, (replica, call) => write(replica, cluster.cells, request, call));
+    await this.router.atHome(id, (shard) => {
+      const request = { target: targetOf(shard), requestId: id, fingerprint: NO_BYTES, operation };
+      return (replica, call) => write(replica, cluster.cells, request, call);
+    });
     return id;
   }
 }

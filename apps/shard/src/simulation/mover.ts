@@ -3,7 +3,7 @@ import { HOME_EPOCH } from '../rules/placements';
 import type { Cluster } from './cluster';
 import { type Epochs, COLLECTION, specAt, targetOf } from './collection';
 
-/** Plays the coordinator: creates the collection, and moves it from one cell map to the next. */
+/** Plays the coordinator: creates the collection, and moves it from one cell map to the next. Slots move in between. */
 export class Mover {
   moves = 0;
   /** The epochs by which a copy may exist. */
@@ -18,12 +18,12 @@ export class Mover {
   }
 
   /** A move that has begun is finished. */
-  async run(isActive: () => boolean): Promise<void> {
+  async run(isActive: () => boolean, moveSlots: () => Promise<void>): Promise<void> {
     const { random, timeline, electionMs } = this.cluster.world;
     await this.publish({ activeEpoch: HOME_EPOCH, readEpochs: [HOME_EPOCH], writeEpochs: [HOME_EPOCH] });
     do {
       await timeline.sleep(random.between(0, electionMs));
-      await this.move(this.epoch, this.revision + 1);
+      await (random.chance(0.6) ? moveSlots() : this.move(this.epoch, this.revision + 1));
     } while (isActive());
   }
 
@@ -55,7 +55,11 @@ export class Mover {
     await Promise.all(
       cluster.shards.map((shard) =>
         cluster.insist(shard, (replica, call) =>
-          configure(replica, { address: targetOf(shard).address, update, maps: [] }, call),
+          configure(
+            replica,
+            { address: targetOf(shard).address, update, maps: [], firstSlots: cluster.firstSlots[shard] },
+            call,
+          ),
         ),
       ),
     );

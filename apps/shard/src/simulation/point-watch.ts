@@ -1,7 +1,9 @@
 import { fail } from 'node:assert';
+import { HOME_EPOCH } from '../rules/placements';
 import type { Cluster } from './cluster';
 import { type Content, show } from './image';
 import type { Mover } from './mover';
+import { slotOfKey } from './router';
 
 /** What one answered write says of one point. */
 export type Effect =
@@ -13,48 +15,50 @@ export type Effect =
 export class PointWatch {
   /** The record when the last writes had all been answered. */
   settled: Content | undefined;
+  readonly slot: number;
+  writes = 0;
   checks = 0;
   private inFlight = 0;
+  /** Of the writes that `settled` does not reflect yet. */
   private effects: Effect[] = [];
+  private highestVersion = 0;
 
   constructor(
     readonly id: string,
-    readonly home: number,
     private readonly cluster: Cluster,
     private readonly mover: Pick<Mover, 'liveEpochs'>,
-  ) {}
+  ) {
+    this.slot = slotOfKey(id);
+  }
+
+  get isAtRest(): boolean {
+    return this.inFlight === 0 && this.effects.length === 0;
+  }
 
   begin(): void {
     this.check();
     this.inFlight++;
+    this.writes++;
   }
 
   end(effect: Effect): void {
     this.effects.push(effect);
-    if (--this.inFlight > 0) return;
-    const record = this.record;
-    if (!this.isOutcome(record)) {
-      const writes = JSON.stringify(this.effects);
-      fail(
-        `A record is wrong: ${this.id} had ${show(this.settled)}, and has ${show(record)} after ${writes}`,
-      );
-    }
-    this.settled = record;
-    this.effects = [];
+    this.inFlight--;
     this.check();
   }
 
   check(): void {
     if (this.inFlight > 0) return;
-    this.checks++;
-    const { id, home, settled } = this;
     const { histories, cells } = this.cluster;
+    const home = this.cluster.homeOf(this.slot);
+    if (home !== undefined) this.settle(histories[home]!.latest.records.get(this.id));
+    // Between two homes there is no record, but a copy that lies with its cell must stay.
+    else if (!this.isAtRest || this.mover.liveEpochs.includes(HOME_EPOCH)) return;
+    this.checks++;
+    const { id, settled } = this;
     const wanted = show(settled);
-    if (show(this.record) !== wanted)
-      fail(`A record is wrong: ${id} went from ${wanted} to ${show(this.record)}`);
-
     const ownersBy = (epochs: readonly number[]): number[] =>
-      settled === undefined ? [] : epochs.map((epoch) => cells.ownerOf(epoch, settled.value, home));
+      settled === undefined ? [] : epochs.map((epoch) => cells.ownerOf(epoch, settled.value, home ?? NaN));
     const needed = ownersBy(histories.flatMap(({ latest }) => latest.readEpochs));
     const allowed = ownersBy(this.mover.liveEpochs);
     histories.forEach(({ latest }, shard) => {
@@ -68,8 +72,18 @@ export class PointWatch {
     });
   }
 
-  private get record(): Content | undefined {
-    return this.cluster.histories[this.home]!.latest.records.get(this.id);
+  private settle(record: Content | undefined): void {
+    const { id, settled, effects } = this;
+    if (!this.isOutcome(record))
+      fail(
+        `A record is wrong: ${id} had ${show(settled)}, and has ${show(record)} after ${JSON.stringify(effects)}`,
+      );
+    const versions = effects.flatMap((effect) => (effect.kind === 'put' ? [effect.version] : []));
+    if (versions.some((version) => version <= this.highestVersion))
+      fail(`A version repeats: ${id} got [${versions.join()}] after ${this.highestVersion}`);
+    this.highestVersion = Math.max(this.highestVersion, ...versions);
+    this.settled = record;
+    this.effects = [];
   }
 
   /** Versions order the puts. A removal has none, so among overlapping writes it may come anywhere. */

@@ -9,12 +9,15 @@ import {
   type Trace,
 } from '@nearcast/raft/simulation';
 import { COPIES, RECORDS } from '../state/layout';
+import { Census } from './census';
 import { Clients } from './clients';
 import { Cluster } from './cluster';
 import { COLLECTION } from './collection';
 import { imageOf } from './image';
 import { Mortals } from './mortals';
 import { Mover } from './mover';
+import { keyFor } from './router';
+import { SlotMover } from './slot-mover';
 import { TenantClient } from './tenant-client';
 import type { WatchedShard } from './watched-shard';
 
@@ -22,7 +25,7 @@ import type { WatchedShard } from './watched-shard';
 const FAULTY_SPAN = 12;
 const RECOVERY_SPAN = 100;
 
-/** One seed: faults while clients write, points expire and cells move, then calm, in which every copy must come right. */
+/** One seed: faults while clients write, points expire, and cells and slots move, then calm, in which every copy must come right. */
 export async function simulate(seed: number, onTrace?: Trace): Promise<Counts> {
   const random = new Random(seed);
   const cluster = new Cluster(random, onTrace);
@@ -30,13 +33,14 @@ export async function simulate(seed: number, onTrace?: Trace): Promise<Counts> {
   const mover = new Mover(cluster);
   const clients = new Clients(cluster, mover);
   const mortals = new Mortals(cluster);
-  const tenantShard = random.pick(shards);
+  const census = new Census(cluster, clients.points);
   const tenants = ['t', 'tt']
     .slice(random.integer(0, 1))
-    .map((name) => new TenantClient(name, tenantShard, cluster));
+    .map((name) => new TenantClient(keyFor(name), cluster));
 
   let active = true;
   const isActive = (): boolean => active;
+  const slots = new SlotMover(cluster, isActive);
   const watch = async (): Promise<void> => {
     while (isActive()) {
       await world.timeline.sleep(world.electionMs / 4);
@@ -45,7 +49,8 @@ export async function simulate(seed: number, onTrace?: Trace): Promise<Counts> {
   };
   const endFaults = injectFaults(world);
   const actors = [
-    mover.run(isActive),
+    mover.run(isActive, () => slots.move()),
+    census.run(isActive),
     watch(),
     ...Array.from({ length: random.pick([2, 4]) }, () => clients.run(isActive)),
     ...tenants.map((tenant) => tenant.run(isActive)),
@@ -64,22 +69,17 @@ export async function simulate(seed: number, onTrace?: Trace): Promise<Counts> {
     await world.finish('a last point to expire', mortals.checkSearches(mover.epoch), withinMs);
   await world.finish('every member to empty its outbox and sweep', comeToRest(cluster), withinMs);
   for (const point of clients.points) point.check();
+  let changes = 0;
   for (const shard of shards) {
     const members = restingMembers(cluster, shard)!.map(({ machine }) => machine);
     for (const member of members) {
       member.check();
-      const versions = tenants.reduce(
-        (sum, tenant) => sum + (shard === tenantShard ? tenant.versions : 0),
-        0,
-      );
-      clients.checkTotals(member.machine, {
-        versions: versions + mortals.counts[shard]!,
-        mortals: mortals.counts[shard]!,
-      });
       checkNothingLeft(member);
     }
     if (new Set(members.map(rowsOf)).size > 1) fail(`Replicas differ: the rows of shard ${shard}`);
+    changes += members[0]!.machine.view.tallies.get(COLLECTION)!.changes;
   }
+  clients.checkChanges(changes, mortals.count);
 
   return {
     steps: world.timeline.steps,
@@ -87,6 +87,12 @@ export async function simulate(seed: number, onTrace?: Trace): Promise<Counts> {
     refusals: clients.refusals,
     deliveries: cluster.deliveries,
     moves: mover.moves,
+    slotMoves: slots.moves,
+    rollbacks: slots.rollbacks,
+    ambushes: slots.ambushes,
+    corrections: cluster.corrections,
+    replays: clients.replays,
+    censuses: census.counts,
     pointChecks: clients.points.reduce((sum, { checks }) => sum + checks, 0),
     elections: shards.reduce((sum, shard) => sum + cluster.elections(shard), 0),
     membershipChanges: shards.reduce((sum, shard) => sum + world.safetyOf(shard).membershipChanges, 0),
@@ -124,9 +130,11 @@ function restingMembers({ world }: Cluster, shard: number): RunningReplica<Watch
   return resting.length === nodeIds.length ? resting : undefined;
 }
 
-/** Of deleted tenants, and of the spread points that had a life. */
+/** Of deleted tenants, of slot moves, and of the spread points that had a life. */
 function checkNothingLeft({ machine, disk, indexes }: WatchedShard): void {
-  const { layout, head } = machine.view;
+  const { layout, head, slots } = machine.view;
+  if (slots.departure !== undefined || slots.state.arrivals.length > 0)
+    fail(`Something is left of a slot move on shard ${machine.shard}`);
   const tenants = disk.table.within(layout.tenants(COLLECTION).range());
   const used = new Set(tenants.map(({ value }) => TenantRecord.decode(value).part));
   for (let part = RECORDS + 1; part <= head.lastPart; part++) {

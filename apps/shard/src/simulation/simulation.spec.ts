@@ -13,7 +13,7 @@ async function output(simulator: typeof simulate, from: number, seeds: number, .
 
 describe('the simulator of shards', () => {
   it('passes the quick set, in which every kind of thing happens', async () => {
-    expect(await output(simulate, 1, 4)).toMatch(/^Seeds 1 to 4 passed: (\w+ [1-9]\d*(, |$)){14}/);
+    expect(await output(simulate, 1, 12)).toMatch(/^Seeds 1 to 12 passed: (\w+ [1-9]\d*(, |$)){20}/);
   });
 
   it('gives the same run for the same seed', async () => {

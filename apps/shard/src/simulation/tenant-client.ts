@@ -1,7 +1,7 @@
 import { fail } from 'node:assert';
 import { type Call, Status, StatusError } from '@nearcast/platform';
 import { encodeStruct, NO_BYTES } from '@nearcast/proto';
-import type { Target, WriteRequest, WriteResponse } from '@nearcast/proto/internal';
+import type { WriteRequest, WriteResponse } from '@nearcast/proto/internal';
 import { get } from '../replica/reads';
 import type { Replica } from '../replica/replica';
 import { search } from '../replica/searches';
@@ -9,6 +9,7 @@ import { write } from '../replica/writes';
 import type { Cluster } from './cluster';
 import { COLLECTION, targetOf } from './collection';
 import { ANY_QUERY } from './mortals';
+import { ignoreMoved, Router } from './router';
 
 /** The points of a group are always written and deleted together, so no read may tell them apart. */
 const GROUPS = [['a', 'b'], ['c']];
@@ -19,26 +20,25 @@ type Found = { id: string; version: number; vector: Float32Array }[];
 interface Expected {
   version: number;
   value: number;
-  /** In true time. The bounds hold while the shard has had no other election than those counted. */
-  life?: { leastEndMs: number; mostEndMs: number; elections: number } | undefined;
+  /** In true time. The bounds hold until the next election or slot move. */
+  life?: { leastEndMs: number; mostEndMs: number; upsets: number } | undefined;
 }
 
 /** The one client of a whole tenant. It compares reads from any replica with a Map of what it has written. */
 export class TenantClient {
-  versions = 0;
   reads = 0;
   deletions = 0;
   expiries = 0;
   private readonly expected = new Map<string, Expected>();
-  private readonly target: Target;
+  private readonly router: Router;
+  private highestVersion = 0;
   private sent = 0;
 
   constructor(
     private readonly name: string,
-    private readonly shard: number,
     private readonly cluster: Cluster,
   ) {
-    this.target = targetOf(shard, COLLECTION, name);
+    this.router = new Router(cluster);
   }
 
   async run(isActive: () => boolean): Promise<void> {
@@ -59,7 +59,7 @@ export class TenantClient {
   }
 
   private async upsert(group: number): Promise<void> {
-    const { cluster, shard } = this;
+    const { cluster, name } = this;
     const { random } = cluster.world;
     const value = random.integer(1, 1_000_000);
     const ttlSeconds = random.pick([0, 1, 1, 2]);
@@ -72,13 +72,14 @@ export class TenantClient {
     const points = GROUPS[group]!.map((id, position) => ({ id, position, ...contents }));
     const begun = {
       leastEndMs: cluster.clocks.nowMs + 1000 * ttlSeconds - 1,
-      elections: cluster.elections(shard),
+      upsets: cluster.upsetsOf(name),
     };
     const { versions } = await this.send({ case: 'upsert', value: { points } });
     const life =
       ttlSeconds === 0 ? undefined : { ...begun, mostEndMs: cluster.clocks.nowMs + 1000 * ttlSeconds + 1 };
     points.forEach(({ id }, i) => this.expected.set(id, { version: versions[i]!, value, life }));
-    this.versions += versions.length;
+    if (versions[0]! <= this.highestVersion) fail(`A version repeats: ${name} got ${versions.join()}`);
+    this.highestVersion = versions.at(-1)!;
   }
 
   private async delete(ids: string[], operation: WriteRequest['operation']): Promise<void> {
@@ -93,25 +94,29 @@ export class TenantClient {
 
   /** A search runs beside each try, for its chance to meet the batch. */
   private send(operation: WriteRequest['operation']): Promise<WriteResponse> {
-    const { cluster, target } = this;
-    const request = { target, requestId: `r${++this.sent}`, fingerprint: NO_BYTES, operation };
-    cluster.world.note(`tenant ${this.name} asks to ${operation?.case ?? ''} as ${request.requestId}`);
-    return cluster.insist(this.shard, (replica, call) => {
-      cluster.later(() => this.read(replica, call, 'search'));
-      return write(replica, cluster.cells, request, call);
+    const { cluster, name } = this;
+    const request = { requestId: `r${++this.sent}`, fingerprint: NO_BYTES, operation };
+    cluster.world.note(`tenant ${name} asks to ${operation?.case ?? ''} as ${request.requestId}`);
+    return this.router.atHome(name, (shard) => (replica, call) => {
+      cluster.later(() => this.read(replica, call, 'search').catch(ignoreMoved));
+      return write(replica, cluster.cells, { ...request, target: targetOf(shard, COLLECTION, name) }, call);
     });
   }
 
   /** A point that is seen to be gone leaves the Map, so it must never come back. */
   private async check(): Promise<void> {
-    const { cluster, expected, name, shard } = this;
+    const { cluster, expected, name } = this;
     const startMs = cluster.clocks.nowMs;
     const way = cluster.world.random.pick(['get', 'search'] as const);
-    const found = await cluster.insist(shard, (replica, call) => this.read(replica, call, way), 'any');
+    const found = await this.router.atHome(
+      name,
+      () => (replica, call) => this.read(replica, call, way),
+      'any',
+    );
     this.reads++;
     for (const id of IDS) {
       const [point, wanted] = [found.find((candidate) => candidate.id === id), expected.get(id)];
-      const life = wanted?.life?.elections === cluster.elections(shard) ? wanted.life : undefined;
+      const life = wanted?.life?.upsets === cluster.upsetsOf(name) ? wanted.life : undefined;
       if (point === undefined && wanted?.life !== undefined) {
         if (life && cluster.clocks.nowMs < life.leastEndMs) fail(`Point ${id} of ${name} expired early`);
         expected.delete(id);
@@ -127,7 +132,7 @@ export class TenantClient {
   }
 
   private async read(replica: Replica, call: Call, way: 'get' | 'search'): Promise<Found> {
-    const { target } = this;
+    const target = targetOf(replica.machine.shard, COLLECTION, this.name);
     const found: Found =
       way === 'get'
         ? (await get(replica, { target, ids: IDS, withPayload: false, withVector: true }, call)).points

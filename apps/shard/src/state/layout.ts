@@ -37,6 +37,7 @@ export function tenantKey(collection: number, tenant: string): string {
 /** The keys of one replica's rows. docs/formats.md lists what each holds. */
 export class Layout {
   readonly head: Buffer;
+  readonly slots: Buffer;
   readonly catalog: Keyspace;
   readonly tallies: Keyspace;
   /** Marks the collections and the parts whose rows are garbage. No log entry reads those rows. */
@@ -59,6 +60,7 @@ export class Layout {
     local: Keyspace,
   ) {
     this.head = rows.key('head');
+    this.slots = rows.key('slots');
     this.catalog = rows.within('catalog');
     this.tallies = rows.within('tally');
     this.dropped = rows.within('dropped');

@@ -17,6 +17,7 @@ export function emptyTally(): Tally {
     checksums: new Array<number>(BUCKET_COUNT).fill(0),
     tenants: 0,
     tenantRecords: 0,
+    tenantBytes: 0,
     tenantExpiryMs: 0,
     textRevision: 0,
   };
@@ -48,6 +49,7 @@ export function countPoint(totals: PartTotals, point: { digest: number; bytes: n
 export function countTenant(tally: Tally, name: string, record: TenantRecord, sign: 1 | -1): void {
   tally.tenants += sign;
   tally.tenantRecords += sign * record.totals.points;
+  tally.tenantBytes += sign * record.totals.bytes;
   toggleChecksum(tally, name, digestOf(name, TenantRecord.encode(record)));
 }
 

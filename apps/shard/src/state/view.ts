@@ -1,9 +1,10 @@
 import type { ReplicaState } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
-import { CollectionSpec, ShardHead, Tally } from '@nearcast/proto/internal';
+import { CollectionSpec, ShardHead, SlotState, Tally } from '@nearcast/proto/internal';
 import { decodeKey, pages } from '@nearcast/store';
 import { nextExpiryOf } from './expiry';
 import { Layout } from './layout';
+import { Slots } from './slots';
 import { TenantCache } from './tenants';
 
 /** The small part of a replica's state that stays in memory. It changes only after the disk has. */
@@ -11,6 +12,7 @@ export interface View {
   readonly layout: Layout;
   logIndex: number;
   head: ShardHead;
+  slots: Slots;
   specs: ReadonlyMap<number, CollectionSpec>;
   readonly tallies: Map<number, Tally>;
   /** The next expiry of each collection that has one. */
@@ -27,6 +29,7 @@ export async function loadView(state: ReplicaState): Promise<View> {
     layout,
     logIndex: state.appliedIndex,
     head: ShardHead.decode((await store.get(layout.head)) ?? NO_BYTES),
+    slots: new Slots(SlotState.decode((await store.get(layout.slots)) ?? NO_BYTES)),
     specs: await layout.catalog.loadAll(store, CollectionSpec),
     tallies: new Map(),
     expiring: new Map(),

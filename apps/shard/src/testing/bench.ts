@@ -2,6 +2,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Partition } from '@nearcast/engine';
+import { SlotSet } from '@nearcast/placement';
 import { ReplicaState } from '@nearcast/platform';
 import { encodeStruct, type JsonObject, NO_BYTES, NO_FLOATS } from '@nearcast/proto';
 import {
@@ -65,7 +66,10 @@ export function catalog(
     .map((id) => specAt(revision, placing, id))
     .map((spec) => ({ ...spec, settings: { ...spec.settings, ...settings } }));
   const update = { baseRevision: 0, revision, changed, liveIds };
-  return { case: 'configure', value: { address: targetOf(0).address, update, maps: [] } };
+  return {
+    case: 'configure',
+    value: { address: targetOf(0).address, update, maps: [], firstSlots: SlotSet.ALL },
+  };
 }
 
 export function point(id: string, value?: number, payload?: JsonObject, ifVersion?: number): PointWrite {

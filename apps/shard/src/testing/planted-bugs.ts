@@ -20,8 +20,8 @@ export const PLANTED_BUGS: PlantedBug[] = [
   {
     name: 'applying a repeated request again',
     file: 'rules/write.ts',
-    right: 'kept && RequestRecord.decode(kept)',
-    wrong: 'undefined',
+    right: 'RequestRecord.decode(kept).shares',
+    wrong: '[]',
     symptom: /Not applied once|A record is wrong|A tenant is wrong/,
     seed: 1,
   },

@@ -1,7 +1,7 @@
 /** What both ends of a link agree on. link.proto describes the messages. */
 import { type Codec, NO_BYTES } from '@nearcast/proto';
 import { type CallFailure, type Frame, LinkService } from '@nearcast/proto/internal';
-import { Status, StatusError, statusOf } from '../status';
+import { REASONS, Status, StatusError, statusOf } from '../status';
 import { methodPath } from './network';
 
 const MIB = 1024 * 1024;
@@ -89,6 +89,6 @@ export function toFailure({ code, message, reason, leaderId, retryDelayMs }: Sta
 }
 
 export function fromFailure({ code, message, reason, leaderId, retryDelayMs }: CallFailure): StatusError {
-  const known = reason === 'not-leader' || reason === 'stale' ? reason : undefined;
+  const known = REASONS.find((candidate) => candidate === reason);
   return new StatusError(statusOf(code), message, { reason: known, leaderId, retryDelayMs });
 }

@@ -19,6 +19,11 @@ export class Keyspace {
     return new Keyspace(this.key(...parts));
   }
 
+  /** Those of a key after the prefix. */
+  partsOf(key: Buffer): Part[] {
+    return decodeKey(key.subarray(this.prefix.length));
+  }
+
   /** Reads a table whose keys are one number. */
   async loadAll<T>(reader: Reader, codec: Codec<T>): Promise<Map<number, T>> {
     const values = new Map<number, T>();

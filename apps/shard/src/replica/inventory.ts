@@ -1,0 +1,137 @@
+import { slotOf, type SlotSet } from '@nearcast/placement';
+import { NO_BYTES } from '@nearcast/proto';
+import {
+  type CollectionSpec,
+  type Enlistment,
+  type InventoryCursor,
+  RequestRecord,
+  type SlotItem,
+} from '@nearcast/proto/internal';
+import { pages, rangeAfter } from '@nearcast/store';
+import { concerns } from '../rules/shares';
+import { RECORDS, SPREAD } from '../state/layout';
+import { sizeOf } from '../state/tally';
+import { tenantsAfter } from '../state/tenants';
+import type { ShardMachine } from './shard-machine';
+
+const SCAN = { rows: 512, bytes: 2 * 1024 * 1024 };
+const PAGE = { items: 1024, rowsSeen: 8192 };
+
+export const FIRST_CURSOR: InventoryCursor = { collection: 0, tenant: SPREAD, id: '', passedPoints: 0 };
+
+/** Lists one page of what lies in the slots that are leaving. */
+export class Inventory {
+  private readonly items: SlotItem[] = [];
+  private readonly cursor: InventoryCursor;
+  private readonly slots: SlotSet;
+  private bytes = 0;
+  private rowsSeen = 0;
+
+  constructor(
+    private readonly machine: ShardMachine,
+    after: InventoryCursor,
+    private readonly pageBytes: number,
+  ) {
+    this.cursor = { ...after };
+    this.slots = machine.view.slots.leaving;
+  }
+
+  async page(): Promise<Enlistment & { bytes: number }> {
+    const isAll = (await this.listCollections()) && (await this.listResults());
+    return { items: this.items, next: isAll ? undefined : this.cursor, bytes: this.bytes };
+  }
+
+  private get isFull(): boolean {
+    return this.items.length >= PAGE.items || this.bytes >= this.pageBytes || this.rowsSeen >= PAGE.rowsSeen;
+  }
+
+  /** Like the methods below, it returns false if the page was full first. */
+  private async listCollections(): Promise<boolean> {
+    const { cursor } = this;
+    if (cursor.result !== undefined) return true;
+    for (const spec of [...this.machine.view.specs.values()].sort((a, b) => a.id - b.id)) {
+      if (spec.id < cursor.collection) continue;
+      if (spec.id > cursor.collection) Object.assign(cursor, { collection: spec.id, tenant: SPREAD, id: '' });
+      if (!(await this.listCollection(spec))) return false;
+    }
+    return true;
+  }
+
+  private async listCollection(spec: CollectionSpec): Promise<boolean> {
+    const { cursor } = this;
+    const { view, state } = this.machine;
+    const name = { collection: spec.id, tenant: cursor.tenant };
+    const tally = view.tallies.get(spec.id);
+    if (tally === undefined) return true;
+    if (name.tenant === SPREAD) {
+      if (tally.records.points > 0 && !(await this.listPoints(spec, RECORDS))) return false;
+    } else if (this.slots.has(slotOf(spec.name, name.tenant))) {
+      if (!(await this.listPoints(spec, (await view.tenants.get(name)).part))) return false;
+    }
+    if (tally.tenants === 0) return true;
+    for await (const { tenant, record } of tenantsAfter(state.store, view.layout, name)) {
+      if (this.isFull) return false;
+      Object.assign(cursor, { tenant, id: '' });
+      const slot = slotOf(spec.name, tenant);
+      const { part, quota } = record;
+      if (!this.see(slot, { case: 'tenant', value: { name: tenant, part, quota } }, tenant.length))
+        cursor.passedPoints += record.totals.points;
+      else if (!(await this.listPoints(spec, part))) return false;
+    }
+    return true;
+  }
+
+  private async listPoints(spec: CollectionSpec, part: number): Promise<boolean> {
+    if (part === 0) return true;
+    const { cursor } = this;
+    const { tenant } = cursor;
+    const table = this.machine.table({ collection: spec.id, part });
+    for (
+      let page = await table.page(cursor.id, SCAN);
+      page.length > 0;
+      page = await table.page(cursor.id, SCAN)
+    ) {
+      for (const { id, stored } of page) {
+        if (this.isFull) return false;
+        const bytes = sizeOf(id, stored, spec.settings.dimension);
+        if (tenant === SPREAD) this.see(slotOf(spec.name, id), { case: 'record', value: id }, bytes);
+        else this.see(slotOf(spec.name, tenant), { case: 'point', value: { tenant, part, id } }, bytes);
+        cursor.id = id;
+        cursor.passedPoints++;
+      }
+    }
+    return true;
+  }
+
+  private async listResults(): Promise<boolean> {
+    const { cursor, slots } = this;
+    const { view, state } = this.machine;
+    const { requests } = view.layout;
+    const after = Buffer.concat([requests.prefix, (cursor.result ??= NO_BYTES)]);
+    for await (const page of pages(state.store, rangeAfter(requests.range(), after), SCAN)) {
+      for (const { key, value } of page) {
+        if (this.isFull) return false;
+        this.rowsSeen++;
+        cursor.result = key.subarray(requests.prefix.length);
+        const [collection, slot] = requests.partsOf(key) as [number, number | string];
+        const isLeaving =
+          typeof slot === 'number'
+            ? slots.has(slot)
+            : RequestRecord.decode(value).shares.some((share) => concerns(share, slots));
+        if (!isLeaving) continue;
+        this.items.push({ collection, slot: 0, kind: { case: 'result', value: cursor.result } });
+        this.bytes += value.length;
+      }
+    }
+    return true;
+  }
+
+  /** Returns whether the item is leaving, and so listed. */
+  private see(slot: number, kind: SlotItem['kind'], bytes: number): boolean {
+    this.rowsSeen++;
+    if (!this.slots.has(slot)) return false;
+    this.items.push({ collection: this.cursor.collection, slot, kind });
+    this.bytes += bytes;
+    return true;
+  }
+}

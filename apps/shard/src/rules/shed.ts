@@ -1,0 +1,79 @@
+import type { CollectionSpec } from '@nearcast/proto/internal';
+import { decodeKey } from '@nearcast/store';
+import { isDue } from '../state/expiry';
+import { movingRows, type MovingRow, RECORD_ROW, setOf, weightOf } from '../state/slots';
+import { NO_TENANT } from '../state/tenants';
+import type { Batch } from './batch';
+import { HOME_EPOCH } from './placements';
+import { reclaim } from './reclaim';
+import { GuestWriter, SpreadWriter } from './spread-writer';
+import { replaceTenant, TenantWriter } from './tenant-writer';
+
+const EXPIRED_POINTS_A_STEP = 512;
+
+/** Removes one step's worth of the rows of slots that are handed over. Returns whether none is left. */
+export async function shedSome(batch: Batch): Promise<boolean> {
+  const { part, collections, shedding } = batch.slots.departure!;
+  const { slots, stepBytes } = shedding!;
+  let room = stepBytes;
+  for (const collection of collections) {
+    const spec = batch.specs.get(collection);
+    if (spec === undefined) continue;
+    const keys = batch.layout.contents(collection, part);
+    for await (const page of movingRows(batch.transaction, keys, setOf(slots), stepBytes)) {
+      if (room <= 0) return false;
+      const records = page.filter(({ kind }) => kind === RECORD_ROW);
+      await shedRecords(batch, spec, records);
+      for (const row of page) {
+        if (row.kind !== RECORD_ROW && !(await shedTenant(batch, spec, row.name))) return false;
+        batch.transaction.delete(row.key);
+        room -= weightOfListed(row);
+      }
+    }
+  }
+  return true;
+}
+
+export function weightOfListed({ kind, value }: MovingRow): number {
+  return weightOf(kind, kind === RECORD_ROW ? (decodeKey(value)[0] as number) : 0);
+}
+
+/** A record that was its own copy leaves that behind, since the copy stays with its cell. */
+async function shedRecords(batch: Batch, spec: CollectionSpec, rows: MovingRow[]): Promise<void> {
+  if (rows.length === 0) return;
+  const records = new SpreadWriter(batch, spec);
+  const guests = new GuestWriter(batch, spec);
+  for await (const points of records.table.existing(rows.map(({ name }) => name))) {
+    await batch.pace.forEach(points, ({ id, stored, vector }) => {
+      records.shift({ id, before: records.priorOf(id, stored), after: undefined });
+      if (!stored.placements.some(({ epoch, shard }) => epoch !== HOME_EPOCH && shard === batch.shard))
+        return;
+      // Copies that expired before this moment may have left the index of expiries, which must not reach back to them.
+      const expiresAtMs = stored.expiresAtMs && Math.max(stored.expiresAtMs, batch.head.timeMs);
+      guests.write({
+        id,
+        before: undefined,
+        after: { ...stored, placements: [], sparse: [], expiresAtMs },
+        vector,
+      });
+    });
+  }
+  records.close();
+  guests.close();
+}
+
+/**
+ * The target gave each point its remaining life a little late, so one that reads here have hidden could come back
+ * there. Those are deleted first. Returns false if that takes another step.
+ */
+async function shedTenant(batch: Batch, spec: CollectionSpec, tenant: string): Promise<boolean> {
+  const name = { collection: spec.id, tenant };
+  const hasExpired = async (): Promise<boolean> =>
+    isDue((await batch.tenant(name)).totals.nextExpiryMs, batch.slots.departure!.handedAtMs);
+  if (await hasExpired()) {
+    await reclaim(await TenantWriter.open(batch, spec, tenant), EXPIRED_POINTS_A_STEP);
+    if (await hasExpired()) return false;
+  }
+  replaceTenant(batch, name, await batch.tenant(name), NO_TENANT);
+  return true;
+}
