@@ -1,6 +1,6 @@
 /**
  * What the planners are told, and what they answer. Each is a pure function whose answer does not depend on the order
- * of its nodes and shards, and is empty once it has been carried out.
+ * of its nodes and shards, and is empty once it has been carried out. Only a very long plan for slots comes in parts.
  */
 
 /** Moves of data start when a node or a shard is this far from its share. */

@@ -151,6 +151,11 @@ describe('slots', () => {
     expect(end.slotOwners[0]).not.toBe(end.slotOwners[1]);
   });
 
+  it('do not leave a shard that one tenant fills, if they are empty', () => {
+    const slotBytes = bySlot((slot) => (slot % 4096 === 0 ? (slot === 0 ? 2e10 : 1e10) : 0));
+    expect(planSlots(cluster(4, 4, { slotBytes })).steps).toEqual([]);
+  });
+
   it('stay when every shard is retiring', () => {
     expect(planSlots(cluster(2, 0))).toMatchObject({
       steps: [],

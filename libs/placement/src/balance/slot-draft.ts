@@ -5,6 +5,12 @@ import { loadScale, SLOT_BASE_BYTES, sizeScale } from './slot-scale';
 
 const { abs, max, min, sign: signOf, sqrt } = Math;
 
+/**
+ * The slots and shards that one plan may look at after its first transfer, which is a few tenths of a second. The
+ * coordinator must not stall for longer, and the next plan goes on from there.
+ */
+const MOST_LOOKS = 1_000_000;
+
 type Measure = 'size' | 'load';
 
 export interface Owner {
@@ -13,6 +19,15 @@ export interface Owner {
   slots: Set<number>;
   /** What it holds beyond its share; negative if it holds less. */
   surplus: Record<Measure, number>;
+  /** The number of the last transfer that it took part in. */
+  changedAt: number;
+  /** When it last found no partner, and at what margin. Only those that have changed since need be tried again. */
+  stuck: Partial<Record<Measure, { at: number; margin: number }>>;
+}
+
+/** With a negative sign, the highest. */
+function lowest(owners: readonly Owner[], measure: Measure, sign = 1): Owner {
+  return owners.reduce((a, b) => (sign * (b.surplus[measure] - a.surplus[measure]) < 0 ? b : a));
 }
 
 /** A draft of who should own each slot. Only its end is compared with its start, so no slot moves twice. */
@@ -23,6 +38,8 @@ export class SlotDraft implements Holders<Owner> {
   readonly owners: Owner[];
   readonly movedForLoad = new Set<number>();
   private readonly weights: Record<Measure, Float64Array>;
+  private transfers = 0;
+  private looks = 0;
 
   constructor({ slotOwners, shards, slotBytes, slotQueriesPerSecond }: SlotInput) {
     const bySlot = (valueOf: (slot: number) => number): number[] =>
@@ -45,6 +62,8 @@ export class SlotDraft implements Holders<Owner> {
           id,
           isRetiring: retiring,
           slots: new Set(),
+          changedAt: 0,
+          stuck: {},
           surplus: { size: -size.share, load: -load.share },
         };
       });
@@ -64,7 +83,7 @@ export class SlotDraft implements Holders<Owner> {
   /** Deals all its slots out in runs, each to the shard that has least. */
   empty(from: Owner): void {
     while (from.slots.size > 0) {
-      const to = this.lowest('size');
+      const to = lowest(this.all, 'size');
       this.transfer(this.inRuns(from, to), to, 'size', max(-to.surplus.size, STOP_TOLERANCE), () => true);
     }
   }
@@ -74,6 +93,8 @@ export class SlotDraft implements Holders<Owner> {
   }
 
   improve(owner: Owner, { tolerance, ofShare }: Margin): boolean {
+    if (this.transfers === 0) this.looks = 0;
+    if (this.looks > MOST_LOOKS) return false;
     const { size, load } = owner.surplus;
     const measures: Measure[] = abs(load) > abs(size) ? ['load', 'size'] : ['size', 'load'];
     return measures.some(
@@ -89,23 +110,27 @@ export class SlotDraft implements Holders<Owner> {
     const tradeWith = (partner: Owner): boolean => {
       const [from, to] = sign > 0 ? [owner, partner] : [partner, owner];
       const helps = (slot: number): boolean => this.helps(slot, from, to, measure, margin);
-      if (![...from.slots].some(helps)) return false;
+      this.looks += from.slots.size;
+      let offered = 0;
+      for (const slot of from.slots) if (helps(slot)) offered += this.weights[measure][slot]!;
+      // Otherwise a shard with one huge tenant would give away all its empty slots, for nothing.
+      if (offered < margin / 2) return false;
       const slots = this.inRuns(from, to);
       if (measure === 'load') slots.sort((a, b) => this.heat(b) - this.heat(a));
       // A partner that is nearly even still trades a run of some length, or a new shard would get scraps from all.
       this.transfer(slots, to, measure, min(own, max(need(partner), STOP_TOLERANCE)), helps);
       return true;
     };
-    const first = this.lowest(measure, sign);
-    if (own + need(first) <= margin) return false;
-    if (tradeWith(first)) return true;
-    const others = this.all.filter((other) => other !== first && own + need(other) > margin);
-    return others.sort((a, b) => need(b) - need(a)).some(tradeWith);
-  }
-
-  /** With a negative sign, the highest. */
-  private lowest(measure: Measure, sign = 1): Owner {
-    return this.all.reduce((a, b) => (sign * (b.surplus[measure] - a.surplus[measure]) < 0 ? b : a));
+    this.looks += this.all.length;
+    const stuck = owner.stuck[measure];
+    const since = stuck?.margin === margin && owner.changedAt <= stuck.at ? stuck.at : -1;
+    const partners = this.all.filter((other) => other.changedAt > since && own + need(other) > margin);
+    if (partners.length === 0) return false;
+    // The first nearly always serves, which spares the sort.
+    if (tradeWith(lowest(partners, measure, sign))) return true;
+    if (partners.sort((a, b) => need(b) - need(a)).some(tradeWith)) return true;
+    owner.stuck[measure] = { at: this.transfers, margin };
+    return false;
   }
 
   /** Whether moving it narrows the gap in this measure, and in the two together. */
@@ -130,6 +155,7 @@ export class SlotDraft implements Holders<Owner> {
     amount: number,
     may: (slot: number) => boolean,
   ): void {
+    this.transfers++;
     let moved = 0;
     for (const slot of slots) {
       if (!may(slot)) continue;
@@ -137,6 +163,7 @@ export class SlotDraft implements Holders<Owner> {
       if (moved > 0 && moved + weight / 2 > amount) return;
       moved += weight;
       const from = this.owners[slot]!;
+      from.changedAt = to.changedAt = this.transfers;
       from.slots.delete(slot);
       this.count(slot, from, -1);
       this.owners[slot] = to;
