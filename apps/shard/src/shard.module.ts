@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { Engine } from '@nearcast/engine';
 import { NodeStorage, type Runtime } from '@nearcast/platform';
 import { type DynamicModule, Inject, Module } from '@nestjs/common';
+import { CutController } from './backups/cut.controller';
 import { Heartbeat } from './node/heartbeat';
 import { report } from './node/index-events';
 import { NodePurger } from './node/node-purger';
@@ -53,6 +54,7 @@ export class ShardModule {
         SlotController,
         ShardMetrics,
         NodePurger,
+        CutController,
         RestoreController,
       ],
     };

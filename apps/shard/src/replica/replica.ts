@@ -9,6 +9,7 @@ import {
 } from '@nearcast/proto/internal';
 import { CorruptionError, type Reader, SnapshotLostError } from '@nearcast/store';
 import { withPriority } from '@nearcast/turns';
+import { Barrier } from '../backups/barrier';
 import { Courier, type Post } from '../outbox/courier';
 import type { Outcome } from '../rules/batch';
 import { oldRequests } from '../rules/tidy';
@@ -38,6 +39,7 @@ export class Replica {
   readonly holds = new WriteHolds();
   readonly queries: QueryCounter;
   readonly pause: Peers['pause'];
+  readonly barrier = new Barrier();
   private courier: Courier | undefined;
   /** Deliveries whose rows the log has not been told to remove. */
   private readonly untidied = new Map<number, OutboxMark>();
@@ -76,7 +78,9 @@ export class Replica {
   async propose(kind: ShardCommand['kind'], call: Call): Promise<Outcome> {
     const { clock } = this.machine;
     if (clock.isGuess) await this.time.checkGuess();
-    const outcome = await this.consensus.propose(ShardCommand.encode({ timeMs: clock.nowMs(), kind }), call);
+    const outcome = await this.barrier.admit(kind, call, () =>
+      this.consensus.propose(ShardCommand.encode({ timeMs: clock.nowMs(), kind }), call),
+    );
     clock.confirm();
     return outcome;
   }

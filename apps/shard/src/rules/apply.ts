@@ -54,6 +54,7 @@ async function applyEntry(
       batch.mark(kind.value);
       return DONE;
     case 'tick':
+    case 'barrier':
       return DONE;
     case undefined:
       throw new Error(

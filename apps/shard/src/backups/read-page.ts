@@ -1,0 +1,139 @@
+/** Turns a shard's rows into what a backup holds. Every kind of row that a tenant or a point has is read here. */
+import type { Call } from '@nearcast/platform';
+import { floatsOf, NO_BYTES, NO_FLOATS } from '@nearcast/proto';
+import {
+  BackupPage,
+  type BackupPoint,
+  type BackupTenant,
+  type CollectionSpec,
+  type CutCursor,
+  type ReadCutRequest,
+  type ReadCutResponse,
+  type TenantRecord,
+} from '@nearcast/proto/internal';
+import { CorruptionError } from '@nearcast/store';
+import { giveWay } from '@nearcast/turns';
+import { isDue } from '../state/expiry';
+import { RECORDS, SPREAD } from '../state/layout';
+import { type FullPoint, type PointRow, type PointTable, TINY_POINTS } from '../state/point-table';
+import { sizeOf } from '../state/tally';
+import { decodeTenant, tenantsAfter } from '../state/tenants';
+import { type CutImage, owns } from './cut-image';
+
+const PAGE_BYTES = 1024 * 1024;
+/** What is read between two turns of the event loop. */
+const SLICE = { rows: 256, bytes: 256 * 1024 };
+/** Counted for every point and tenant, so that a page of tiny ones also ends soon. */
+const ROW_BYTES = 128;
+const START: CutCursor = { tenant: SPREAD, afterId: '', isTenantDone: false };
+
+export async function readPage(
+  image: CutImage,
+  request: ReadCutRequest,
+  call: Call,
+): Promise<ReadCutResponse> {
+  const spec = image.specs.get(request.collection);
+  if (spec === undefined) return { page: NO_BYTES, points: 0, tenants: 0 };
+  const reader = new PageReader(image, spec, request.cutTimeMs, call);
+  const next = await reader.read(request.cursor ?? START);
+  const { tenants } = reader;
+  return {
+    page: tenants.length === 0 ? NO_BYTES : BackupPage.encode({ collection: spec.id, tenants }),
+    points: tenants.reduce((sum, { points }) => sum + points.length, 0),
+    tenants: tenants.filter(({ name, more }) => name !== SPREAD && !more).length,
+    next,
+  };
+}
+
+class PageReader {
+  readonly tenants: BackupTenant[] = [];
+  /** Rows that are passed over count too. */
+  private readBytes = 0;
+
+  constructor(
+    private readonly image: CutImage,
+    private readonly spec: CollectionSpec,
+    private readonly cutTimeMs: number,
+    private readonly call: Call,
+  ) {}
+
+  /** Returns where the next page begins, unless this is the last. */
+  async read(cursor: CutCursor): Promise<CutCursor | undefined> {
+    const { snapshot, layout } = this.image;
+    const collection = this.spec.id;
+    if (!cursor.isTenantDone) {
+      const { tenant, afterId } = cursor;
+      const row = tenant === SPREAD ? undefined : await snapshot.get(layout.tenants(collection).key(tenant));
+      const rest = await this.addTenant(tenant, decodeTenant(row), afterId);
+      if (rest !== undefined) return rest;
+    }
+    const later = tenantsAfter(snapshot, layout, { collection, tenant: cursor.tenant });
+    for await (const { tenant, record } of later) {
+      this.readBytes += ROW_BYTES + tenant.length;
+      const rest = owns(this.image, this.spec, tenant) ? await this.addTenant(tenant, record, '') : undefined;
+      if (rest !== undefined) return rest;
+      if (this.readBytes >= PAGE_BYTES) return { tenant, afterId: '', isTenantDone: true };
+    }
+    return undefined;
+  }
+
+  /** Returns where the tenant goes on, if the page is full before its end. */
+  private async addTenant(name: string, record: TenantRecord, after: string): Promise<CutCursor | undefined> {
+    const isSpread = name === SPREAD;
+    const part = isSpread ? RECORDS : record.part;
+    const table = this.image.layout.table(this.image.snapshot, { collection: this.spec.id, part });
+    const piece: BackupTenant = { name, quota: record.quota, points: [], more: false };
+    let afterId: string | undefined;
+    if (isSpread || part !== 0) {
+      const isTiny = !isSpread && after === '' && record.totals.points <= TINY_POINTS;
+      const all = isTiny ? await table.allIfTiny() : undefined;
+      if (all === undefined) afterId = await this.addSlices(piece, table, after);
+      else piece.points = this.wanted(name, all).map((point) => this.toBackup(point));
+    }
+    piece.more = !isSpread && afterId !== undefined;
+    // A tenant whose points have all expired no longer exists, unless it has a quota.
+    const exists = !isSpread && (piece.quota !== undefined || piece.more || after !== '');
+    if (piece.points.length > 0 || exists) this.tenants.push(piece);
+    return afterId === undefined ? undefined : { tenant: name, afterId, isTenantDone: false };
+  }
+
+  /** Returns the last id that was read, if the page is full before the table's end. */
+  private async addSlices(piece: BackupTenant, table: PointTable, from: string): Promise<string | undefined> {
+    const { dimension } = this.spec.settings;
+    const limit = { ...SLICE, rows: Math.min(SLICE.rows, Math.ceil(SLICE.bytes / (4 * dimension))) };
+    for (let after = from; ;) {
+      await giveWay();
+      this.call.throwIfDone();
+      const slice = await table.page(after, limit);
+      if (slice.length === 0) return undefined;
+      const rows = this.wanted(piece.name, slice);
+      const keys = dimension === 0 ? [] : rows.map(({ id }) => table.vectors.key(id));
+      const vectors = await table.reader.getMany(keys);
+      for (const [nth, row] of rows.entries()) {
+        const vector = vectors[nth];
+        piece.points.push(this.toBackup({ ...row, vector: vector ? floatsOf(vector) : NO_FLOATS }));
+      }
+      after = slice.at(-1)!.id;
+      if (this.readBytes >= PAGE_BYTES) return after;
+    }
+  }
+
+  private wanted<Row extends PointRow>(tenant: string, rows: Row[]): Row[] {
+    const { image, spec } = this;
+    for (const { id, stored } of rows)
+      this.readBytes += ROW_BYTES + sizeOf(id, stored, spec.settings.dimension);
+    return rows.filter(
+      ({ id, stored }) =>
+        !isDue(stored.expiresAtMs, image.timeMs) && (tenant !== SPREAD || owns(image, spec, id)),
+    );
+  }
+
+  private toBackup({ id, stored, vector }: FullPoint): BackupPoint {
+    if (vector.length !== this.spec.settings.dimension)
+      throw new CorruptionError(`a point of collection "${this.spec.name}" has lost its vector`);
+    const { version, payload, sparse } = stored;
+    const expiresAtMs =
+      stored.expiresAtMs === 0 ? 0 : this.cutTimeMs + stored.expiresAtMs - this.image.timeMs;
+    return { id, version, payload, vector, sparse, expiresAtMs };
+  }
+}
