@@ -81,6 +81,7 @@ describe('grpcurl', () => {
     const search = { collection, vector: [1, 0], k: 1 };
     const found = { hits: [{ id: 'a', score: 1, payload: PAYLOAD }] };
     const alice = { collection: 'users', tenant: 'alice' };
+    const backup = { name: 'nightly' };
     const sparse = { terms: { indices: [3], values: [0.5] } };
     const script: [string, object, object][] = [
       ['CreateCollection', { name: collection, dimension: 2, metric: 'METRIC_DOT' }, { name: collection }],
@@ -113,6 +114,12 @@ describe('grpcurl', () => {
       ['UpdateTenant', { ...alice, quota: { max_points: 5 } }, { quota: { maxPoints: '5' } }],
       ['GetTenant', alice, { name: 'alice', pointCount: '1' }],
       ['ListTenants', { collection: 'users' }, { tenants: [{ name: 'alice' }] }],
+      ['CreateBackup', backup, { state: 'BACKUP_STATE_COMPLETE', pointCount: '2' }],
+      ['ListBackups', {}, { backups: [backup] }],
+      ['GetBackup', backup, { collections: [{ name: collection }, { name: 'users', tenantCount: '1' }] }],
+      ['VerifyBackup', backup, { intact: true }],
+      ['RestoreBackup', { ...backup, collections: [collection], new_name: 'again' }, { pointCount: '1' }],
+      ['DeleteBackup', backup, {}],
       ['DeleteTenant', alice, { deleted: '1' }],
       ['PurgeCluster', {}, {}],
       ['GetCluster', {}, { shards: [{ id: 0 }, { id: 1 }] }],

@@ -1,5 +1,6 @@
 import { NodeStorage, type Runtime } from '@nearcast/platform';
 import { type DynamicModule, Inject, Module } from '@nestjs/common';
+import { BackupController } from './backups/backup.controller';
 import { CoordinatorController } from './coordinator.controller';
 import { CoordinatorGroup } from './group/coordinator-group';
 import { Discovery } from './group/discovery';
@@ -27,6 +28,7 @@ export class CoordinatorModule {
         Discovery,
         CoordinatorGroup,
         CoordinatorController,
+        BackupController,
       ],
     };
   }

@@ -1,5 +1,6 @@
 import type { Runtime } from '@nearcast/platform';
 import { type DynamicModule, Module } from '@nestjs/common';
+import { BackupsModule } from './backups/backups.module';
 import { CallsModule } from './calls/calls.module';
 import { ClusterModule } from './cluster/cluster.module';
 import { CollectionsModule } from './collections/collections.module';
@@ -12,6 +13,7 @@ import { OPTIONS, RUNTIME } from './tokens';
 
 @Module({
   imports: [
+    BackupsModule,
     CallsModule,
     ClusterModule,
     CollectionsModule,

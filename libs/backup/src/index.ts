@@ -6,4 +6,4 @@ export type { BackupFile } from './format/manifest';
 export { checkBackupName } from './format/names';
 export type { BackupListing } from './listing';
 export { parseLocation } from './places/location';
-export { surplusBackups } from './retention';
+export { SCHEDULED_PREFIX, surplusBackups } from './retention';

@@ -1,5 +1,8 @@
 import type { BackupListing } from './listing';
 
+/** Starts the name of every backup that a schedule makes, and of no other. */
+export const SCHEDULED_PREFIX = 'scheduled-';
+
 /**
  * The names to delete, oldest first, so that the newest `keep` complete backups remain, and never fewer than one.
  * An unfinished backup goes once a later one is complete. Any other is left for an operator, and does not count.

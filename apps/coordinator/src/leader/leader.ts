@@ -1,5 +1,6 @@
 import { Call, refusalError, Status, StatusError } from '@nearcast/platform';
 import type { CollectionSpec, JobStatus, WatchRequest, WatchResponse } from '@nearcast/proto/internal';
+import { BackupKeeper } from '../backups/backup-keeper';
 import { CellKeeper } from '../cells/cell-keeper';
 import { Restorer } from '../restores/restorer';
 import { SlotMover } from '../slots/slot-mover';
@@ -19,6 +20,7 @@ export class Leader {
   readonly cells: CellKeeper;
   readonly refiller: Refiller;
   readonly purger: Purger;
+  readonly backups: BackupKeeper;
   readonly restorer: Restorer;
   readonly catalogSync: CatalogSync;
   readonly slots: SlotMover;
@@ -33,10 +35,13 @@ export class Leader {
     this.refiller = new Refiller(term, this.roster);
     this.restorer = new Restorer(term, this.catalogSync, this.cells);
     this.purger = new Purger(term, this.catalogSync);
+    this.backups = new BackupKeeper(term);
   }
 
   jobs(): JobStatus[] {
-    return [this.slots, this.cells, this.refiller, this.purger, this.restorer].flatMap((task) => task.jobs());
+    return [this.slots, this.cells, this.refiller, this.purger, this.backups, this.restorer].flatMap((task) =>
+      task.jobs(),
+    );
   }
 
   /** Answers a call from up-to-date state. If the term ends first, the caller is sent to the next leader. */

@@ -9,6 +9,7 @@ import {
   SlotMove,
   Topology,
 } from '@nearcast/proto/internal';
+import { type BackupLedger, loadBackupLedger } from '../backups/backup-state';
 
 export const STATE_VERSION = 1;
 
@@ -19,6 +20,7 @@ export interface ClusterState {
   readonly slotMove: SlotMove | undefined;
   readonly collections: ReadonlyMap<number, CollectionRecord>;
   readonly purge: PurgeRecord;
+  readonly backups: BackupLedger;
   /** By id, and in its order. */
   readonly restores: ReadonlyMap<number, RestoreRecord>;
 }
@@ -37,6 +39,7 @@ export async function loadClusterState(
     catalogRevision: CatalogHead.decode(head ?? NO_BYTES).revision,
     collections: await rows.within('collection').loadAll(store, CollectionRecord),
     purge: PurgeRecord.decode(purge ?? NO_BYTES),
+    backups: await loadBackupLedger({ store, rows }),
     restores: await rows.within('restore').loadAll(store, RestoreRecord),
   };
 }

@@ -1,6 +1,7 @@
 import { Changes, type ReplicaState, Status, StatusError } from '@nearcast/platform';
 import { CellMapRecord, CoordinatorCommand } from '@nearcast/proto/internal';
 import type { Command, StateMachine } from '@nearcast/raft';
+import { applyBackupCommand } from '../backups/backup-rules';
 import { changeRestore } from '../restores/restore-rules';
 import { changeCatalog, type Verdict } from './catalog-rules';
 import { cellMapKey, type ClusterState, Editor, loadClusterState } from './cluster-state';
@@ -99,6 +100,8 @@ async function applyCommand(editor: Editor, { timeMs, kind }: CoordinatorCommand
     case 'finishPurge':
       editor.setPurge({ finished: Math.max(kind.value, editor.state.purge.finished) });
       break;
+    case 'backup':
+      return applyBackupCommand(editor, kind.value, timeMs);
     case undefined:
       throw new Error(
         `log entry ${editor.revision} is of a kind that this version does not know; upgrade it`,

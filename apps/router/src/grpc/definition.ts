@@ -2,6 +2,7 @@ import type { DescMessage, DescMethod } from '@bufbuild/protobuf';
 import type { MethodDefinition as GrpcMethod, ServiceDefinition } from '@grpc/grpc-js';
 import { messageOf } from '@nearcast/platform';
 import {
+  BackupService,
   ClusterService,
   CollectionService,
   type MethodDefinition,
@@ -18,6 +19,7 @@ export type Received =
   { bytes: number; message: unknown; refusal?: undefined } | { bytes: number; refusal: Refusal; tag: string };
 
 const GENERATED: readonly GeneratedService[] = [
+  BackupService,
   ClusterService,
   CollectionService,
   PointService,
@@ -25,7 +27,11 @@ const GENERATED: readonly GeneratedService[] = [
 ];
 
 /** A field of a later version may narrow what these requests destroy, so it cannot be skipped. */
-const STRICT = new Set(['nearcast.v1.DeleteRequest', 'nearcast.v1.DeleteTenantRequest']);
+const STRICT = new Set([
+  'nearcast.v1.DeleteRequest',
+  'nearcast.v1.DeleteTenantRequest',
+  'nearcast.v1.RestoreBackupRequest',
+]);
 
 const ITEM_TAG_KEY = 0x0a;
 
