@@ -19,7 +19,7 @@ export class Barrier {
     try {
       return await propose();
     } finally {
-      if (--this.admitted === 0 && this.lease !== undefined) this.changes.announce();
+      if (--this.admitted === 0) this.changes.announce();
     }
   }
 
