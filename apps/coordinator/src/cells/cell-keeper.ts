@@ -66,9 +66,16 @@ export class CellKeeper {
   }
 
   async optimize(name: string, call: Call): Promise<void> {
+    const record = findCollection(this.term.state, name);
+    if (record === undefined) throw refusalError(noSuchCollection(name));
+    await this.optimizeById(record.spec.id, call);
+  }
+
+  async optimizeById(id: number, call: Call): Promise<void> {
     const { term } = this;
+    const name = term.state.collections.get(id)?.spec.name ?? String(id);
     const find = (): CollectionRecord => {
-      const record = findCollection(term.state, name);
+      const record = term.state.collections.get(id);
       if (record === undefined) throw refusalError(noSuchCollection(name));
       return record;
     };

@@ -138,7 +138,8 @@ export class Restorer {
     const { term } = this;
     const { job } = restore;
     const advance = (): Promise<void> => this.log(restore, { case: 'advance', value: true });
-    term.logger.info({ backup: job.request.backup, step: job.step }, 'restoring');
+    if (this.obstacle?.job !== job)
+      term.logger.info({ backup: job.request.backup, step: job.step }, 'restoring');
     switch (job.step) {
       case 'verifying': {
         const plan = await planRestore(term, await this.select(restore), this.verified);

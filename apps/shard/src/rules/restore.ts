@@ -17,7 +17,7 @@ import { crc32 } from '@node-rs/crc32';
 import { isDue } from '../state/expiry';
 import { type Layout, SPREAD } from '../state/layout';
 import { hasRow } from '../state/tenants';
-import { AGAIN, type Batch, DONE, type Outcome } from './batch';
+import { AGAIN, type Batch, DONE, type Outcome, STEPPED } from './batch';
 import { deletePoints } from './delete-points';
 import type { PartWriter } from './part-writer';
 import { HOME_EPOCH, placementOf, placingEpochs } from './placements';
@@ -201,7 +201,7 @@ async function merge(
   }
   writer.close();
   putStage(batch, { ...record, mergedThrough: page.through });
-  return { case: 'stepped' };
+  return STEPPED;
 }
 
 /** The row stays, without any name, so that a late order of this restore does nothing. */
