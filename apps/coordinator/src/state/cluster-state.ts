@@ -32,7 +32,7 @@ export async function loadClusterState(
   const [topology, head, purge] = await store.getMany(
     ['topology', 'head', 'purge'].map((name) => rows.key(name)),
   );
-  const slotMove = await store.get(rows.key('slot move'));
+  const slotMove = await store.get(rows.key('slot-move'));
   return {
     slotMove: slotMove && SlotMove.decode(slotMove),
     topology: { ...Topology.decode(topology ?? NO_BYTES), clusterId },

@@ -41,7 +41,7 @@ function finish(editor: Editor, { transfer }: SlotMove, { bounds }: SlotRuns): v
 }
 
 function setSlotMove(editor: Editor, slotMove: SlotMove | undefined): void {
-  const key = editor.rows.key('slot move');
+  const key = editor.rows.key('slot-move');
   if (slotMove === undefined) editor.transaction.delete(key);
   else editor.transaction.put(key, SlotMove.encode(slotMove));
   editor.state = { ...editor.state, slotMove };

@@ -47,7 +47,8 @@ export async function simulate(seed: number, onTrace?: Trace): Promise<Counts> {
       for (const point of clients.points) point.check();
     }
   };
-  const endFaults = injectFaults(world);
+  // Few moves get far amid faults, so some seeds have only the crashes that aim at their steps.
+  const endFaults = random.chance(0.3) ? () => world.heal() : injectFaults(world);
   const actors = [
     mover.run(isActive, () => slots.move()),
     census.run(isActive),

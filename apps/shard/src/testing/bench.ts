@@ -60,6 +60,7 @@ export function catalog(
   liveIds = [1],
   epochs = [0],
   settings: Partial<CollectionSettings> = {},
+  firstSlots = SlotSet.ALL,
 ): Kind {
   const placing = { activeEpoch: epochs[0]!, readEpochs: epochs, writeEpochs: epochs };
   const changed = liveIds
@@ -68,7 +69,7 @@ export function catalog(
   const update = { baseRevision: 0, revision, changed, liveIds };
   return {
     case: 'configure',
-    value: { address: targetOf(0).address, update, maps: [], firstSlots: SlotSet.ALL },
+    value: { address: targetOf(0).address, update, maps: [], firstSlots },
   };
 }
 

@@ -1,7 +1,9 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { Engine } from '@nearcast/engine';
+import { SlotSet } from '@nearcast/placement';
 import { Call, Changes, Consensus, ReplicaState } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
 import type {
@@ -12,6 +14,7 @@ import type {
 } from '@nearcast/proto/internal';
 import { LOG_FORMAT, RaftHost } from '@nearcast/raft';
 import { Store } from '@nearcast/store';
+import type { Post } from '../outbox/courier';
 import { Replica } from '../replica/replica';
 import { ShardMachine } from '../replica/shard-machine';
 import { write } from '../replica/writes';
@@ -27,26 +30,31 @@ export class LoneShard {
   readonly call = new Call();
   /** What it hears when it asks other replicas for the time. */
   otherEstimates: GetEstimateResponse[] = [];
+  /** How its outbox reaches other shards. */
+  deliver: Post['deliver'] = unreachable;
   replica!: Replica;
   engine!: Engine;
   log!: Store;
   private stop!: () => Promise<void>;
   private sent = 0;
 
-  private constructor(private readonly folder: string) {}
+  private constructor(
+    readonly id: number,
+    private readonly folder: string,
+  ) {}
 
-  static async open(settings: Partial<CollectionSettings> = {}) {
-    const shard = new LoneShard(await mkdtemp(join(tmpdir(), 'nearcast-shard-')));
+  static async open(settings: Partial<CollectionSettings> = {}, id = 0, slots = SlotSet.ALL) {
+    const shard = new LoneShard(id, await mkdtemp(join(tmpdir(), 'nearcast-shard-')));
     await shard.start();
-    await shard.replica.propose(catalog(COLLECTION, [COLLECTION], [0], settings), shard.call);
+    await shard.replica.propose(catalog(COLLECTION, [COLLECTION], [0], settings, slots), shard.call);
     return shard;
   }
 
   target(tenant: string) {
-    return targetOf(0, COLLECTION, tenant);
+    return targetOf(this.id, COLLECTION, tenant);
   }
 
-  write(tenant: string, operation: WriteRequest['operation'], requestId = `r${this.sent++}`) {
+  write(tenant: string, operation: WriteRequest['operation'], requestId = `r${this.id}-${this.sent++}`) {
     const request = { target: this.target(tenant), requestId, fingerprint: NO_BYTES, operation };
     return write(this.replica, new DealtCells(1), request, this.call);
   }
@@ -75,19 +83,20 @@ export class LoneShard {
       log,
       transport: { send: () => undefined, sendSnapshotChunk: unreachable },
     });
-    const machine = await ShardMachine.open(0, await ReplicaState.open(state, 0), engine, this.clock);
+    const machine = await ShardMachine.open(this.id, await ReplicaState.open(state, 0), engine, this.clock);
     const group = await host.open(0, machine, { voters: ['a'], learners: [] });
     const changes = new Changes();
     group.onChange(() => changes.announce());
     await changes.until(() => group.status().caughtUp, this.call);
     const peers = {
-      deliver: unreachable,
+      deliver: (...delivery: Parameters<Post['deliver']>) => this.deliver(...delivery),
       askLeader: unreachable,
       askReplicas: () => Promise.resolve(this.otherEstimates),
-      pause: unreachable,
+      pause: (ms: number) => setTimeout(ms, undefined, { ref: false }),
     };
     Object.assign(this, { log, engine, replica: new Replica(machine, new Consensus(group), peers) });
     this.stop = async () => {
+      this.replica.stop();
       for (const part of [host, engine, log, state]) await part.close();
     };
   }
