@@ -81,6 +81,11 @@ export class Archive {
     return (await this.folder(name)).delete();
   }
 
+  /** Removes what other attempts left beside a complete backup. A commit does so too, unless it is cut short. */
+  async tidy(name: string): Promise<void> {
+    await (await this.folder(name)).tidy();
+  }
+
   /** Closes connections. */
   async close(): Promise<void> {
     (await this.place?.catch(() => undefined))?.close();

@@ -1,6 +1,6 @@
 import { attempt, BackupError, damageAt, type Site } from './errors';
 import { decodeManifest, type Manifest, MAX_MANIFEST_BYTES } from './format/manifest';
-import { attemptOf, MANIFEST } from './format/names';
+import { attemptOf, MANIFEST, storedName } from './format/names';
 import { inGroups } from './in-groups';
 import type { Chunks, Place, StoredFile } from './places/place';
 
@@ -64,6 +64,15 @@ export class BackupFolder {
     );
     const chosen = (await this.list()).filter(({ name }) => isChosen(name));
     await inGroups(chosen, ({ name }) => this.removeFile(name));
+  }
+
+  /** Only attempts that began before the manifest was read are known to have lost. */
+  async tidy(): Promise<void> {
+    const attempts = new Set((await this.list()).map(({ name }) => attemptOf(name)));
+    const manifest = await this.readManifest();
+    if (manifest === undefined) return;
+    const kept = new Set([MANIFEST, ...manifest.files.map(({ name }) => storedName(manifest.id, name))]);
+    await this.remove((file) => !kept.has(file) && attempts.has(attemptOf(file)));
   }
 
   async delete(): Promise<boolean> {

@@ -71,10 +71,10 @@ export class BackupWriter {
       a.name.localeCompare(b.name, 'en', { numeric: true }),
     );
     const manifest = encodeManifest({ id: this.id, createdAtMs, files }, summary, this.key);
-    const kept = new Set(files.map(({ name }) => storedName(this.id, name)));
+    const needed = [...files.map(({ name }) => storedName(this.id, name)), markerName(this.id)];
     const stored = new Set((await this.folder.list()).map(({ name }) => name));
     if (stored.has(MANIFEST)) throw taken(this.folder);
-    const lost = [...kept, markerName(this.id)].find((name) => !stored.has(name));
+    const lost = needed.find((name) => !stored.has(name));
     if (lost !== undefined) {
       throw errorAt(
         this.folder.site(lost),
@@ -90,12 +90,8 @@ export class BackupWriter {
       this.mayBeCommitted = false;
       throw taken(this.folder);
     }
-    // Only attempts seen before the commit: after a long pause here, the name may belong to another backup.
-    const attempts = new Set([...stored].map(attemptOf));
     // The backup is whole by now. What cannot be removed goes when it is deleted.
-    await this.folder
-      .remove((file) => !kept.has(file) && attempts.has(attemptOf(file)))
-      .catch(() => undefined);
+    await this.folder.tidy().catch(() => undefined);
   }
 
   /**

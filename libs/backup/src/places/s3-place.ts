@@ -40,6 +40,8 @@ export class S3Place implements Place {
     { s3Endpoint, s3Credentials, s3SilenceMs = SILENCE_MS }: S3Options,
   ) {
     this.silenceMs = s3SilenceMs;
+    // On Node 20 the SDK would print a notice about its future releases into the middle of the JSON log.
+    process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
     this.client = new S3Client({
       endpoint: s3Endpoint,
       forcePathStyle: s3Endpoint !== undefined,

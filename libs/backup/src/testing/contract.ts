@@ -112,6 +112,18 @@ export function describeArchiveContract(kind: string, makePlace: () => Promise<E
       expect(await everything()).toHaveLength(2);
     });
 
+    it('tidies what a lost attempt left, but only beside a manifest', async () => {
+      const loser = await archive.begin('one');
+      await archive.tidy('one');
+      expect(await states()).toEqual(['one unfinished']);
+      await store(archive, 'one', SMALL);
+      const whole = await everything();
+      await loser.write('a', SMALL.b);
+      expect(await everything()).not.toEqual(whole);
+      await archive.tidy('one');
+      expect(await everything()).toEqual(whole);
+    });
+
     it('never replaces a manifest', async () => {
       expect(await place.create('one', MANIFEST, Buffer.from('first'))).toBe(true);
       expect(await place.create('one', MANIFEST, Buffer.from('second'))).toBe(false);
