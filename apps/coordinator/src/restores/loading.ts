@@ -12,8 +12,8 @@ import { type ChosenPage, chosenTenant, type Selection } from './selection';
 
 /** Each is about 1 MiB. With the archive's buffers, this is all that a restore holds in memory. */
 const PAGES_IN_FLIGHT = 8;
-/** A new leader sends again what was loaded in this time. */
-const CURSOR_INTERVAL_MS = 1000;
+/** A new leader sends again at most this many, and those that were in flight. */
+const PAGES_A_CURSOR = 16;
 
 interface LoadedPage extends Pick<ChosenPage, 'nth' | 'next'> {
   points: number;
@@ -25,7 +25,7 @@ export class Loading {
   /** Everything before it is committed by its shards. */
   readonly cursor: RestoreCursor;
   private readonly kind: 'fill' | 'stage';
-  private loggedAtMs = performance.now();
+  private passedPages = 0;
 
   /** @param specs Where each of the selection's collections goes. */
   constructor(
@@ -117,13 +117,12 @@ export class Loading {
     Object.assign(cursor, next);
     cursor.points[nth]! += points;
     cursor.expired += expired;
-    if (performance.now() - this.loggedAtMs >= CURSOR_INTERVAL_MS) await this.logCursor();
+    if (++this.passedPages % PAGES_A_CURSOR === 0) await this.logCursor();
   }
 
   private async logCursor(): Promise<void> {
     const change = { case: 'loaded', value: this.cursor } as const;
     await this.term.propose({ case: 'restore', value: { id: this.restore.id, step: 'loading', change } });
-    this.loggedAtMs = performance.now();
   }
 }
 

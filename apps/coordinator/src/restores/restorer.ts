@@ -9,17 +9,17 @@ import {
 import type {
   CollectionSpec,
   JobStatus,
-  Refusal,
   RestoreChange,
   RestoreCursor,
   RestoreOutcome,
   RestoreRequest,
   RestoreResponse,
 } from '@nearcast/proto/internal';
-import { isStorageFault, openBackup, openPlace } from '../backups/place';
+import { openBackup, openPlace } from '../backups/place';
 import type { CellKeeper } from '../cells/cell-keeper';
 import type { CatalogSync } from '../leader/catalog-sync';
 import type { Term } from '../leader/term';
+import { failureOf, hostDeleted } from './failures';
 import { Loading } from './loading';
 import { allEnded } from './orders';
 import { planRestore, type Progress } from './planning';
@@ -35,19 +35,7 @@ import { abandonTenant, switchTenant } from './staged-tenant';
 
 const POLL_MS = 2000;
 const RETRY_PAUSE_MS = 250;
-/** A restore that can still be rolled back is, once it has failed this often and this long without getting further. */
-const LEAST_ATTEMPTS = 3;
-const PATIENCE_MS = 60_000;
 const HIDDEN_AT_ONCE = 32;
-
-/** Trying again does not help with these. */
-const FINAL_CODES = [
-  Status.INVALID_ARGUMENT,
-  Status.NOT_FOUND,
-  Status.ALREADY_EXISTS,
-  Status.FAILED_PRECONDITION,
-  Status.DATA_LOSS,
-];
 
 /** The failures of the running restore since its record last changed. */
 interface Obstacle {
@@ -218,7 +206,7 @@ export class Restorer {
 
   private hostOf({ job }: Restore): CollectionSpec {
     const record = this.term.state.collections.get(job.plan.host);
-    if (record === undefined) throw new StatusError(Status.NOT_FOUND, hostDropped(job));
+    if (record === undefined) throw refusalError(hostDeleted(job));
     return record.spec;
   }
 
@@ -229,7 +217,12 @@ export class Restorer {
     const { job } = running;
     const last = this.obstacle?.job === job ? this.obstacle : { attempts: 0, sinceMs: performance.now() };
     this.obstacle = { job, problem: error.message, attempts: last.attempts + 1, sinceMs: last.sinceMs };
-    const failure = this.failureOf(this.obstacle, error);
+    const failure = failureOf(job, {
+      error,
+      attempts: this.obstacle.attempts,
+      failingForMs: performance.now() - last.sinceMs,
+      isHostGone: job.plan.host !== 0 && !term.state.collections.has(job.plan.host),
+    });
     if (failure === undefined) {
       await term.lifetime.sleep(RETRY_PAUSE_MS);
       throw error;
@@ -239,25 +232,6 @@ export class Restorer {
     await this.log(running, { case: 'fail', value: failure });
   }
 
-  private failureOf({ job, attempts, sinceMs }: Obstacle, error: StatusError): Refusal | undefined {
-    const { code, message } = error;
-    const { host } = job.plan;
-    if (job.step === 'abandoning') return undefined;
-    if (host !== 0 && !this.term.state.collections.has(host)) {
-      return { code: Status.ABORTED, message: hostDropped(job) };
-    }
-    if (job.step === 'switching') return code === Status.ALREADY_EXISTS ? { code, message } : undefined;
-
-    const isStorage = isStorageFault(error);
-    if (!isStorage && error.reason === undefined && FINAL_CODES.includes(code)) return { code, message };
-    if (attempts < LEAST_ATTEMPTS) return undefined;
-    // A place that has never answered is more likely misconfigured than down.
-    if (isStorage && job.step === 'verifying') return { code, message };
-    if (performance.now() - sinceMs < PATIENCE_MS) return undefined;
-    const problem = `the restore of backup ${JSON.stringify(job.request.backup)} was rolled back`;
-    return { code: Status.ABORTED, message: `${problem}: ${message}` };
-  }
-
   private async log({ id, job }: Restore, change: RestoreChange['change']): Promise<void> {
     await this.term.propose({ case: 'restore', value: { id, step: job.step, change } });
   }
@@ -265,8 +239,4 @@ export class Restorer {
 
 function pointsPassed({ points, expired }: RestoreCursor): number {
   return points.reduce((sum, count) => sum + count, expired);
-}
-
-function hostDropped({ plan }: Restore['job']): string {
-  return `collection ${JSON.stringify(plan.names[0])} was deleted during the restore`;
 }
