@@ -8,6 +8,7 @@ import { loadDataSet } from './data/load';
 import { type Options, parseOptions, type SuiteName } from './options';
 import { describeMachine, fixed, formatMachine, formatReport, type Report } from './report';
 import { Run } from './run';
+import { backupSuite } from './suites/backup';
 import { clusterSuite } from './suites/cluster';
 import { engineSuite } from './suites/engine';
 import { failoverSuite } from './suites/failover';
@@ -29,6 +30,7 @@ const SUITES: Record<SuiteName, (run: Run) => Promise<Report>> = {
   storage: storageSuite,
   tenants: tenantsSuite,
   text: textSuite,
+  backup: backupSuite,
   planner: plannerSuite,
 };
 

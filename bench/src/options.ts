@@ -14,6 +14,7 @@ const SUITE_NAMES = [
   'storage',
   'tenants',
   'text',
+  'backup',
   'planner',
 ] as const;
 export type SuiteName = (typeof SUITE_NAMES)[number];

@@ -146,6 +146,11 @@ export class BackupKeeper {
   private async attempt(job: BackupJob): Promise<BackupSummary> {
     const { term } = this;
     const { name } = job.order;
+    const reportLeftovers = (error: unknown): void =>
+      term.logger.warn(
+        { backup: name },
+        `files of earlier attempts stay until it is deleted: ${messageOf(error)}`,
+      );
     const call = new Call();
     const attempt = new BackupAttempt(term, job, call);
     const stops = [
@@ -170,6 +175,7 @@ export class BackupKeeper {
       throw new StatusError(Status.DATA_LOSS, backup?.error ?? `backup "${name}" vanished as it was written`);
     if (backup.clusterId !== term.state.topology.clusterId || backup.sequence !== job.id)
       throw new BackupError('exists', nameInUse(name).message);
+    if (job.attempts > 1) await openPlace(term.options).tidy(name).catch(reportLeftovers);
     term.logger.info({ backup: name, points: backup.pointCount, heldMs: backup.heldMs }, 'wrote a backup');
     return backup;
   }
