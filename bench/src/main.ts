@@ -13,6 +13,7 @@ import { clusterSuite } from './suites/cluster';
 import { engineSuite } from './suites/engine';
 import { failoverSuite } from './suites/failover';
 import { filtersSuite } from './suites/filters';
+import { hotspotSuite } from './suites/hotspot';
 import { plannerSuite } from './suites/planner';
 import { recallSuite } from './suites/recall';
 import { serveSuite } from './suites/serve';
@@ -32,6 +33,7 @@ const SUITES: Record<SuiteName, (run: Run) => Promise<Report>> = {
   text: textSuite,
   backup: backupSuite,
   planner: plannerSuite,
+  hotspot: hotspotSuite,
 };
 
 /** Before the run, so that minutes of figures are not lost to a typing error. */

@@ -16,6 +16,7 @@ const SUITE_NAMES = [
   'text',
   'backup',
   'planner',
+  'hotspot',
 ] as const;
 export type SuiteName = (typeof SUITE_NAMES)[number];
 
@@ -78,7 +79,12 @@ export function parseOptions(argv: readonly string[]): Options {
     .option('--queries <count>', 'use at most this many queries', integerUpTo(100_000), 1000)
     .option('--rounds <count>', 'timed rounds; figures are their medians', integerUpTo(100), 7)
     .option('--seconds <time>', 'the least length of a round', positiveUpTo(60), 1.5)
-    .option('--shards <count>', 'shards in the cluster, recall and filters suites', integerUpTo(1024), 16)
+    .option(
+      '--shards <count>',
+      'shards in the cluster, recall, filters and hotspot suites',
+      integerUpTo(1024),
+      16,
+    )
     .option('--tenants <count>', 'tenants in the tenants suite', integerUpTo(1e7), 100_000)
     .option('--tenant-points <count>', 'the points of all those tenants', integerUpTo(1e9), 1_000_000)
     .addOption(

@@ -1,5 +1,6 @@
 import { type Call, NodeStorage, type Runtime } from '@nearcast/platform';
 import {
+  CellLoadService,
   CoordinatorService,
   type GetStatusResponse,
   PurgeService,
@@ -53,6 +54,9 @@ export class CoordinatorController {
     });
     this.runtime.network.serve(RestoreService, {
       restore: onLeader((leader, request, call) => leader.restorer.restore(request, call)),
+    });
+    this.runtime.network.serve(CellLoadService, {
+      reportSearches: onLeader((leader, request) => leader.cells.loads.hear(request)),
     });
     this.runtime.network.serve(PurgeService, {
       startPurge: onLeader(async (leader, _request, call) => ({ purge: await leader.purger.start(call) })),

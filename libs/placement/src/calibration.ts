@@ -2,7 +2,7 @@ import type { Clustering, VectorTable } from '@nearcast/engine';
 import type { Probe, WideCurve } from './cell-map';
 import { concatenate } from './concatenate';
 import type { Pacer } from './pacer';
-import { type Curve, fitCurve, RECALL_STEPS, stepOf } from './routing-curve';
+import { type Curve, fitCurve, type Outcomes, RECALL_STEPS, stepOf, widestCurve } from './routing-curve';
 import { ShardScorer, type Softness } from './shard-scorer';
 import { PROBE_NEIGHBOURS } from './training-needs';
 
@@ -21,6 +21,11 @@ export interface Calibration extends Curve {
   wideCurves: WideCurve[];
 }
 
+export interface Probes {
+  points: readonly Probe[];
+  queries: readonly Probe[];
+}
+
 interface Subject {
   sample: VectorTable;
   clustering: Clustering;
@@ -28,14 +33,18 @@ interface Subject {
   pacer: Pacer;
 }
 
-/** Routes the probes as queries would be routed, and learns how many shards each recall takes. */
+/**
+ * Routes the probes as queries would be routed, and learns how many shards each recall takes. The recall then holds
+ * for the collection's own points, and apart from them for the `queries` that clients have sent.
+ */
 export async function calibrate(
   sample: VectorTable,
   clustering: Clustering,
   shardOfCell: Uint32Array,
-  probes: readonly Probe[],
+  { points, queries }: Probes,
   pacer: Pacer,
 ): Promise<Calibration> {
+  const probes = [...points, ...queries];
   const scorer = new ShardScorer(clustering.centroids, shardOfCell);
   const subject = { sample, clustering, scorer, pacer };
   const shardCount = scorer.shards.length;
@@ -52,7 +61,8 @@ export async function calibrate(
   });
 
   const curves: Curve[] = [];
-  for (const trial of costs) curves.push(await fitCurve({ shardCount, costs: trial, shares }, pacer));
+  for (const trial of costs)
+    curves.push(await fitBoth({ shardCount, costs: trial, shares }, points.length, pacer));
   const expenses = curves.map(({ meanShards }) =>
     JUDGED_RECALLS.reduce((sum, recall) => sum + Math.log(meanShards[stepOf(RECALL_STEPS, recall)]!), 0),
   );
@@ -60,11 +70,27 @@ export async function calibrate(
   const neighbourValues = probes.reduce((sum, probe) => sum + probe.neighbours.length, 0);
   const k = probes.length > 0 ? neighbourValues / sample.space.dimension / probes.length : PROBE_NEIGHBOURS;
   const base = { ...curves[best]!, k };
+  // Some of each kind, which meet in the middle of the list.
+  const first = Math.max(0, points.length - MAX_WIDE_PROBES);
+  const wide = { points: points.slice(first), queries: queries.slice(0, MAX_WIDE_PROBES) };
   return {
     ...base,
     softness: trials[best]!,
-    wideCurves: await fitWideCurves(subject, probes.slice(0, MAX_WIDE_PROBES), costs[best]!, base),
+    wideCurves: await fitWideCurves(subject, wide, costs[best]!.subarray(first * shardCount), base),
   };
+}
+
+/** The first `pointCount` probes are points, and the others queries. */
+async function fitBoth(
+  { shardCount, costs, shares }: Outcomes,
+  pointCount: number,
+  pacer: Pacer,
+): Promise<Curve> {
+  const fit = (start: number, end: number): Promise<Curve> =>
+    fitCurve({ shardCount, costs: costs.subarray(start, end), shares: shares.subarray(start, end) }, pacer);
+  const middle = pointCount * shardCount;
+  const curve = await fit(0, middle);
+  return middle === shares.length ? curve : widestCurve(curve, await fit(middle, shares.length));
 }
 
 function addShares(scorer: ShardScorer, shares: Float64Array, probe: number, cellsOfHits: Uint32Array): void {
@@ -91,20 +117,21 @@ async function sharesOfNeighbours(subject: Subject, probes: readonly Probe[]): P
  */
 async function fitWideCurves(
   { sample, clustering, scorer, pacer }: Subject,
-  probes: readonly Probe[],
+  { points, queries }: Probes,
   costs: Float64Array,
   base: WideCurve,
 ): Promise<WideCurve[]> {
+  const probes = [...points, ...queries];
   const ranks = WIDE_RANKS.filter((rank) => rank <= sample.rows);
   const count = ranks.at(-1)!;
-  const queries = concatenate(probes.map((probe) => probe.query));
-  const { rows } = await sample.nearest(queries, count, 'relevance', { interrupt: pacer.interrupt });
+  const vectors = concatenate(probes.map((probe) => probe.query));
+  const { rows } = await sample.nearest(vectors, count, 'relevance', { interrupt: pacer.interrupt });
   const hitsOf = (probe: number, rank: number): Uint32Array =>
     rows.subarray(probe * count, probe * count + Math.min(rank, count));
 
   const { dimension } = sample.space;
-  const bytesOf = (vectors: Float32Array, row: number): Buffer =>
-    Buffer.from(vectors.buffer, vectors.byteOffset + row * dimension * 4, dimension * 4);
+  const bytesOf = (values: Float32Array, row: number): Buffer =>
+    Buffer.from(values.buffer, values.byteOffset + row * dimension * 4, dimension * 4);
   let [neighbourCount, sampled] = [1, 1];
   await pacer.repeat(probes.length, 2, (probe) => {
     const { neighbours } = probes[probe]!;
@@ -126,10 +153,7 @@ async function fitWideCurves(
       const cells = hitsOf(probe, rank).map((row) => clustering.clusterOfRow[row]!);
       addShares(scorer, shares, probe, cells);
     });
-    const { thresholds } = await fitCurve(
-      { shardCount, costs: costs.subarray(0, shares.length), shares },
-      pacer,
-    );
+    const { thresholds } = await fitBoth({ shardCount, costs, shares }, points.length, pacer);
     const narrower = (curves.at(-1) ?? base).thresholds;
     curves.push({ k, thresholds: thresholds.map((threshold, step) => Math.max(threshold, narrower[step]!)) });
   }

@@ -6,6 +6,8 @@ import type { Pacer } from './pacer';
 const LEAST_DISTINCT = 3;
 /** When the cells that have too few hold more of the sample than this, fewer and larger cells are drawn. */
 const MOST_HOMELESS_SHARE = 0.25;
+/** A point's neighbours are looked for in this many cells. */
+const NEAR_CELLS = 16;
 
 /** Up to `cellCount` cells. Invariant: each centroid is the mean of at least LEAST_DISTINCT different vectors. */
 export async function drawCells(
@@ -16,7 +18,7 @@ export async function drawCells(
 ): Promise<Clustering> {
   const { dimension } = sample.space;
   for (let count = cellCount; count > 0; count >>= 1) {
-    const { centroids, clusters, nearClusters } = await kMeans(sample, count, random, pacer.interrupt);
+    const { centroids, clusters } = await kMeans(sample, count, random, pacer.interrupt);
     const means = await sample.means(clusters, pacer.interrupt);
     const kept: Float32Array[] = [];
     let homeless = 0;
@@ -26,10 +28,10 @@ export async function drawCells(
         kept.push(means.subarray(cell * dimension, (cell + 1) * dimension));
       else homeless += members.length;
     }
-    if (homeless <= MOST_HOMELESS_SHARE * sample.rows) return assign(sample, kept, nearClusters.count, pacer);
+    if (homeless <= MOST_HOMELESS_SHARE * sample.rows) return fillCells(sample, concatenate(kept), pacer);
   }
   // The only cell gets every point, wherever its centroid is.
-  return assign(sample, [new Float32Array(dimension).fill(1)], 1, pacer);
+  return fillCells(sample, new Float32Array(dimension).fill(1), pacer);
 }
 
 async function isVaried({ vectors, space }: VectorTable, rows: Uint32Array, pacer: Pacer): Promise<boolean> {
@@ -43,15 +45,14 @@ async function isVaried({ vectors, space }: VectorTable, rows: Uint32Array, pace
   return distinct.length === LEAST_DISTINCT;
 }
 
-/** Gives each row its `width` nearest cells. The centroids stay where they are. */
-async function assign(
+/** Gives each row its nearest cells. The centroids stay where they are. */
+export async function fillCells(
   sample: VectorTable,
-  means: readonly Float32Array[],
-  width: number,
+  means: Float32Array,
   { interrupt }: Pacer,
 ): Promise<Clustering> {
-  const centroids = await VectorTable.load(sample.space, concatenate(means), interrupt);
-  const count = Math.min(width, centroids.rows);
+  const centroids = await VectorTable.load(sample.space, means, interrupt);
+  const count = Math.min(NEAR_CELLS, centroids.rows);
   const nearClusters = await centroids.nearest(sample.vectors, count, 'position', { interrupt });
   const clusterOfRow = new Uint32Array(sample.rows).map((_, row) => nearClusters.rows[row * count]!);
   return { centroids, clusterOfRow, clusters: groupByLabel(clusterOfRow, centroids.rows), nearClusters };

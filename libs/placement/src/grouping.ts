@@ -14,11 +14,27 @@ const FIRST_TEMPERATURE = 0.12;
 const LAST_TEMPERATURE = 0.005;
 /** What it costs, in the same units, to be one mean cell beyond the tolerance. It grows with the square. */
 const FIRST_PENALTY = 0.005;
-const LAST_PENALTY = 0.3;
-/** What it costs, in the same units, for a cell of mean size to leave the group where its points are now. */
-const LEAVING_COST = 0.05;
 const BALANCING_PENALTY = 1000;
 const BALANCING_SWEEPS = 20;
+
+/** A further cost of a division, in the same units. */
+export interface Burden {
+  /** Told of every placing and every move. */
+  join(cell: number, group: number, sign: 1 | -1): void;
+  /** Called before each sweep, with the share of the sweeps that are done. */
+  advance(progress: number): void;
+  costOfMove(cell: number, from: number, to: number): number;
+}
+
+export interface Terms {
+  /** What it costs for a cell of mean size to leave the group where its points are now. */
+  leavingCost: number;
+  /** The penalty for uneven sizes when the annealing ends. */
+  lastPenalty: number;
+  burden?: Burden | undefined;
+}
+
+const TRAINING_TERMS: Terms = { leavingCost: 0.05, lastPenalty: 0.3 };
 
 /** A division of the cells into groups that knows what any move of one cell would cost. */
 class Division {
@@ -34,8 +50,9 @@ class Division {
     private readonly graph: CellGraph,
     private readonly groupCount: number,
     private readonly presentGroups: Int32Array,
+    private readonly terms: Terms,
   ) {
-    const points = graph.sizes.reduce((sum, size) => sum + size, 0);
+    const points = graph.sizes.reduce((sum, size) => sum + size, 0) || 1;
     this.groupOfCell = new Uint32Array(graph.sizes.length);
     this.groupSizes = new Float64Array(groupCount);
     this.links = new Float32Array(graph.sizes.length * groupCount);
@@ -50,20 +67,28 @@ class Division {
     this.totalWeight += this.graph.edges[cell]!.weights.reduce((sum, weight) => sum + weight, 0);
   }
 
+  /** How much less even the sizes would be. */
+  imbalanceOfMove(cell: number, to: number): number {
+    const size = this.graph.sizes[cell]!;
+    const fromSize = this.groupSizes[this.groupOfCell[cell]!]!;
+    const toSize = this.groupSizes[to]!;
+    return (
+      this.excess(fromSize - size) + this.excess(toSize + size) - this.excess(fromSize) - this.excess(toSize)
+    );
+  }
+
   costOfMove(cell: number, to: number, penalty: number): number {
+    const { leavingCost, burden } = this.terms;
     const from = this.groupOfCell[cell]!;
     const size = this.graph.sizes[cell]!;
     const cut = this.links[cell * this.groupCount + from]! - this.links[cell * this.groupCount + to]!;
-    const fromSize = this.groupSizes[from]!;
-    const toSize = this.groupSizes[to]!;
-    const imbalance =
-      this.excess(fromSize - size) + this.excess(toSize + size) - this.excess(fromSize) - this.excess(toSize);
     const present = this.presentGroups[cell];
     const leaving = (from === present ? size : to === present ? -size : 0) / this.meanCellSize;
     return (
-      LEAVING_COST * leaving +
+      leavingCost * leaving +
       (cut * this.groupOfCell.length) / max(this.totalWeight, 1) +
-      penalty * imbalance
+      penalty * this.imbalanceOfMove(cell, to) +
+      (burden?.costOfMove(cell, from, to) ?? 0)
     );
   }
 
@@ -78,6 +103,7 @@ class Division {
       this.links[cells[i]! * this.groupCount + group]! += sign * weights[i]!;
     this.groupSizes[group]! += sign * this.graph.sizes[cell]!;
     this.groupOfCell[cell] = group;
+    this.terms.burden?.join(cell, group, sign);
   }
 
   private excess(groupSize: number): number {
@@ -98,19 +124,24 @@ export async function groupCells(
   presentGroups: Int32Array,
   random: () => number,
   pacer: Pacer,
+  terms = TRAINING_TERMS,
 ): Promise<Uint32Array> {
   const { sizes, edges } = graph;
   const cellCount = sizes.length;
-  const division = new Division(graph, groupCount, presentGroups);
+  const division = new Division(graph, groupCount, presentGroups, terms);
   const { groupOfCell } = division;
-  const largestFirst = Array.from(sizes.keys()).sort((a, b) => sizes[b]! - sizes[a]!);
-  await pacer.repeat(cellCount, 32, (rank) => division.place(largestFirst[rank]!));
+  const isHomeless = (cell: number): number => Number(presentGroups[cell]! < 0);
+  const order = Array.from(sizes.keys()).sort(
+    (a, b) => isHomeless(a) - isHomeless(b) || sizes[b]! - sizes[a]!,
+  );
+  await pacer.repeat(cellCount, 32, (rank) => division.place(order[rank]!));
 
   const sweeps = min(MIN_SWEEPS + SWEEPS_PER_CELL * cellCount, ceil(MAX_PROPOSALS / cellCount));
   const cooling = (LAST_TEMPERATURE / FIRST_TEMPERATURE) ** (1 / sweeps);
-  const tightening = (LAST_PENALTY / FIRST_PENALTY) ** (1 / sweeps);
+  const tightening = (terms.lastPenalty / FIRST_PENALTY) ** (1 / sweeps);
   let [temperature, penalty] = [FIRST_TEMPERATURE, FIRST_PENALTY];
-  await pacer.repeat(sweeps, 1, () => {
+  await pacer.repeat(sweeps, 1, (sweep) => {
+    terms.burden?.advance(sweep / sweeps);
     temperature *= cooling;
     penalty *= tightening;
     for (let cell = 0; cell < cellCount; cell++) {
@@ -124,12 +155,16 @@ export async function groupCells(
     }
   });
 
-  // Even sizes come before a small cut.
-  await pacer.repeat(BALANCING_SWEEPS * cellCount, 64, (step) => {
+  // Even sizes come before a small cut. The penalty rises by degrees, so the cheapest moves are made first.
+  const rise = (BALANCING_PENALTY / penalty) ** (1 / BALANCING_SWEEPS);
+  await pacer.repeat(BALANCING_SWEEPS * cellCount, 16, (step) => {
     const cell = step % cellCount;
+    if (cell === 0) penalty *= rise;
     for (let to = 0; to < groupCount; to++) {
-      if (to !== groupOfCell[cell] && division.costOfMove(cell, to, BALANCING_PENALTY) < 0)
-        division.move(cell, to);
+      if (to === groupOfCell[cell]) continue;
+      // A burden takes too long to weigh for every cell and group.
+      if (terms.burden !== undefined && division.imbalanceOfMove(cell, to) >= 0) continue;
+      if (division.costOfMove(cell, to, penalty) < 0) division.move(cell, to);
     }
   });
   return groupOfCell;

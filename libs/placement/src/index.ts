@@ -14,3 +14,6 @@ export { trainCells, type TrainingInput } from './train-cells';
 export { PROBE_NEIGHBOURS, trainingNeeds } from './training-needs';
 export { concatenate } from './concatenate';
 export { seededRandom } from './random';
+export { areLoadsUneven, areSizesUneven } from './regrouping/evenness';
+export type { MoveReason } from './regrouping/plan-cells';
+export { Regrouping } from './regrouping/regrouping';

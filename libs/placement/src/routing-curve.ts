@@ -65,6 +65,18 @@ export async function fitCurve({ shardCount, costs, shares }: Outcomes, pacer: P
   return curve;
 }
 
+/**
+ * A curve that keeps each recall for two kinds of query. Where the second had too few probes to vouch for a recall,
+ * its highest threshold stands in, so that it does not send every search to every shard.
+ */
+export function widestCurve(first: Curve, second: Curve): Curve {
+  const vouched = second.thresholds.findLastIndex((threshold) => threshold < MAX_COST);
+  if (vouched < 0) return first;
+  const widest = (key: keyof Curve): Float32Array =>
+    first[key].map((value, step) => Math.max(value, second[key][Math.min(step, vouched)]!));
+  return { thresholds: widest('thresholds'), meanShards: widest('meanShards') };
+}
+
 /** The first step whose recall is at least the one wanted. */
 export function stepOf(recalls: Float32Array, wanted: number): number {
   let [low, high] = [0, recalls.length - 1];

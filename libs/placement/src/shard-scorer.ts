@@ -70,12 +70,17 @@ export class ShardScorer {
     }
   }
 
-  writeCosts({ temperature, blend }: Softness, costs: Float64Array): void {
+  /** The weight of each cell, beside 1 for the nearest. */
+  writeWeights(softness: Softness, weights: Float64Array): void {
+    const { distances, nearestDistance } = this;
+    const sharpness = this.sharpness(softness);
+    for (let cell = 0; cell < distances.length; cell++)
+      weights[cell] = decay((distances[cell]! - nearestDistance) * sharpness);
+  }
+
+  writeCosts(softness: Softness, costs: Float64Array): void {
     const { distances, nearest, nearestOfShard, ownerOfCell } = this;
-    const gap = nearest[nearest.length - 1]! - nearest[0]!;
-    // The second cell, because a query may lie right on the first.
-    const distance = (nearest[1] ?? 0) / DISTANCES_PER_GAP;
-    const sharpness = 1 / Math.max(temperature * gap ** (1 - blend) * distance ** blend, 1e-200);
+    const sharpness = this.sharpness(softness);
     // Summing beside the shard's own best cell keeps far shards in order where their weight would round to 0.
     costs.fill(0);
     for (let cell = 0; cell < distances.length; cell++) {
@@ -93,5 +98,13 @@ export class ShardScorer {
     for (let shard = 0; shard < costs.length; shard++)
       costs[shard] = Math.min(costs[shard]! + logTotal, MAX_COST);
     costs[best] = 0;
+  }
+
+  private sharpness({ temperature, blend }: Softness): number {
+    const { nearest } = this;
+    const gap = nearest[nearest.length - 1]! - nearest[0]!;
+    // The second cell, because a query may lie right on the first.
+    const distance = (nearest[1] ?? 0) / DISTANCES_PER_GAP;
+    return 1 / Math.max(temperature * gap ** (1 - blend) * distance ** blend, 1e-200);
   }
 }

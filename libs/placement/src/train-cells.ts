@@ -42,7 +42,13 @@ export async function trainCells(input: TrainingInput): Promise<CellMap> {
   const present = await presentGroups(input, clustering.centroids, pacer);
   const groupOfCell = await groupCells(graph, shards.length, present, random, pacer);
   const shardOfCell = groupOfCell.map((group) => shards[group]!);
-  const calibration = await calibrate(sample, clustering, shardOfCell, probes, pacer);
+  const calibration = await calibrate(
+    sample,
+    clustering,
+    shardOfCell,
+    { points: probes, queries: [] },
+    pacer,
+  );
   const trainedFit = await fitAtTraining(sample, clustering, shardOfCell, probes, pacer);
   return {
     metric,

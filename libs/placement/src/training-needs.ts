@@ -11,7 +11,7 @@ const MAX_PROBE_BYTES = 64 * 2 ** 20;
 /** How many true neighbours a probe should have: the default k of a search. */
 export const PROBE_NEIGHBOURS = 10;
 
-function wantedCells(shardCount: number): number {
+export function wantedCells(shardCount: number): number {
   return Math.max(Math.min(shardCount * CELLS_PER_SHARD, MAX_CELLS), shardCount * MIN_CELLS_PER_SHARD);
 }
 

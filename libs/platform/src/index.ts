@@ -11,7 +11,7 @@ export { startProbeServer } from './probe-server';
 export { epochsOf, toCellMap } from './cluster/cell-maps';
 export { CoordinatorLink } from './cluster/coordinator-link';
 export { holdersOf, isSettled, votersOf } from './cluster/replicas';
-export { isUnavailable } from './cluster/retry';
+export { DEFAULT_PATIENCE_MS, isUnavailable } from './cluster/retry';
 export { ShardLinks, type ShardRoute } from './cluster/shard-links';
 export { LIMITS } from './limits';
 export { Changes } from './replication/changes';

@@ -1,11 +1,39 @@
 import { compareHits } from '@nearcast/engine';
-import { concatenate, type Probe, PROBE_NEIGHBOURS, slotOf } from '@nearcast/placement';
+import {
+  concatenate,
+  type Probe,
+  PROBE_NEIGHBOURS,
+  seededRandom,
+  slotOf,
+  trainingNeeds,
+} from '@nearcast/placement';
 import { type CollectionSpec, type Point, ShardControlService, ShardService } from '@nearcast/proto/internal';
 import type { Term } from '../leader/term';
+import type { Size } from './training-policy';
 
 /** Wide enough that a shard's answer is all but exact, at a cost that does not grow with the collection. */
 const PROBE_EF = 128;
 const BYTES_A_CALL = 512 * 1024;
+
+/** A point, or with an empty id a client's query. */
+type Origin = Pick<Point, 'id' | 'vector'>;
+
+/** What cells for `shardCount` shards are drawn from, and other points to calibrate them with. */
+export async function drawForCells(
+  term: Term,
+  spec: CollectionSpec,
+  size: Size,
+  shardCount: number,
+): Promise<{ sample: Float32Array; probePoints: Point[]; drawn: Point[] }> {
+  const seed = size.changes >>> 0;
+  const needs = trainingNeeds(shardCount, spec.settings.dimension, size.points);
+  const wanted = needs.samples + needs.probes;
+  const found = wanted > 0 ? await drawSample(term, spec, wanted / size.points, seed) : [];
+  const drawn = shuffled(found, seed).slice(0, wanted);
+  const probeCount = Math.floor((drawn.length * needs.probes) / Math.max(wanted, 1));
+  const sample = concatenate(drawn.slice(probeCount).map((point) => point.vector));
+  return { sample, probePoints: drawn.slice(0, probeCount), drawn };
+}
 
 /** About `share` of a collection's points, drawn evenly from every home. */
 export async function drawSample(
@@ -35,7 +63,7 @@ export async function drawSample(
 export async function findProbes(
   term: Term,
   spec: CollectionSpec,
-  points: readonly Point[],
+  points: readonly Origin[],
   atHand: readonly Point[],
 ): Promise<Probe[]> {
   const neighbourIds: string[][] = [];
@@ -62,7 +90,7 @@ function* inPieces<T>(items: readonly T[], spec: CollectionSpec): Iterable<T[]> 
 async function searchEverywhere(
   term: Term,
   spec: CollectionSpec,
-  points: readonly Point[],
+  points: readonly Origin[],
 ): Promise<string[][]> {
   const settings = { k: PROBE_NEIGHBOURS + 1, ef: PROBE_EF, exact: false, targetRecall: 0 };
   const queries = points.map(({ vector }) => ({
@@ -99,4 +127,12 @@ async function fetchVectors(term: Term, spec: CollectionSpec, ids: readonly stri
     return points;
   });
   return found.flat();
+}
+
+function shuffled<T>(items: readonly T[], seed: number): T[] {
+  const random = seededRandom(seed);
+  return items
+    .map((item) => ({ item, rank: random() }))
+    .sort((a, b) => a.rank - b.rank)
+    .map(({ item }) => item);
 }

@@ -31,7 +31,7 @@ export class Leader {
     this.slots = new SlotMover(term);
     this.catalogSync = new CatalogSync(term);
     this.roster = new Roster(term, options);
-    this.cells = new CellKeeper(term, this.catalogSync, options.trainingThreshold);
+    this.cells = new CellKeeper(term, this.catalogSync);
     this.refiller = new Refiller(term, this.roster);
     this.restorer = new Restorer(term, this.catalogSync, this.cells);
     this.purger = new Purger(term, this.catalogSync);

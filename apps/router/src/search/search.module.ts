@@ -3,13 +3,14 @@ import { DirectoryModule } from '../directory/directory.module';
 import { CellMaps } from './cell-maps';
 import { PresetRecalls } from './preset-recalls';
 import { SearchController } from './search.controller';
+import { SearchMeter } from './search-meter';
 import { Searcher } from './searcher';
 import { ShardSearch } from './shard-search';
 
 @Module({
   imports: [DirectoryModule],
   controllers: [SearchController],
-  providers: [CellMaps, PresetRecalls, Searcher, ShardSearch],
+  providers: [CellMaps, PresetRecalls, Searcher, SearchMeter, ShardSearch],
   exports: [PresetRecalls],
 })
 export class SearchModule {}

@@ -16,6 +16,7 @@ import type { CollectionView } from '../directory/collection-view';
 import { RUNTIME } from '../tokens';
 import type { Cells, Errand, Exchanges, Kind } from './errands/errand';
 import type { Search } from './search';
+import { SearchMeter } from './search-meter';
 import { SearchProgress } from './search-progress';
 import { formOf, requestOf } from './shard-requests';
 
@@ -56,6 +57,7 @@ export class ShardSearch {
 
   constructor(
     @Inject(ShardLinks) private readonly shards: ShardLinks,
+    @Inject(SearchMeter) private readonly meter: SearchMeter,
     @Inject(RUNTIME) { metrics }: Runtime,
   ) {
     const { tally } = this;
@@ -125,6 +127,8 @@ export class ShardSearch {
       }
     }
 
+    if (results !== undefined && pass.cells !== undefined) this.count(pass.view, group);
+
     const pacer = new Pacer(call);
     const round: Errand[] = [];
     for (let at = 0; at < errands.length; at++) {
@@ -140,6 +144,14 @@ export class ShardSearch {
       if (pacer.due()) await pacer.pause();
     }
     if (round.length > 0) await this.send(pass, progresses, round);
+  }
+
+  /** A query is counted at the first of its shards. */
+  private count({ spec }: CollectionView, { shard, errands }: Group): void {
+    if (errands[0]!.kind !== 'search' || errands[0]!.tenant !== '') return;
+    this.meter.countSearches(spec, shard, errands.length);
+    for (const { shards, question } of errands as Errand<'search'>[])
+      if (shards[0] === shard) this.meter.countQuery(spec, question.vector);
   }
 
   private succeed(pass: SearchPass, position: number, response: SearchResponse): void {

@@ -14,6 +14,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import * as audit from '../replica/audit';
 import { CellAssigner } from '../replica/cell-assigner';
 import * as listings from '../replica/listings';
+import { place } from '../replica/placement-pass';
 import * as reads from '../replica/reads';
 import type { Replica } from '../replica/replica';
 import * as searches from '../replica/searches';
@@ -63,7 +64,7 @@ export class ShardController {
       configure: async (request, call) => writes.configure(replicas.get(request.address), request, call),
       deliver: async (request, call) => writes.deliver(replicas.get(request.address), request, call),
       sample: async (request, call) => reads.sample(at(request), request, call),
-      place: async (request, call) => writes.place(at(request), cells, request, call),
+      place: async (request, call) => place(at(request), cells, request, call),
       getTime: async (request, call) => replicas.get(request.address).time.getTime(request, call),
       getEstimate: async (request) => Promise.resolve(replicas.get(request.address).time.getEstimate()),
       convergeReplicas: (request) => this.convergeReplicas(request),

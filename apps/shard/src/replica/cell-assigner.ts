@@ -1,6 +1,11 @@
 import { CellIndex } from '@nearcast/placement';
 import { Status, StatusError, toCellMap } from '@nearcast/platform';
-import { type Assignment, CellMapRecord, type CollectionSpec } from '@nearcast/proto/internal';
+import {
+  type Assignment,
+  CellMapRecord,
+  type CollectionSpec,
+  type Placement,
+} from '@nearcast/proto/internal';
 import { LRUCache } from 'lru-cache';
 import { HOME_EPOCH } from '../rules/placements';
 import type { ShardMachine } from './shard-machine';
@@ -10,6 +15,7 @@ const CACHE_BYTES = 256 * 1024 * 1024;
 interface Cells {
   index: CellIndex;
   shardOfCell: readonly number[];
+  centroidsEpoch: number;
   bytes: number;
 }
 
@@ -33,7 +39,8 @@ export class CellAssigner {
     async fetchMethod(epoch, _stale, { context: { machine, spec } }) {
       const record = await readCellMap(machine, spec.id, epoch);
       const index = new CellIndex(toCellMap(record, spec.settings));
-      return { index, shardOfCell: record.shardOfCell, bytes: 2 * record.centroids.byteLength };
+      const { shardOfCell, centroidsEpoch = epoch } = record;
+      return { index, shardOfCell, centroidsEpoch, bytes: 2 * record.centroids.byteLength };
     },
   });
 
@@ -55,5 +62,15 @@ export class CellAssigner {
       assignments.push({ epoch, cells, shards: cells.map((cell) => shardOfCell[cell]!) });
     }
     return assignments;
+  }
+
+  /** Gives the epoch's owner of a placement's cell, or undefined if that is a cell of other centroids. */
+  async ownersBy(
+    machine: ShardMachine,
+    spec: CollectionSpec,
+    epoch: number,
+  ): Promise<(placement: Placement) => number | undefined> {
+    const { shardOfCell, centroidsEpoch } = await this.maps.forceFetch(epoch, { context: { machine, spec } });
+    return (placement) => (placement.epoch >= centroidsEpoch ? shardOfCell[placement.cell] : undefined);
   }
 }

@@ -4,16 +4,13 @@ import type {
   ConfigureResponse,
   DeliverRequest,
   DeliverResponse,
-  PlaceRequest,
-  PlaceResponse,
   WriteRequest,
   WriteResponse,
 } from '@nearcast/proto/internal';
 import { advances } from '../rules/configure';
-import { isPlacedBy, placingEpochs } from '../rules/placements';
+import { placingEpochs } from '../rules/placements';
 import { idsOf, pointsOf } from '../rules/requests';
-import { SPREAD, spreadPart } from '../state/layout';
-import type { FullPoint } from '../state/point-table';
+import { SPREAD } from '../state/layout';
 import type { CellAssigner } from './cell-assigner';
 import { deleteInSteps } from './deletion';
 import { makeRoom } from './departures';
@@ -23,7 +20,6 @@ import { behindCatalog, type Replica } from './replica';
 export type Cells = Pick<CellAssigner, 'assign'>;
 
 const MAX_OUTBOX_ROWS = 200_000;
-const PLACE_PAGE = { rows: 1024, bytes: 4 * 1024 * 1024 };
 
 /** Logs a client's write, and answers once every copy of its points is in place, even if it is a repeat. */
 export async function write(
@@ -93,41 +89,4 @@ export async function configure(
     await replica.propose({ case: 'configure', value: request }, call);
   }
   return { revision: replica.machine.view.head.catalogRevision };
-}
-
-/** One page of the pass that copies records to their new owners, or retires their old copies. */
-export async function place(
-  replica: Replica,
-  cells: Cells,
-  { target, after }: PlaceRequest,
-  call: Call,
-): Promise<PlaceResponse> {
-  const { machine } = replica;
-  for (;;) {
-    replica.consensus.expectLeader();
-    const { next, command } = await replica.read({ target }, call, async (spec) => {
-      if (spec.revision < target.revision) throw behindCatalog();
-      const epochs = placingEpochs(spec);
-      const table = machine.table(spreadPart(spec.id));
-      const page = await table.page(after, PLACE_PAGE);
-      const misplaced = page.filter(({ stored }) => !isPlacedBy(stored.placements, epochs));
-      const lacking = epochs.filter((epoch) =>
-        misplaced.some(({ stored }) => stored.placements.every((placement) => placement.epoch !== epoch)),
-      );
-      const points: FullPoint[] = [];
-      const ids = misplaced.map((row) => row.id);
-      for await (const piece of table.existing(ids, lacking.length > 0)) points.push(...piece);
-      const vectors = points.map((point) => point.vector);
-      const assignments = await cells.assign(machine, spec, lacking, vectors);
-      return {
-        next: page.at(-1)?.id ?? '',
-        command: { target, ids: points.map((point) => point.id), assignments },
-      };
-    });
-    const outcome =
-      command.ids.length > 0 ? await replica.propose({ case: 'place', value: command }, call) : undefined;
-    if (outcome?.case === 'again') continue;
-    await replica.delivered(machine.outbox.allMarks(), call);
-    return { next };
-  }
 }

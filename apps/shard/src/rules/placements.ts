@@ -24,12 +24,19 @@ export function placementOf(
   return assignment && { epoch, cell: assignment.cells[nth]!, shard: assignment.shards[nth]! };
 }
 
-export function isPlacedBy(placements: readonly Placement[], epochs: readonly number[]): boolean {
-  return placements.length === epochs.length && placements.every(({ epoch }) => epochs.includes(epoch));
+/**
+ * Whether a pass may have to change a record's placements, for the one write epoch of a collection at rest or the two
+ * of a move.
+ *
+ * A placement also stands for every later epoch that has none of its own, so a move leaves alone a record whose owner
+ * stays. Invariant: outside a move a record has one placement, which is of HOME_EPOCH only if there are no cells.
+ */
+export function isUnsettled(placements: readonly Placement[], epochs: readonly number[]): boolean {
+  return epochs.length > 1 ? placements.at(-1)!.epoch !== epochs.at(-1) : placements.length > 1;
 }
 
 /**
- * Gives records one placement for each write epoch, and no other.
+ * During a move, gives records their placement by the new epoch. Otherwise leaves them only the one that stands.
  *
  * Every write of a vector places it by all write epochs. So a record that still lacks one has the vector that
  * the leader read, and the leader's cell is right for it. A record that has been deleted since stays deleted.
@@ -42,12 +49,11 @@ export async function applyPlace(batch: Batch, command: PlaceCommand): Promise<O
   const writer = new SpreadWriter(batch, spec);
   const rewrites: Rewrite[] = [];
   for (const [nth, before] of (await writer.table.stored(ids)).entries()) {
-    if (before === undefined || isPlacedBy(before.placements, epochs)) continue;
-    const placements = epochs.map(
-      (epoch) =>
-        before.placements.find((placement) => placement.epoch === epoch) ??
-        placementOf(epoch, assignments, nth, batch.shard),
-    );
+    if (before === undefined || !isUnsettled(before.placements, epochs)) continue;
+    const placements = [
+      before.placements.findLast(({ epoch }) => epoch <= epochs[0]!),
+      ...epochs.slice(1).map((epoch) => placementOf(epoch, assignments, nth, batch.shard)),
+    ];
     if (!placements.every((placement) => placement !== undefined)) return AGAIN;
     const id = ids[nth]!;
     rewrites.push({ id, before: writer.priorOf(id, before), after: { ...before, placements } });

@@ -1,5 +1,5 @@
 import type { CollectionSpec, Target } from '@nearcast/proto/internal';
-import type { Cells } from '../replica/writes';
+import type { Cells } from '../replica/placement-pass';
 import { HOME_EPOCH } from '../rules/placements';
 import { SPREAD } from '../state/layout';
 
@@ -48,7 +48,13 @@ export class DealtCells implements Cells {
         .filter((epoch) => epoch !== HOME_EPOCH)
         .map((epoch) => {
           const shards = vectors.map((vector) => this.ownerOf(epoch, vector[0]!, machine.shard));
-          return { epoch, cells: shards, shards };
+          return { epoch, cells: vectors.map((vector) => vector[0]!), shards };
         }),
+    );
+
+  /** A vector's value is its cell. The maps of even epochs pose as having new centroids. */
+  readonly ownersBy: Cells['ownersBy'] = (machine, _spec, epoch) =>
+    Promise.resolve(({ epoch: placedBy, cell }) =>
+      placedBy === HOME_EPOCH || epoch % 2 === 0 ? undefined : this.ownerOf(epoch, cell, machine.shard),
     );
 }

@@ -1,7 +1,10 @@
-import { configure, place } from '../replica/writes';
+import { place } from '../replica/placement-pass';
+import { configure } from '../replica/writes';
 import { HOME_EPOCH } from '../rules/placements';
 import type { Cluster } from './cluster';
 import { type Epochs, COLLECTION, specAt, targetOf } from './collection';
+
+const UNDONE_EVERY = 3;
 
 /** Plays the coordinator: creates the collection, and moves it from one cell map to the next. Slots move in between. */
 export class Mover {
@@ -9,6 +12,7 @@ export class Mover {
   /** The epochs by which a copy may exist. */
   liveEpochs = [HOME_EPOCH];
   private revision = 0;
+  private copyings = 0;
 
   constructor(private readonly cluster: Cluster) {}
 
@@ -17,7 +21,7 @@ export class Mover {
     return this.liveEpochs[0]!;
   }
 
-  /** A move that has begun is finished. */
+  /** A move that has begun is finished or undone. */
   async run(isActive: () => boolean, moveSlots: () => Promise<void>): Promise<void> {
     const { random, timeline, electionMs } = this.cluster.world;
     await this.publish({ activeEpoch: HOME_EPOCH, readEpochs: [HOME_EPOCH], writeEpochs: [HOME_EPOCH] });
@@ -33,6 +37,7 @@ export class Mover {
     this.liveEpochs = both;
     await this.publish({ activeEpoch: from, readEpochs: [from], writeEpochs: both });
     await this.placeAll();
+    if (++this.copyings % UNDONE_EVERY === 2) return this.undo(from);
     await this.publish({ activeEpoch: from, readEpochs: both, writeEpochs: both });
     await this.publish({ activeEpoch: to, readEpochs: both, writeEpochs: both });
     await this.publish({ activeEpoch: to, readEpochs: [to], writeEpochs: both });
@@ -40,6 +45,12 @@ export class Mover {
     await this.placeAll();
     this.liveEpochs = [to];
     this.moves++;
+  }
+
+  private async undo(from: number): Promise<void> {
+    await this.publish({ activeEpoch: from, readEpochs: [from], writeEpochs: [from] });
+    await this.placeAll();
+    this.liveEpochs = [from];
   }
 
   private async publish(epochs: Epochs): Promise<void> {
@@ -67,11 +78,12 @@ export class Mover {
 
   private async placeAll(): Promise<void> {
     const { cluster } = this;
+    const pageBytes = this.moves % 2 === 0 ? 1 << 20 : 200;
     await Promise.all(
       cluster.shards.map(async (shard) => {
         let next = '';
         do {
-          const request = { target: targetOf(shard, this.revision), after: next };
+          const request = { target: targetOf(shard, this.revision), after: next, pageBytes };
           ({ next } = await cluster.insist(shard, (replica, call) =>
             place(replica, cluster.cells, request, call),
           ));

@@ -27,8 +27,8 @@ export const PLANTED_BUGS: PlantedBug[] = [
   },
   {
     name: 'ending a placement pass before its copies are delivered',
-    file: 'replica/writes.ts',
-    right: 'await replica.delivered(machine.outbox.allMarks(), call);',
+    file: 'replica/placement-pass.ts',
+    right: 'await replica.delivered(earlier, call);',
     wrong: '',
     symptom: /A copy is wrong/,
     seed: 5,
