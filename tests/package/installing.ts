@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, realpathSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { finished, isRunning, rest, ROOT, signalLater, temporaryFolder, TestProcess } from '../testing';
+import { finished, rest, ROOT, signalLater, temporaryFolder, TestProcess } from '../testing';
 
 export const TIMEOUT_MS = 20 * 60_000;
 export const SERVE_FLAGS = ['--grpc-port=0', '--http-port=0', '--log-format=json'];
