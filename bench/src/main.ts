@@ -15,6 +15,7 @@ import { failoverSuite } from './suites/failover';
 import { filtersSuite } from './suites/filters';
 import { hotspotSuite } from './suites/hotspot';
 import { plannerSuite } from './suites/planner';
+import { growthSuite } from './suites/growth';
 import { recallSuite } from './suites/recall';
 import { serveSuite } from './suites/serve';
 import { storageSuite } from './suites/storage';
@@ -28,6 +29,7 @@ const SUITES: Record<SuiteName, (run: Run) => Promise<Report>> = {
   failover: failoverSuite,
   recall: recallSuite,
   filters: filtersSuite,
+  growth: growthSuite,
   storage: storageSuite,
   tenants: tenantsSuite,
   text: textSuite,

@@ -11,6 +11,7 @@ const SUITE_NAMES = [
   'failover',
   'recall',
   'filters',
+  'growth',
   'storage',
   'tenants',
   'text',

@@ -114,6 +114,16 @@ export class Run {
     }
   }
 
+  /** Starts one more shard node for a running cluster. It ends with the run, or when it is closed. */
+  async addNode(name: string, coordinators: readonly { address: string }[]): Promise<ServerProcess> {
+    const peers = coordinators.map(({ address }) => address).join();
+    const args = ['shard', '--name', name, '--join', peers, '--kernel', this.options.kernel];
+    const node = new ServerProcess(args, join(this.folder, name));
+    this.processes.push(node);
+    await node.ready;
+    return node;
+  }
+
   async close(): Promise<void> {
     await Promise.all(this.processes.map((child) => child.close()));
     rmSync(this.folder, { recursive: true, force: true, maxRetries: 5 });

@@ -28,6 +28,8 @@ export async function persist<T>(attempt: () => Promise<T>): Promise<T> {
 export class Ledger {
   readonly points = new Map<string, Expected>();
   acknowledged = 0;
+  /** The errors of the writes that had to be repeated. */
+  readonly failures: string[] = [];
   private readonly random = seededRandom(7);
   private readonly vectors: number[][];
 
@@ -74,10 +76,10 @@ export class Ledger {
     expect(deleted).toBe(ids.filter((id) => this.points.delete(id)).length);
   }
 
-  /** Four writers, each on ids of its own, until the returned function is called. */
-  keepWriting(): () => Promise<void> {
+  /** Each writer works on ids of its own, until the returned function is called. */
+  keepWriting(count = 4): () => Promise<void> {
     let running = true;
-    const writers = [0, 1, 2, 3].map(async (writer) => {
+    const writers = Array.from({ length: count }, async (_, writer) => {
       while (running) {
         const first = Math.floor(this.random() * 100);
         const ids = names(`w${writer}-`, 8, first);
@@ -121,7 +123,12 @@ export class Ledger {
   /** Every write is conditional, so one that was lost, or applied twice, fails a later one. */
   private async send(method: string, body: object): Promise<any> {
     const request = { collection: this.collection, request_id: randomUUID(), ...body };
-    const response = await persist(() => this.client.call(method, request));
+    const response = await persist(() =>
+      this.client.call(method, request).catch((error: unknown) => {
+        this.failures.push(String(error));
+        throw error;
+      }),
+    );
     this.acknowledged++;
     return response;
   }

@@ -5,6 +5,7 @@ import {
   type GetStatusResponse,
   PurgeService,
   RestoreService,
+  RebalancingService,
 } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import { CoordinatorGroup } from './group/coordinator-group';
@@ -58,6 +59,13 @@ export class CoordinatorController {
     this.runtime.network.serve(CellLoadService, {
       reportSearches: onLeader((leader, request) => leader.cells.loads.hear(request)),
     });
+    this.runtime.network.serve(RebalancingService, {
+      changeShape: onLeader(async (leader, { change }, call) => {
+        await leader.rebalancer.change(change, call);
+        return {};
+      }),
+      plan: onLeader((leader, { change }) => leader.rebalancer.plan(change)),
+    });
     this.runtime.network.serve(PurgeService, {
       startPurge: onLeader(async (leader, _request, call) => ({ purge: await leader.purger.start(call) })),
       awaitPurge: onLeader(async (leader, { purge }, call) => ({
@@ -72,11 +80,12 @@ export class CoordinatorController {
     return {
       clusterId,
       nodes: roster.nodes(),
-      shards: roster.shards(),
+      shards: leader.rebalancer.shardStatuses(),
       jobs: leader.jobs(),
       coordinators: this.discovery.statuses(),
       coordinatorLeader: nodeId,
       coordinatorTerm: term.consensus.group.status().term,
+      rebalancing: leader.rebalancer.status(),
     };
   }
 }

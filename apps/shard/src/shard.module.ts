@@ -7,6 +7,7 @@ import { Heartbeat } from './node/heartbeat';
 import { report } from './node/index-events';
 import { NodePurger } from './node/node-purger';
 import { OPTIONS, RUNTIME, type ShardNodeOptions } from './node/options';
+import { ReplicaController } from './node/replica.controller';
 import { ReplicaSet } from './node/replica-set';
 import { ShardMetrics } from './node/shard-metrics';
 import { ShardController } from './node/shard.controller';
@@ -52,6 +53,7 @@ export class ShardModule {
         Heartbeat,
         ShardController,
         SlotController,
+        ReplicaController,
         ShardMetrics,
         NodePurger,
         CutController,

@@ -10,10 +10,10 @@ const START_TIMEOUT_MS = 180_000;
 const STOP_TIMEOUT_MS = 120_000;
 const LOG_TAIL_LINES = 20;
 
-const readyLine = z.object({ msg: z.literal('ready'), grpc: z.string(), http: z.string() });
+const readyLine = z.object({ msg: z.literal('ready'), grpc: z.string().default(''), http: z.string() });
 export type Addresses = z.infer<typeof readyLine>;
 
-/** `nearcast serve` or `nearcast cluster`, as built, on free loopback ports. */
+/** `nearcast serve`, `cluster` or `shard`, as built, on free loopback ports. */
 export class ServerProcess {
   readonly ready: Promise<Addresses>;
   /** From the start of the process until it is ready. */
@@ -28,7 +28,8 @@ export class ServerProcess {
     fileHandles?: number,
   ) {
     this.logFile = `${dataFolder}.log`;
-    const flags = ['--data', dataFolder, '--grpc-port', '0', '--http-port', '0', '--log-format', 'json'];
+    const port = args[0] === 'shard' ? '--peer-port' : '--grpc-port';
+    const flags = ['--data', dataFolder, port, '0', '--http-port', '0', '--log-format', 'json'];
     // The user's own settings would change what is measured.
     const env = Object.fromEntries(
       Object.entries(process.env).filter(([name]) => !name.startsWith('NEARCAST_')),

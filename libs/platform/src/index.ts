@@ -1,4 +1,5 @@
 export { Call } from './call';
+export { Lock } from './lock';
 export { createLogger, type Logger, silentLogger } from './logger';
 export { LocalNetwork } from './network/local-network';
 export type { Api, Lane, Network } from './network/network';
@@ -10,7 +11,16 @@ export { GrpcNetwork } from './network/grpc-network';
 export { startProbeServer } from './probe-server';
 export { epochsOf, toCellMap } from './cluster/cell-maps';
 export { CoordinatorLink } from './cluster/coordinator-link';
-export { holdersOf, isSettled, votersOf } from './cluster/replicas';
+export {
+  deletedShard,
+  findShard,
+  holdersOf,
+  hostedShards,
+  isDeleted,
+  isSettled,
+  learnerOf,
+  votersOf,
+} from './cluster/replicas';
 export { DEFAULT_PATIENCE_MS, isUnavailable } from './cluster/retry';
 export { ShardLinks, type ShardRoute } from './cluster/shard-links';
 export { LIMITS } from './limits';

@@ -35,6 +35,8 @@ export class Member {
     readonly role: Role,
     readonly name: string,
     private readonly around: Surroundings,
+    /** Its own, for its next start. */
+    public flags: Flags = {},
   ) {
     this.folder = join(around.data, name);
   }
@@ -73,7 +75,7 @@ export class Member {
       role === 'router'
         ? { grpcPort: service }
         : { peerPort: service, advertise: this.address, data: this.folder };
-    const flags = { name, httpPort: http, logFormat: 'json', ...own, ...around.flagsOf(role) };
+    const flags = { name, httpPort: http, logFormat: 'json', ...own, ...around.flagsOf(role), ...this.flags };
     const preload = `--require ${JSON.stringify(join(__dirname, 'preload.js'))}`;
     const env = { SWITCHBOARD_CALLER: name, NODE_OPTIONS: [preload, ...nodeOptions].join(' ') };
     const run = launch([role, ...toArguments(flags)], { env, scope: around.scope });

@@ -3,22 +3,26 @@ import type { GrpcClient } from '../grpc-client';
 import type { Ledger } from '../ledger';
 import { releaseScope, temporaryFolder } from '../resources';
 import type { Flags } from '../server';
-import { Member, type Role } from './member';
+import { Member, type Role, type Surroundings } from './member';
 import { type RemoteSwitchboard, startSwitchboard } from './remote-switchboard';
 import type { Fault } from './switchboard';
 
 export interface Shape {
   shards: number;
+  /** Those that found the cluster: 3 unless given. */
+  nodes?: number;
   coordinators?: number;
   routers?: number;
   trainingThreshold?: number;
   logLevel?: string;
+  /** More flags for the coordinators. */
+  flags?: Flags;
 }
 
 const NODES = 3;
 
 /**
- * Three shard nodes with a replica of every shard, with coordinators and routers. Each is a process started alone,
+ * Shard nodes with three replicas of every shard, with coordinators and routers. Each is a process started alone,
  * and every link between two of them passes through a switchboard. Clients reach the routers directly.
  */
 export class WiredCluster {
@@ -26,15 +30,16 @@ export class WiredCluster {
   readonly coordinators: Member[];
   readonly routers: Member[];
   private readonly switchboard: RemoteSwitchboard;
+  private readonly around: Surroundings;
 
   private constructor(private readonly shape: Shape) {
     const data = temporaryFolder();
     this.switchboard = startSwitchboard();
     const flagsOf = (role: Role) => this.flagsOf(role);
-    const around = { data, switchboard: this.switchboard, scope: releaseScope(), flagsOf };
+    this.around = { data, switchboard: this.switchboard, scope: releaseScope(), flagsOf };
     const make = (role: Role, length = 1) =>
-      Array.from({ length }, (_, nth) => new Member(role, `${role}-${nth}`, around));
-    this.nodes = make('shard', NODES);
+      Array.from({ length }, (_, nth) => new Member(role, `${role}-${nth}`, this.around));
+    this.nodes = make('shard', shape.nodes ?? NODES);
     this.coordinators = make('coordinator', shape.coordinators);
     this.routers = make('router', shape.routers);
   }
@@ -52,6 +57,20 @@ export class WiredCluster {
 
   get client(): GrpcClient {
     return this.routers[0]!.client;
+  }
+
+  /** Resolves once it is launched, which is before it has joined. */
+  async addNode(name: string, flags?: Flags): Promise<Member> {
+    const node = new Member('shard', name, this.around, flags);
+    this.nodes.push(node);
+    await node.readdress();
+    await node.start();
+    return node;
+  }
+
+  /** For a node that the cluster has removed. The harness no longer waits for it, or revives it. */
+  forget(node: Member): void {
+    this.nodes.splice(this.nodes.indexOf(node), 1);
   }
 
   /** Impairs what any of `from` sends to any of `to`, and not what comes back. */
@@ -98,6 +117,18 @@ export class WiredCluster {
     return status;
   }
 
+  /** As `settled`, once rebalancing has nothing left to do. */
+  async balanced(): Promise<any> {
+    await eventually(
+      async () => {
+        const { rebalancing, jobs } = await this.client.getCluster({}, { timeoutMs: 5000 });
+        expect({ rebalancing, jobs }).toMatchObject({ rebalancing: { settled: true }, jobs: [] });
+      },
+      { intervalMs: 100, timeoutMs: 90_000 },
+    );
+    return this.settled();
+  }
+
   /** The processes that have ended though nobody told them to. */
   ended(): string[] {
     return this.members
@@ -129,22 +160,28 @@ export class WiredCluster {
     const status = await this.client.getCluster({}, { timeoutMs: 5000 });
     expect(status.jobs.filter((job: any) => job.kind === 'refill')).toEqual([]);
     const asSeen = ({ name, address }: Member) => expect.objectContaining({ name, address, alive: true });
-    expect(status.nodes).toHaveLength(NODES);
+    expect(status.nodes).toHaveLength(this.nodes.length);
     expect(status.nodes).toEqual(expect.arrayContaining(this.nodes.map(asSeen)));
     expect(status.coordinators).toEqual(this.coordinators.map(asSeen));
     for (const { leader, replicas } of status.shards) {
       const sound = { ready: true, error: '', term: replicas[0].term };
-      expect(replicas).toMatchObject([{ ...sound, node: leader }, sound, sound]);
+      expect(replicas).toMatchObject([{ ...sound, node: leader }, ...replicas.slice(1).map(() => sound)]);
     }
     // The coordinator's view may be a heartbeat old.
-    const terms = status.shards.map((shard: any) => shard.replicas[0].term);
-    expect(await this.terms()).toEqual(this.nodes.map(() => terms));
+    const inLabelOrder = status.shards.toSorted((a: any, b: any) => (`${a.id}"` < `${b.id}"` ? -1 : 1));
+    const termsOn = ({ name }: Member) => {
+      const { id } = status.nodes.find((node: any) => node.name === name);
+      return inLabelOrder.flatMap(({ replicas }: any) =>
+        replicas.filter(({ node }: any) => node === id).map(({ term }: any) => term),
+      );
+    };
+    expect(await this.terms()).toEqual(this.nodes.map(termsOn));
     return status;
   }
 
   private flagsOf(role: Role): Flags {
-    const { shards, trainingThreshold = 1000, logLevel = 'info' } = this.shape;
+    const { shards, nodes = NODES, trainingThreshold = 1000, logLevel = 'info', flags } = this.shape;
     const join = this.coordinators.map((coordinator) => coordinator.address).join();
-    return { join, logLevel, ...(role === 'coordinator' && { nodes: NODES, shards, trainingThreshold }) };
+    return { join, logLevel, ...(role === 'coordinator' && { nodes, shards, trainingThreshold, ...flags }) };
   }
 }

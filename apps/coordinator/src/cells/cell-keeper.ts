@@ -1,4 +1,4 @@
-import { type Call, messageOf, refusalError } from '@nearcast/platform';
+import { type Call, Lock, messageOf, refusalError } from '@nearcast/platform';
 import type {
   CollectionRecord,
   CollectionSpec,
@@ -7,7 +7,6 @@ import type {
   PlanStep,
 } from '@nearcast/proto/internal';
 import type { CatalogSync } from '../leader/catalog-sync';
-import { Lock } from '../leader/lock';
 import type { Term } from '../leader/term';
 import { noSuchCollection } from '../state/catalog-rules';
 import { findCollection } from '../state/cluster-state';

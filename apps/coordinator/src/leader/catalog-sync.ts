@@ -1,4 +1,4 @@
-import { type Call, Changes, epochsOf, toStatusError } from '@nearcast/platform';
+import { Call, Changes, epochsOf, findShard, hostedShards, repeat, toStatusError } from '@nearcast/platform';
 import { type CellMapRecord, ShardControlService } from '@nearcast/proto/internal';
 import { firstSlotsOf } from '../slots/first-slots';
 import { catalogSince } from '../state/cluster-state';
@@ -11,16 +11,22 @@ interface Progress {
   revision: number | undefined;
   /** Set while the shard cannot be reached. */
   failure: Error | undefined;
+  /** Cancelled when the shard is deleted. */
+  lifetime: Call;
 }
 
 /** Keeps each shard's copy of the catalogue up to date. A shard that is down holds up no other. */
 export class CatalogSync {
   private readonly progress = new Map<number, Progress>();
   private readonly changes = new Changes();
+  private topologyRevision = 0;
 
   constructor(private readonly term: Term) {
-    term.lifetime.onCancel(term.machine.changes.listen(() => this.followNewShards()));
-    this.followNewShards();
+    term.lifetime.onCancel(term.machine.changes.listen(() => this.followShards()));
+    term.lifetime.onCancel(() => {
+      for (const { lifetime } of this.progress.values()) lifetime.cancel();
+    });
+    this.followShards();
   }
 
   /** Resolves once every shard that can be reached has committed the revision. */
@@ -41,20 +47,36 @@ export class CatalogSync {
     }, call);
   }
 
-  private behind(revision: number): Progress[] {
-    return [...this.progress.values()].filter((progress) => (progress.revision ?? 0) < revision);
+  /** The shard may be unlisted. */
+  isReachedBy(shard: number, revision: number): boolean {
+    return (this.progress.get(shard)?.revision ?? 0) >= revision;
   }
 
-  private followNewShards(): void {
+  private behind(revision: number): Progress[] {
+    const listed = this.term.shardIds.filter((shard) => !this.isReachedBy(shard, revision));
+    return listed.flatMap((shard) => this.progress.get(shard) ?? []);
+  }
+
+  private followShards(): void {
     const { term } = this;
-    for (const shard of term.shardIds) {
+    const { topology } = term.state;
+    if (topology.revision === this.topologyRevision) return;
+    this.topologyRevision = topology.revision;
+    for (const [shard, { lifetime }] of this.progress) {
+      if (findShard(topology, shard) !== undefined) continue;
+      lifetime.cancel();
+      this.progress.delete(shard);
+    }
+    for (const { id: shard } of hostedShards(topology)) {
       if (this.progress.has(shard)) continue;
-      const progress: Progress = { revision: undefined, failure: undefined };
+      const lifetime = new Call();
+      const progress: Progress = { revision: undefined, failure: undefined, lifetime };
       this.progress.set(shard, progress);
-      term.keep(`sending the catalogue to shard ${shard}`, 0, async () => {
+      const name = `sending the catalogue to shard ${shard}`;
+      void repeat({ name, pauseMs: 0, lifetime, logger: term.logger }, async () => {
         await term.machine.changes.until(
-          () => (progress.revision ?? 0) < term.state.catalogRevision,
-          term.lifetime,
+          () => (progress.revision ?? -1) < term.state.catalogRevision,
+          lifetime,
         );
         try {
           progress.revision = await this.send(shard, progress.revision);
@@ -68,6 +90,7 @@ export class CatalogSync {
         this.changes.announce();
       });
     }
+    this.changes.announce();
   }
 
   /** Returns the shard's revision. While that is unknown, an update that changes nothing finds it out. */

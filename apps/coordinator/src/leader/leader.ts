@@ -2,13 +2,14 @@ import { Call, refusalError, Status, StatusError } from '@nearcast/platform';
 import type { CollectionSpec, JobStatus, WatchRequest, WatchResponse } from '@nearcast/proto/internal';
 import { BackupKeeper } from '../backups/backup-keeper';
 import { CellKeeper } from '../cells/cell-keeper';
+import { Rebalancer } from '../rebalancing/rebalancer';
 import { Restorer } from '../restores/restorer';
 import { SlotMover } from '../slots/slot-mover';
 import type { CatalogChange } from '../state/catalog-rules';
 import { catalogSince } from '../state/cluster-state';
 import { CatalogSync } from './catalog-sync';
 import { Purger } from './purger';
-import { Refiller } from './refiller';
+import { keepReplacingEmptiedNodes } from './refiller';
 import { Roster } from './roster';
 import type { Term } from './term';
 
@@ -18,7 +19,7 @@ const LONGEST_WATCH_MS = 60_000;
 export class Leader {
   readonly roster: Roster;
   readonly cells: CellKeeper;
-  readonly refiller: Refiller;
+  readonly rebalancer: Rebalancer;
   readonly purger: Purger;
   readonly backups: BackupKeeper;
   readonly restorer: Restorer;
@@ -27,20 +28,21 @@ export class Leader {
   private isCurrent = false;
 
   constructor(readonly term: Term) {
-    const { options } = term;
     this.slots = new SlotMover(term);
     this.catalogSync = new CatalogSync(term);
-    this.roster = new Roster(term, options);
     this.cells = new CellKeeper(term, this.catalogSync);
-    this.refiller = new Refiller(term, this.roster);
+    this.roster = new Roster(term);
     this.restorer = new Restorer(term, this.catalogSync, this.cells);
     this.purger = new Purger(term, this.catalogSync);
     this.backups = new BackupKeeper(term);
+    keepReplacingEmptiedNodes(term, this.roster.liveness);
+    const { roster, catalogSync, slots, cells } = this;
+    this.rebalancer = new Rebalancer(term, { roster, catalogSync, slots, cells });
   }
 
   jobs(): JobStatus[] {
-    return [this.slots, this.cells, this.refiller, this.purger, this.backups, this.restorer].flatMap((task) =>
-      task.jobs(),
+    return [this.rebalancer, this.slots, this.cells, this.purger, this.backups, this.restorer].flatMap(
+      (task) => task.jobs(),
     );
   }
 
@@ -94,7 +96,9 @@ export class Leader {
     this.isCurrent = true;
     const { shards } = this.term.state.topology;
     if (shards.length > 0 && shards.length !== this.term.options.shards) {
-      this.term.logger.warn(`--shards applies only to a new cluster; this one keeps its ${shards.length}`);
+      this.term.logger.warn(
+        `--shards applies only to a new cluster; this one keeps its ${shards.length} until it is reshaped`,
+      );
     }
   }
 }

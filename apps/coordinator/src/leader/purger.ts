@@ -1,6 +1,8 @@
 import { type Call, Changes, messageOf } from '@nearcast/platform';
 import { type JobStatus, NodePurgeService, type NodeRecord } from '@nearcast/proto/internal';
+import type { ClusterState } from '../state/cluster-state';
 import type { CatalogSync } from './catalog-sync';
+import type { Liveness } from './liveness';
 import type { Term } from './term';
 
 const RETRY_PAUSE_MS = 500;
@@ -13,6 +15,11 @@ interface Pass {
   topologyRevision: number;
   step: 'settling' | 'rewriting';
   purgedNodes: Set<string>;
+}
+
+/** Whether a purge could finish now. Each change of topology starts it again, so moves that can wait do. */
+export function isPurging({ purge, topology }: ClusterState, liveness: Liveness): boolean {
+  return purge.requested > purge.finished && topology.nodes.every(({ id }) => liveness.isAlive(id));
 }
 
 /** Runs the purges that the log asks for, until every node has done its part. */

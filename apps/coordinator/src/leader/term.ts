@@ -2,6 +2,7 @@ import {
   type Api,
   type Call,
   type Consensus,
+  Lock,
   type Logger,
   repeat,
   type Runtime,
@@ -19,7 +20,6 @@ import type { CoordinatorOptions } from '../options';
 import type { Verdict } from '../state/catalog-rules';
 import type { ClusterState } from '../state/cluster-state';
 import type { CoordinatorMachine } from '../state/coordinator-machine';
-import { Lock } from './lock';
 import { Throttle } from './throttle';
 
 /** What the leader's tasks work with. Its lifetime is cancelled when this coordinator stops leading. */

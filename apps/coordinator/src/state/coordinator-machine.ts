@@ -7,7 +7,16 @@ import { changeCatalog, type Verdict } from './catalog-rules';
 import { cellMapKey, type ClusterState, Editor, loadClusterState } from './cluster-state';
 import { advanceMove, beginMove } from './move-rules';
 import { applySlotMove } from './slot-rules';
-import { foundShards, rebuildReplicas, registerNode, replaceNode, settleReplicas } from './topology-rules';
+import { alignShards, changeShape, finishReshape, splitShards, stageShards } from './shape-rules';
+import {
+  foundShards,
+  giveUpReplica,
+  moveReplicas,
+  rebuildReplicas,
+  registerNode,
+  replaceNode,
+  settleReplicas,
+} from './topology-rules';
 
 /** The coordinators' replicated state as Raft drives it. */
 export class CoordinatorMachine implements StateMachine<Verdict> {
@@ -93,6 +102,26 @@ async function applyCommand(editor: Editor, { timeMs, kind }: CoordinatorCommand
       break;
     case 'rebuildReplicas':
       rebuildReplicas(editor, kind.value);
+      break;
+    case 'changeShape':
+      return changeShape(editor, kind.value);
+    case 'moveReplicas':
+      moveReplicas(editor, kind.value);
+      break;
+    case 'giveUpReplica':
+      giveUpReplica(editor, kind.value);
+      break;
+    case 'alignShards':
+      alignShards(editor, kind.value);
+      break;
+    case 'splitShards':
+      splitShards(editor, kind.value);
+      break;
+    case 'stageShards':
+      stageShards(editor, kind.value);
+      break;
+    case 'finishReshape':
+      finishReshape(editor, kind.value);
       break;
     case 'startPurge':
       editor.setPurge({ requested: editor.revision });

@@ -49,20 +49,17 @@ function toCluster(status: GetStatusResponse): GetClusterResponse {
   return {
     id: status.clusterId,
     nodes: status.nodes.map(toNode),
-    shards: status.shards.map(({ id, leader, replicas }) => ({
-      id,
-      leader,
-      replicas: replicas.map(toReplica),
-    })),
+    shards: status.shards.map((shard) => ({ ...shard, replicas: shard.replicas.map(toReplica) })),
     jobs: status.jobs,
     coordinators: status.coordinators.map(toNode),
     coordinatorLeader: status.coordinatorLeader,
     coordinatorTerm: status.coordinatorTerm,
+    rebalancing: status.rebalancing,
   };
 }
 
-function toNode({ node: { id, name, address }, alive }: NodeStatus): Node {
-  return { id, name, address, alive };
+function toNode({ node: { id, name, address, zone, draining }, alive }: NodeStatus): Node {
+  return { id, name, address, alive, zone, draining };
 }
 
 function toReplica({ nodeId, ready, term, appliedIndex, failure }: ReplicaStatus): Replica {

@@ -14,6 +14,7 @@ export class Heartbeat {
   private readonly lifetime = new Call();
   private readonly coordinator: CoordinatorLink;
   private beating: Promise<void> | undefined;
+  private interval: Call | undefined;
 
   constructor(
     @Inject(OPTIONS) private readonly options: ShardNodeOptions,
@@ -29,7 +30,7 @@ export class Heartbeat {
     const task = { name: 'the heartbeat', pauseMs: LEAST_INTERVAL_MS, lifetime, logger: this.runtime.logger };
     this.beating = repeat(task, async () => {
       // A change of leader or readiness is reported without waiting for the interval.
-      const interval = Call.within(INTERVAL_MS);
+      const interval = (this.interval = Call.within(INTERVAL_MS));
       const stops = [
         this.replicas.changes.listen(() => interval.cancel()),
         lifetime.onCancel(() => interval.cancel()),
@@ -48,6 +49,11 @@ export class Heartbeat {
     await this.beating;
   }
 
+  /** Has the next beat follow at once. */
+  hurry(): void {
+    this.interval?.cancel();
+  }
+
   private async beat(call: Call): Promise<void> {
     const { nodeId, clusterId } = this.storage.identity;
     const { name, zone = '' } = this.options;
@@ -64,7 +70,7 @@ export class Heartbeat {
       ),
     );
     if (clusterId === '' && topology !== undefined) await this.storage.joinCluster(topology.clusterId);
-    await this.replicas.adopt(topology);
+    if (topology !== undefined) this.replicas.offer(topology);
   }
 
   private report(nodeId: string): ReplicaStatus[] {

@@ -1,5 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
-import { Call, type Network, type ShardLinks, votersOf } from '@nearcast/platform';
+import { Call, isDeleted, type Network, type ShardLinks, votersOf } from '@nearcast/platform';
 import { type ShardAddress, ShardControlService, type Topology } from '@nearcast/proto/internal';
 import type { Peers } from '../replica/replica';
 
@@ -18,6 +18,8 @@ export function peersOf(
   const toLeader = { service: ShardControlService, to: 'leader', patienceMs: PATIENCE_MS } as const;
   return {
     async deliver(shard, rows, term) {
+      // A shard is deleted only when it owns no cell, so these rows retire copies that have gone with it.
+      if (isDeleted(topology(), shard)) return;
       const request = { address: addressOf(shard), source, rows };
       await links.call({ ...toLeader, shard, lane: 'bulk' }, term, (api) => api.deliver(request, term));
     },

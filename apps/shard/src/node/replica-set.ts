@@ -3,7 +3,11 @@ import {
   Call,
   Changes,
   Consensus,
+  deletedShard,
+  findShard,
   holdersOf,
+  hostedShards,
+  isDeleted,
   NodeStorage,
   repeat,
   ReplicaState,
@@ -24,11 +28,13 @@ import { ShardMachine } from '../replica/shard-machine';
 import { LeaderPreference } from './leader-preference';
 import { RUNTIME } from './options';
 import { peersOf } from './peers';
+import { SnapshotPace } from './snapshot-pace';
 
 const TOPOLOGY_KEY = encodeKey('topology');
 const UPKEEP_PAUSE_MS = 1000;
 /** Shorter, so that a replica which has restarted learns the time before it is asked to lead again. */
 const TIME_PAUSE_MS = 250;
+const RETRY_PAUSE_MS = 500;
 
 interface Hosted {
   replica: Replica;
@@ -40,11 +46,19 @@ interface Hosted {
 @Injectable()
 export class ReplicaSet {
   topology = Topology.decode(NO_BYTES);
-  /** The last topology that has been acted on in full. */
-  reconciledRevision = 0;
-  /** Announces a change of a replica's role or readiness. */
+  /** Announces a change of topology, or of a replica's role or readiness. */
   readonly changes = new Changes();
+  readonly snapshots = new SnapshotPace();
+  /** The last topology that has been acted on in full. */
+  private reconciled = this.topology;
+  /** The newest that the coordinator has sent. */
+  private offered = this.topology;
+  private readonly offers = new Changes();
+  private readonly lifetime = new Call();
+  private following: Promise<void> | undefined;
   private readonly hosted = new Map<number, Hosted>();
+  /** The shards of which this node is known to have nothing. */
+  private readonly absent = new Set<number>();
   private readonly host: RaftHost;
   private readonly links: ShardLinks;
 
@@ -55,7 +69,11 @@ export class ReplicaSet {
   ) {
     const addressOf = (nodeId: string): string | undefined =>
       this.topology.nodes.find((node) => node.id === nodeId)?.address;
-    this.host = startRaftHost({ service: 'shard', storage, addressOf }, runtime);
+    const pace = async (shard: number, nodeId: string, bytes: number): Promise<void> => {
+      const waitMs = this.snapshots.waitMs(shard, nodeId, bytes);
+      if (waitMs > 0) await this.lifetime.sleep(waitMs);
+    };
+    this.host = startRaftHost({ service: 'shard', storage, addressOf, pace }, runtime);
     this.links = new ShardLinks(runtime.network, () => this.topology);
   }
 
@@ -63,9 +81,21 @@ export class ReplicaSet {
   async onModuleInit(): Promise<void> {
     this.topology = Topology.decode((await this.storage.state.get(TOPOLOGY_KEY)) ?? NO_BYTES);
     await this.reconcile();
+    const { lifetime } = this;
+    // Apart from the heartbeat, since erasing a large replica takes longer than a node may be silent.
+    const task = { name: 'following the topology', pauseMs: 0, lifetime, logger: this.runtime.logger };
+    this.following = repeat(task, async () => {
+      await this.offers.until(() => this.offered.revision > this.reconciledRevision, lifetime);
+      await this.adopt().catch(async (error: unknown) => {
+        await lifetime.sleep(RETRY_PAUSE_MS);
+        throw error;
+      });
+    });
   }
 
   async beforeApplicationShutdown(): Promise<void> {
+    this.lifetime.cancel();
+    await this.following;
     const hosted = [...this.hosted.values()];
     this.hosted.clear();
     for (const { lifetime } of hosted) lifetime.cancel();
@@ -73,9 +103,17 @@ export class ReplicaSet {
     await Promise.all(hosted.map(({ upkeep }) => upkeep));
   }
 
+  get reconciledRevision(): number {
+    return this.reconciled.revision;
+  }
+
+  /** A replica that is coming or going gets no reads, so the node is ready without it. */
   get ready(): boolean {
-    const isSettled = this.topology.shards.length > 0 && this.reconciledRevision === this.topology.revision;
-    return isSettled && this.all().every((replica) => replica.consensus.group.status().caughtUp);
+    const { shards } = this.reconciled;
+    const { nodeId } = this.storage.identity;
+    const isServed = ({ id, replicas }: ShardRecord): boolean =>
+      !replicas.includes(nodeId) || this.hosted.get(id)?.replica.consensus.group.status().caughtUp === true;
+    return shards.length > 0 && shards.every(isServed);
   }
 
   all(): Replica[] {
@@ -85,6 +123,7 @@ export class ReplicaSet {
   get({ clusterId, shard }: ShardAddress): Replica {
     const hosted = clusterId === this.topology.clusterId ? this.hosted.get(shard) : undefined;
     if (hosted === undefined) {
+      if (clusterId === this.topology.clusterId && isDeleted(this.topology, shard)) throw deletedShard(shard);
       throw new StatusError(
         Status.UNAVAILABLE,
         `the node at ${this.runtime.network.address} has no replica of it`,
@@ -93,24 +132,44 @@ export class ReplicaSet {
     return hosted.replica;
   }
 
-  /** One call at a time. A topology is stored before it is acted on, so a crash repeats its removals. */
-  async adopt(topology: Topology | undefined): Promise<void> {
+  offer(topology: Topology): void {
+    if (topology.revision <= this.offered.revision) return;
+    this.offered = topology;
+    this.offers.announce();
+  }
+
+  /** A topology is stored before it is acted on, and acted on before the next is, so a crash repeats its removals. */
+  private async adopt(): Promise<void> {
     await this.reconcile();
-    if (topology === undefined || topology.revision <= this.topology.revision) return;
-    await this.storage.state.write([{ key: TOPOLOGY_KEY, value: Topology.encode(topology) }]);
-    this.topology = topology;
+    const { offered } = this;
+    if (offered.revision <= this.topology.revision) return;
+    await this.storage.state.write([{ key: TOPOLOGY_KEY, value: Topology.encode(offered) }]);
+    this.topology = offered;
     await this.reconcile();
   }
 
   private async reconcile(): Promise<void> {
-    const { shards, revision } = this.topology;
-    if (revision === this.reconciledRevision) return;
+    const { topology } = this;
+    if (topology.revision === this.reconciledRevision) return;
     const { nodeId } = this.storage.identity;
-    for (const record of shards) {
-      if (!holdersOf(record).includes(nodeId)) await this.erase(record.id);
-      else if (!this.hosted.has(record.id)) await this.open(record);
+    const held = hostedShards(topology).filter((record) => holdersOf(record).includes(nodeId));
+    this.snapshots.follow(topology);
+    for (const record of held) {
+      this.absent.delete(record.id);
+      if (!this.hosted.has(record.id)) await this.open(record);
     }
-    this.reconciledRevision = revision;
+    for (let shard = 0; shard < topology.nextShardId; shard++) {
+      if (this.absent.has(shard) || held.some(({ id }) => id === shard)) continue;
+      await this.erase(shard);
+      this.absent.add(shard);
+    }
+    const isMember = ({ nodes }: Topology): boolean => nodes.some(({ id }) => id === nodeId);
+    if (!isMember(topology) && (this.reconciledRevision === 0 || isMember(this.reconciled))) {
+      this.runtime.logger.warn(
+        'this node has been removed from its cluster, and gets no replicas. Empty its data folder to add it again',
+      );
+    }
+    this.reconciled = topology;
     this.changes.announce();
   }
 
@@ -141,7 +200,8 @@ export class ReplicaSet {
     // Each can take long, and none may hold up another.
     const upkeep = Promise.all([
       keep('upkeep', UPKEEP_PAUSE_MS, async () => {
-        await preference.yieldTo(votersOf(this.topology.shards.find(({ id }) => id === shard)!)[0]);
+        const record = findShard(this.topology, shard);
+        await preference.yieldTo(record && votersOf(record)[0]);
         await replica.tidy(lifetime);
       }),
       keep('expiry', TIME_PAUSE_MS, () => replica.time.keepUp(lifetime)),
@@ -164,6 +224,7 @@ export class ReplicaSet {
     if (hosted === undefined && (await ReplicaState.open(this.storage.state, shard)).appliedIndex === 0)
       return;
     await this.host.remove(shard);
+    hosted?.replica.machine.abandon();
     await this.engine.drop({ shard });
     await (await ReplicaState.open(this.storage.state, shard)).erase();
     this.runtime.logger.info({ shard }, 'erased a replica that belongs elsewhere');

@@ -1,8 +1,6 @@
-import { pointBytes, type Runtime, Status, StatusError, votersOf } from '@nearcast/platform';
+import { pointBytes, type Runtime } from '@nearcast/platform';
 import {
   AuditService,
-  type ConvergeReplicasRequest,
-  type ConvergeReplicasResponse,
   ShardControlService,
   ShardService,
   type Target,
@@ -67,7 +65,6 @@ export class ShardController {
       place: async (request, call) => place(at(request), cells, request, call),
       getTime: async (request, call) => replicas.get(request.address).time.getTime(request, call),
       getEstimate: async (request) => Promise.resolve(replicas.get(request.address).time.getEstimate()),
-      convergeReplicas: (request) => this.convergeReplicas(request),
     });
     this.runtime.network.serve(AuditService, {
       mark: async (request, call) => audit.mark(replicas.get(request.address), request, call),
@@ -75,15 +72,5 @@ export class ShardController {
       recount: async (request, call) => audit.recount(replicas.get(request.address), call),
       inspect: async (request, call) => audit.inspect(at(request), request, call),
     });
-  }
-
-  private async convergeReplicas(request: ConvergeReplicasRequest): Promise<ConvergeReplicasResponse> {
-    const { consensus } = this.replicas.get(request.address);
-    const { revision, shards } = this.replicas.topology;
-    if (revision < request.topologyRevision) {
-      throw new StatusError(Status.UNAVAILABLE, 'its leader has not yet heard of the new replicas');
-    }
-    const record = shards.find(({ id }) => id === request.address.shard)!;
-    return { converged: await consensus.converge(votersOf(record)) };
   }
 }

@@ -32,6 +32,7 @@ export class ShardMachine implements StateMachine<Outcome> {
   /** Replaced along with the view. */
   partitions: Partitions;
   private installing = false;
+  private isAbandoned = false;
   /** Those that were broken off count too. */
   private endedInstalls = 0;
   private hasGarbage = true;
@@ -114,8 +115,14 @@ export class ShardMachine implements StateMachine<Outcome> {
     }
   }
 
+  /** Called before the rows are erased, so that a read which is still running fails instead of missing points. */
+  abandon(): void {
+    this.isAbandoned = true;
+  }
+
   /** Throws unless the rows that `view` describes are still the replica's. */
   expectView(view: View): void {
+    if (this.isAbandoned) throw new StatusError(Status.UNAVAILABLE, 'a replica has moved to another node');
     if (this.installing || view !== this.view) throw beingRefilled();
   }
 

@@ -1,9 +1,9 @@
 import type { ServiceDefinition } from '@nearcast/proto';
-import type { Topology } from '@nearcast/proto/internal';
+import type { ShardRecord, Topology } from '@nearcast/proto/internal';
 import type { Call } from '../call';
 import type { Api, Lane, Network } from '../network/network';
 import { Status, StatusError } from '../status';
-import { holdersOf } from './replicas';
+import { deletedShard, findShard, holdersOf, isDeleted } from './replicas';
 import { DEFAULT_PATIENCE_MS, isUnavailable, retryUnavailable } from './retry';
 
 export interface ShardRoute<S extends ServiceDefinition> {
@@ -58,13 +58,16 @@ export class ShardLinks {
     action: (api: Api<S>) => Promise<T>,
   ): Promise<T> {
     const topology = this.topology();
-    const record = topology.shards.find((shard) => shard.id === route.shard);
-    if (record === undefined) throw new StatusError(Status.UNAVAILABLE, 'it has no replicas yet');
+    const record = findShard(topology, route.shard);
+    if (record === undefined) {
+      if (isDeleted(topology, route.shard)) throw deletedShard(route.shard);
+      throw new StatusError(Status.UNAVAILABLE, 'it has no replicas yet');
+    }
     const hints = this.hintsOf(route.shard);
     const untried = holdersOf(record);
     let failure: StatusError | undefined;
     while (untried.length > 0) {
-      const place = route.to === 'leader' ? likelyLeader(untried, hints) : nextReader(untried, hints);
+      const place = route.to === 'leader' ? likelyLeader(untried, hints) : nextReader(untried, record, hints);
       const nodeId = untried.splice(place, 1)[0]!;
       const { address } = topology.nodes.find((node) => node.id === nodeId)!;
       const askedAt = Date.now();
@@ -116,10 +119,12 @@ function likelyLeader(nodeIds: readonly string[], hints: Hints): number {
   return Math.max(healthy, 0);
 }
 
-function nextReader(nodeIds: readonly string[], hints: Hints): number {
+/** Replicas that are coming or going may take seconds to refuse. They are last in the list, and are asked last. */
+function nextReader(nodeIds: readonly string[], { replicas }: ShardRecord, hints: Hints): number {
+  const staying = nodeIds.findLastIndex((nodeId) => replicas.includes(nodeId)) + 1;
   let place = 0;
-  for (let left = nodeIds.length; left > 0; left--) {
-    place = hints.turn++ % nodeIds.length;
+  for (let left = staying; left > 0; left--) {
+    place = hints.turn++ % staying;
     if (!isShunned(nodeIds[place]!, hints)) break;
   }
   return place;

@@ -2,7 +2,7 @@ import { BacklogFullError, NotLeaderError, OutcomeUnknownError, type RaftGroup }
 import { StoreWriteError } from '@nearcast/store';
 import { Call } from '../call';
 import { Status, StatusError } from '../status';
-import { stepTowardsVoters } from './converge';
+import { stepTowardsMembers } from './converge';
 
 /** How long a write waits for room in the log's backlog before its caller is told to slow down. */
 const BACKLOG_PATIENCE_MS = 5000;
@@ -42,10 +42,10 @@ export class Consensus<Result> {
     });
   }
 
-  /** On a leader, takes one step towards exactly these voters. Returns whether the group has them. */
-  converge(voters: readonly string[]): Promise<boolean> {
+  /** On a leader, takes one step towards exactly these members. Returns whether the group has them. One at a time. */
+  converge(voters: readonly string[], learner?: string): Promise<boolean> {
     this.expectLeader();
-    return stepTowardsVoters(this.group, voters).catch((error: unknown) => {
+    return stepTowardsMembers(this.group, voters, learner).catch((error: unknown) => {
       throw this.translate(error);
     });
   }

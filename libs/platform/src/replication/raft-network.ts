@@ -16,6 +16,8 @@ export function startRaftHost(
     service: 'shard' | 'coordinator';
     storage: NodeStorage;
     addressOf(nodeId: string): string | undefined;
+    /** Each piece of a snapshot waits for this. */
+    pace?(groupId: number, nodeId: string, bytes: number): Promise<void>;
   },
   { network, logger }: Pick<Runtime, 'network' | 'logger'>,
 ): RaftHost {
@@ -34,7 +36,8 @@ export function startRaftHost(
           .send({ clusterId: storage.identity.clusterId, nodeId, packet }, Call.within(PACKET_TIMEOUT_MS))
           .catch((error: unknown) => logger.trace({ err: error, nodeId }, 'a Raft packet was lost'));
       },
-      async sendSnapshotChunk(nodeId, chunk) {
+      async sendSnapshotChunk(nodeId, chunk, groupId) {
+        await options.pace?.(groupId, nodeId, chunk.length);
         const address = options.addressOf(nodeId);
         if (address === undefined) throw new Error(`node ${nodeId} has no known address`);
         const request = { clusterId: storage.identity.clusterId, nodeId, chunk };

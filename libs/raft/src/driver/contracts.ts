@@ -27,7 +27,7 @@ export interface RaftTransport {
   /** Delivers to the peer's RaftHost.receive. Packets may be lost, repeated or reordered. Must not throw. */
   send(to: string, packet: Uint8Array, lane: Lane): void;
   /** Resolves with what the peer's RaftHost.receiveSnapshotChunk returned, or rejects; the piece is then sent again. */
-  sendSnapshotChunk(to: string, chunk: Uint8Array): Promise<Uint8Array>;
+  sendSnapshotChunk(to: string, chunk: Uint8Array, groupId: number): Promise<Uint8Array>;
 }
 
 export interface RaftStatus {
@@ -41,8 +41,8 @@ export interface RaftStatus {
   membership: Membership;
   /** Whether it has applied all that was committed when it first met a leader. */
   caughtUp: boolean;
-  /** Empty unless this is the leader. */
-  peers: { id: string; matchIndex: number }[];
+  /** Empty unless this is the leader. A healthy peer has answered lately, and its disk takes writes. */
+  peers: { id: string; matchIndex: number; healthy: boolean }[];
   /** Why the replica stopped, or the StoreWriteError that it is waiting out. */
   failure?: Error;
 }

@@ -92,6 +92,7 @@ export class Replica<Result> implements RaftGroup<Result> {
 
   status(): RaftStatus {
     const { core, stopped } = this;
+    const { settings } = this.context.host;
     const peers = stopped ? [] : [...(core.leader?.peers.values() ?? [])];
     const failure = this.fatalError ?? this.diskFailure;
     return {
@@ -102,7 +103,11 @@ export class Replica<Result> implements RaftGroup<Result> {
       appliedIndex: core.appliedIndex,
       membership: core.log.membership,
       caughtUp: this.reads.caughtUp,
-      peers: peers.map(({ id, matchIndex }) => ({ id, matchIndex })),
+      peers: peers.map((peer) => ({
+        id: peer.id,
+        matchIndex: peer.matchIndex,
+        healthy: peer.isHealthy(settings),
+      })),
       ...(failure && { failure }),
     };
   }

@@ -77,7 +77,7 @@ function pieceSender(context: ReplicaContext, term: number, to: string, isWanted
   const attempt = async (piece: Uint8Array): Promise<PieceReply | Error> => {
     let outcome: PieceReply | Error | undefined;
     void host.transport
-      .sendSnapshotChunk(to, piece)
+      .sendSnapshotChunk(to, piece, groupId)
       .then(decodeReply)
       .catch((error: unknown) => new Error(`cannot send a piece: ${(error as Error).message}`))
       .then((settled) => {
