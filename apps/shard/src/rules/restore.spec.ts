@@ -199,7 +199,13 @@ describe('merging the spread tenant', () => {
       p1300: versions[1],
     });
     expect(Math.min(...versions)).toBeGreaterThan(Math.max(...Object.values(restored)));
-    const query = { vector: Float32Array.of(1), k: 2000, effort: { kind: 'exact' } as const };
+    const query = {
+      vector: Float32Array.of(1),
+      k: 2000,
+      effort: { kind: 'exact' } as const,
+      withVector: false,
+      withPayload: false,
+    };
     const [hits] = await machine.partitions.get({ collection: 1, part: COPIES, tenant: '' }).search([query]);
     expect(hits!.filter(({ score }) => score === 1)).toHaveLength(overwrite ? 599 : 300);
     await expectSound(machine, []);
