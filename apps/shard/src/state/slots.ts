@@ -46,10 +46,6 @@ export class Slots {
     return this.isShedding || this.state.arrivals.some(({ isAbsorbing }) => isAbsorbing);
   }
 
-  isAtRest(slot: number): boolean {
-    return this.owned.has(slot) && !this.leaving.has(slot);
-  }
-
   /** Whether it has exactly the slots with this digest, and no row of any other. */
   matches(digest: number): boolean {
     return digest === this.owned.digest && !this.isInTransit;
