@@ -41,7 +41,7 @@ export class SlotSet implements Iterable<number> {
   has(slot: number): boolean {
     const { bounds } = this;
     let passed = 0;
-    for (let end = bounds.length; passed < end; ) {
+    for (let end = bounds.length; passed < end;) {
       const middle = (passed + end) >> 1;
       if (bounds[middle]! <= slot) passed = middle + 1;
       else end = middle;

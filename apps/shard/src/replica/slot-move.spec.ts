@@ -54,7 +54,8 @@ async function finish() {
 
 /** A name whose slot leaves, or stays. */
 function key(stem: string, leaves = true, collection = COLLECTION): string {
-  for (let nth = 0; ; nth++) if (LEAVING.has(slotOfKey(stem + nth, collection)) === leaves) return stem + nth;
+  for (let nth = 0; ; nth++)
+    if (LEAVING.has(slotOfKey(`${stem}${nth}`, collection)) === leaves) return `${stem}${nth}`;
 }
 
 function points(prefix: string, length: number, more: Partial<PointWrite> = {}): PointWrite[] {
@@ -164,7 +165,7 @@ it('does not bring back a point that expired while its copy was late', async () 
 
 it('follows collections that are created and dropped, and tenants that are deleted, during a move', async () => {
   const writeTo = (collection: number, tenant: string, id: string) => {
-    const operation = { case: 'upsert', value: { points: [point(id, 1)] } } as const;
+    const operation = { case: 'upsert' as const, value: { points: [point(id, 1)] } };
     const request = {
       target: { ...source.target(tenant), collection },
       requestId: id,
