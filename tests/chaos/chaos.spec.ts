@@ -1,13 +1,14 @@
 /** CHAOS_SEED=7 CHAOS_SECONDS=300 npm run test:chaos. A seed fixes the faults and the choices, not the timing. */
 import { randomInt } from 'node:crypto';
-import { clusteredVectors, eventually } from '../testing';
+import { clusteredVectors, eventually, temporaryFolder } from '../testing';
 import { WiredCluster } from '../testing/wired/wired-cluster';
 import { buildChecker } from './checker';
 import { Dice } from './dice';
 import { injectFaults } from './faults';
-import { Landmarks } from './landmarks';
+import { BATCH, Landmarks } from './landmarks';
+import { Operator, SHARDS } from './operator';
 import { Registers } from './registers';
-import { COLLECTION, Traffic } from './traffic';
+import { COLLECTION, TENANTS, Traffic } from './traffic';
 
 function setting(name: string, fallback: number): number {
   const text = process.env[name] ?? '';
@@ -44,10 +45,11 @@ async function run(): Promise<void> {
   say(`CHAOS_SEED=${seed} CHAOS_SECONDS=${seconds}`);
   const expectLinearizable = await buildChecker();
   const cluster = await WiredCluster.start({
-    shards: 4,
+    shards: SHARDS,
     coordinators: 3,
     routers: 2,
     trainingThreshold: 100,
+    flags: { backups: temporaryFolder() },
   });
   const { client } = cluster;
   const collection = { collection: COLLECTION };
@@ -59,6 +61,7 @@ async function run(): Promise<void> {
   const registers = new Registers(traffic, vectors);
   const landmarks = new Landmarks(traffic, vectors);
   await client.createCollection({ name: COLLECTION, dimension: 8, metric: 'euclidean' });
+  await client.createCollection({ name: TENANTS, dimension: 8, metric: 'euclidean', multi_tenant: true });
   await landmarks.add(800, newDice());
   await client.optimizeCollection(collection);
   const { routing } = await client.getCollection(collection);
@@ -69,17 +72,21 @@ async function run(): Promise<void> {
     traffic.keep(pauseMs, () => step(dice));
   };
   for (let nth = 0; nth < REGISTER_CLIENTS; nth++) addClient(10, (dice) => registers.act(nth, dice));
-  addClient(100, (dice) => landmarks.add(3, dice));
+  addClient(100, (dice) => landmarks.add(BATCH, dice));
   for (let nth = 0; nth < 2; nth++) addClient(20, (dice) => landmarks.search(dice));
   traffic.keep(100, () => landmarks.census());
+  traffic.keep(200, () => landmarks.roll());
+  const operator = new Operator(traffic, landmarks);
+  traffic.keep(1000, () => operator.reshape());
+  traffic.keep(2000, () => operator.backUp());
   traffic.keep(1000, () => traffic.call('OptimizeCollection', collection, 10_000));
   const leaders = watchLeaders(cluster, traffic);
-  const moves = () =>
+  const logged = (text: string) =>
     cluster.coordinators
       .map((member) => member.logs())
       .join()
-      .split('cells have moved').length;
-  const movesBefore = moves();
+      .split(text).length - 1;
+  const cellMovesBefore = logged('cells have moved');
   const expectProgress = () => {
     const goal = (traffic.answered.Delete ?? 0) + 10;
     return eventually(() => (traffic.answered.Delete ?? 0) >= goal);
@@ -92,27 +99,33 @@ async function run(): Promise<void> {
       expectProgress,
       coordinatorLeader: () => leaders.coordinator,
     });
-    await cluster.settled();
   } finally {
     await traffic.stop();
   }
+  await cluster.balanced();
   await registers.readAll();
   const { history } = registers;
   const unknownWrites = history.filter(({ kind, outcome }) => kind !== 'get' && outcome === 'unknown').length;
-  const trainings = moves() - movesBefore;
+  const jobs = {
+    cellMoves: logged('cells have moved') - cellMovesBefore,
+    slotMoves: logged('slots have moved'),
+    backups: operator.backups.length,
+  };
   const { answered } = traffic;
   say(
     JSON.stringify({
       history: history.length,
       unknownWrites,
       leaderChanges: leaders.changes,
-      trainings,
+      ...jobs,
       answered,
     }),
   );
 
   await expectLinearizable(history);
   await landmarks.expectAll(client);
+  expect(Object.entries(jobs).filter(([, count]) => count === 0)).toEqual([]);
+  await operator.expectCuts(client);
   await eventually(async () => {
     const now = await client.getCollection(collection);
     expect(now.routing.state).toBe('ROUTING_STATE_ROUTED');
@@ -127,12 +140,11 @@ async function run(): Promise<void> {
   );
   expect(errors).toEqual([]);
 
-  const starved = ['Upsert', 'Update', 'Delete', 'Get', 'Search'].filter(
+  const starved = ['Upsert', 'Update', 'Delete', 'Get', 'Search', 'Scroll'].filter(
     (method) => (answered[method] ?? 0) < LEAST_ANSWERS_A_SECOND * seconds,
   );
   expect(starved).toEqual([]);
   expect(leaders.changes).toBeGreaterThan(0);
-  expect(trainings).toBeGreaterThan(0);
 }
 
 it(`stays linearizable and loses nothing under the faults of seed ${seed}`, run, 1000 * (2 * seconds + 600));

@@ -9,6 +9,8 @@ interface Landmark {
   version: number;
 }
 
+/** How many are added at once, after the first. */
+export const BATCH = 3;
 const K = 30;
 /** Distances are computed in float32. */
 const ROUNDING = 1e-4;
@@ -85,6 +87,25 @@ export class Landmarks {
     throw new Error(
       `a search missed ${first.join(' ')}; later ones ${later.join(' ')}; ${JSON.stringify(verdict)}`,
     );
+  }
+
+  /** Each home must show its records once, whichever slots it has at the moment. */
+  async roll(): Promise<void> {
+    const known = idsOf(this.acknowledged);
+    const request = { collection: COLLECTION, limit: 10_000, with_payload: false };
+    const response = await this.traffic.call('Scroll', request);
+    if (response?.next_cursor !== '') return;
+    const found = new Set(idsOf(response.points));
+    const missed = known.filter((id) => !found.has(id));
+    expect({ distinct: found.size, missed }).toEqual({ distinct: response.points.length, missed: [] });
+  }
+
+  /** One client writes them in turn. So a restored backup lacks only the newest, of which one batch may be in part. */
+  async expectCut(client: GrpcClient, collection: string, least: number): Promise<void> {
+    const { points } = await client.get({ collection, ids: idsOf(this.acknowledged), with_vector: true });
+    const last = this.acknowledged.findIndex(({ id }) => id === points.at(-1).id);
+    const whole = Math.max(least, last + 1 - BATCH);
+    expect(points.slice(0, whole)).toMatchObject(this.acknowledged.slice(0, whole));
   }
 
   /** Both the record and the copy of each must be there, as acknowledged. */

@@ -1,7 +1,7 @@
 import { Status } from '../testing';
 import type { RecordedCall } from './checker';
 import type { Dice } from './dice';
-import { COLLECTION, type Traffic } from './traffic';
+import { COLLECTION, TENANTS, type Traffic } from './traffic';
 
 const KEYS = 8;
 /** Each write of unknown outcome doubles the checker's work on its key, so the clients move on to new keys. */
@@ -9,6 +9,10 @@ const CALLS_A_GENERATION = 2000;
 
 type Intent = Pick<RecordedCall, 'client' | 'key' | 'kind' | 'ifVersion' | 'value'>;
 type Answer = Pick<RecordedCall, 'outcome' | 'value' | 'version'>;
+
+/** One key in four is a whole tenant's only point. The others are spread. */
+const placeOf = (key: string) =>
+  /[04]$/.test(key) ? { collection: TENANTS, tenant: key } : { collection: COLLECTION };
 
 const nowUs = () => Math.round(performance.now() * 1000);
 
@@ -31,7 +35,7 @@ export class Registers {
     if (choice < 0.45) return this.get(client, key);
     if (choice < 0.55) {
       return this.record({ client, key, kind: 'delete' }, async () => {
-        const response = await this.traffic.write('Delete', { ids: [key] }, tries);
+        const response = await this.traffic.write('Delete', { ...placeOf(key), ids: [key] }, tries);
         return response && { outcome: response.deleted === 1 ? 'ok' : 'absent' };
       });
     }
@@ -41,7 +45,11 @@ export class Registers {
     const points = [ifVersion && choice > 0.9 ? point : { ...point, vector }];
     return this.record({ client, key, kind: 'put', ifVersion, value }, async () => {
       try {
-        const response = await this.traffic.write(ifVersion ? 'Update' : 'Upsert', { points }, tries);
+        const response = await this.traffic.write(
+          ifVersion ? 'Update' : 'Upsert',
+          { ...placeOf(key), points },
+          tries,
+        );
         return response && { outcome: 'ok', version: response.versions[0] };
       } catch (error: any) {
         if (error.code !== Status.ABORTED) throw error;
@@ -60,7 +68,7 @@ export class Registers {
 
   private get(client: number, key: string, timeoutMs?: number): Promise<void> {
     return this.record({ client, key, kind: 'get' }, async () => {
-      const response = await this.traffic.call('Get', { collection: COLLECTION, ids: [key] }, timeoutMs);
+      const response = await this.traffic.call('Get', { ...placeOf(key), ids: [key] }, timeoutMs);
       const point = response?.points[0];
       if (point) return { outcome: 'ok', value: point.payload.value, version: point.version };
       return response && { outcome: 'absent' };

@@ -4,6 +4,7 @@ import { Status } from '../testing';
 import type { Member } from '../testing/wired/member';
 
 export const COLLECTION = 'chaos';
+export const TENANTS = 'chaos-tenants';
 
 /** A connection that breaks in the middle of a reply shows as CANCELLED, or as INTERNAL in grpc-js's own words. */
 function isIndefinite({ code, details }: any): boolean {

@@ -25,9 +25,17 @@ beforeAll(async () => {
   cluster = await WiredCluster.start({ shards: 1, routers: 2, trainingThreshold: 100_000, flags });
   coordinator = cluster.coordinators[0]!;
   const { client } = cluster;
-  await client.createCollection({ name: collection, dimension: 0, multi_tenant: true, text_fields: [{ path: 'text' }] });
-  versions = await Promise.all(TENANTS.map(async (tenant) => (await client.upsert(remembered(tenant))).versions[0]));
-  for (const tenant of TENANTS) await client.call('UpdateTenant', { collection, tenant, quota: { max_points: 1 } });
+  await client.createCollection({
+    name: collection,
+    dimension: 0,
+    multi_tenant: true,
+    text_fields: [{ path: 'text' }],
+  });
+  versions = await Promise.all(
+    TENANTS.map(async (tenant) => (await client.upsert(remembered(tenant))).versions[0]),
+  );
+  for (const tenant of TENANTS)
+    await client.call('UpdateTenant', { collection, tenant, quota: { max_points: 1 } });
   ledger = await new Ledger(client, 'docs').create();
   await ledger.upsert(names('p', POINTS));
 });
@@ -71,7 +79,9 @@ async function during(shards: number, breakIt: () => Promise<void>): Promise<voi
   await breakIt();
   await cluster.heal();
   const status = await cluster.balanced();
-  expect(status.shards.map(({ slots }: any) => Math.round((slots * shards) / 16_384))).toEqual(Array(shards).fill(1));
+  expect(status.shards.map(({ slots }: any) => Math.round((slots * shards) / 16_384))).toEqual(
+    Array(shards).fill(1),
+  );
   await expectIntact(cluster.client);
   await cluster.expectConsistent();
 }
@@ -104,7 +114,9 @@ it('outlasts its coordinator at each step, while a router that has heard of noth
     });
     expect(ledger.failures).toEqual([]);
     await expectIntact(stale.client);
-    expect((await stale.client.search({ collection: 'docs', vector: Array(16).fill(0) })).stats.shards_total).toBe(2);
+    expect(
+      (await stale.client.search({ collection: 'docs', vector: Array(16).fill(0) })).stats.shards_total,
+    ).toBe(2);
   });
 });
 

@@ -11,17 +11,24 @@ it('purges what a move under way has already copied', async () => {
   const traced = WORDS.map((word) => ({ tenant: `user-${word}-name`, ...tracedPoint(word, DIMENSION) }));
   await client.createCollection({ name: collection, dimension: DIMENSION, multi_tenant: true });
   for (const { tenant, point } of traced) {
-    for (const name of [tenant, '$shared']) await client.upsert({ collection, tenant: name, points: [point] });
+    for (const name of [tenant, '$shared'])
+      await client.upsert({ collection, tenant: name, points: [point] });
   }
   // It is copied last, and takes minutes at this rate.
   await client.createCollection({ name: 'ballast', dimension: DIMENSION });
   const vectors = clusteredVectors({ count: 4000, dimension: DIMENSION });
-  await client.upsert({ collection: 'ballast', points: vectors.map((vector, n) => ({ id: `p${n}`, vector })) });
+  await client.upsert({
+    collection: 'ballast',
+    points: vectors.map((vector, n) => ({ id: `p${n}`, vector })),
+  });
   const move = async () => (await client.getCluster({})).jobs.find(({ kind }: any) => kind === 'move-slots');
   await client.call('ReshapeCluster', { shards: 2 });
   await eventually(async () => (await move())?.done > 2 * WORDS.length);
 
-  const needles = Object.assign({}, ...traced.map(({ tenant, needles }) => ({ [tenant]: tenant.slice(5), ...needles })));
+  const needles = Object.assign(
+    {},
+    ...traced.map(({ tenant, needles }) => ({ [tenant]: tenant.slice(5), ...needles })),
+  );
   expect(tracesOf(needles, server.data, server.process.pid)).not.toEqual([]);
   for (const { tenant } of traced) await client.call('DeleteTenant', { collection, tenant });
   await client.call('DeleteTenant', { collection, tenant: '$shared', purge: true });
