@@ -33,7 +33,7 @@ export class SteadyTraffic {
     private readonly client: CollectionClient,
     private readonly data: DataSet,
     private readonly k: number,
-    /** Judges the hits of the first so many queries. */
+    /** Over all queries, so those that `rows` does not reach count as 0. */
     private readonly recallOf: (rows: number[][]) => number,
   ) {}
 
@@ -62,10 +62,8 @@ export class SteadyTraffic {
       repeat(seen.searchMs, SEARCH_PAUSE_MS, search),
       repeat(seen.writeMs, WRITE_PAUSE_MS, () => this.write()),
     ]);
-    for (let first = 0; first < answers.length; first += count) {
-      const round = answers.slice(first, first + count);
-      seen.recall += (this.recallOf(round) * round.length) / answers.length;
-    }
+    for (let first = 0; first < answers.length; first += count)
+      seen.recall += (this.recallOf(answers.slice(first, first + count)) * count) / answers.length;
     return seen;
   }
 
