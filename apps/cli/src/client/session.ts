@@ -46,7 +46,7 @@ export class Session {
         const seen = await Promise.race([ended, this.cluster().catch(() => undefined)]);
         if (seen === 'ended') return call;
         if (seen !== undefined) progress.show(seen.jobs.filter(isOwn), []);
-        if ((await Promise.race([ended, sleep(POLL_MS)])) === 'ended') return call;
+        if ((await Promise.race([ended, sleep(POLL_MS, 'waited')])) === 'ended') return call;
       }
     });
   }

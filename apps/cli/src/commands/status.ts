@@ -23,7 +23,10 @@ export async function run(flags: StatusFlags): Promise<void> {
   };
   // A wrong address fails at once. A server that goes away later is waited for.
   let lines = await look();
-  if (!watch) return void (await print(lines));
+  if (!watch) {
+    await print(lines);
+    return;
+  }
 
   for (let shown = '', isLost = false; ;) {
     if (isScreen) {

@@ -10,7 +10,7 @@ export interface Setting<Value = unknown> {
   placeholder: string;
   description: string;
   /** Writes a value so that the schema reads it back, where `String` would not do. */
-  format?(this: void, value: Value): string;
+  format?(value: Value): string;
   /** Its value is never printed, and never put on a child's command line. */
   secret?: boolean;
 }
@@ -100,7 +100,7 @@ export const RATE: Kind<number> = {
     .pipe(z.int().min(1024)),
   expected: 'a size a second of at least 1KiB, such as 64MiB',
   placeholder: 'size',
-  format: SIZE.format,
+  format: (bytes) => inLargestUnit(bytes, UNIT_BYTES),
 };
 
 function inLargestUnit(value: number, units: Record<string, number>): string {

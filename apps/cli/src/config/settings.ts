@@ -229,5 +229,5 @@ export function isSecret(name: SettingName): boolean {
 
 /** A value as a user would write it. */
 export function textOf(name: SettingName, value: Values[SettingName]): string {
-  return ((SETTINGS[name] as Setting).format ?? String)(value);
+  return (SETTINGS[name] as Setting).format?.(value) ?? String(value);
 }
