@@ -46,7 +46,7 @@ export class Session {
         const seen = await Promise.race([ended, this.cluster().catch(() => undefined)]);
         if (seen === 'ended') return call;
         if (seen !== undefined) progress.show(seen.jobs.filter(isOwn), []);
-        if ((await Promise.race([ended, sleep(POLL_MS, 'waited')])) === 'ended') return call;
+        if ((await Promise.race([ended, sleep(POLL_MS)])) === 'ended') return call;
       }
     });
   }
@@ -54,7 +54,7 @@ export class Session {
   /** Shows all jobs until none is left that `isOwn`, since it may have to wait for any of them. */
   until(isOwn: (job: Job, cluster: Cluster) => boolean): Promise<Cluster> {
     return withProgress(async (progress) => {
-      for (let heardAt = performance.now(); ; await sleep(POLL_MS)) {
+      for (let heardAt = performance.now(); ;) {
         try {
           const cluster = await this.cluster();
           const own = cluster.jobs.filter((job) => isOwn(job, cluster));
@@ -65,6 +65,7 @@ export class Session {
           if (!(error instanceof TransientError) || performance.now() - heardAt > SILENCE_MS) throw error;
           progress.show([], [`Trying again: ${error.message}`]);
         }
+        await sleep(POLL_MS);
       }
     });
   }
