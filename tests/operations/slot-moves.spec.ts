@@ -109,7 +109,6 @@ it('outlasts its coordinator at each step, while a router that has heard of noth
       await reach('copying');
       await crash(coordinator);
       await reach('handing_over');
-      await cluster.expectConsistent();
       await coordinator.kill();
     });
     expect(ledger.failures).toEqual([]);
@@ -117,6 +116,10 @@ it('outlasts its coordinator at each step, while a router that has heard of noth
     expect(
       (await stale.client.search({ collection: 'docs', vector: Array(16).fill(0) })).stats.shards_total,
     ).toBe(2);
+    // The verification meets the remaining hand-offs.
+    await coordinator.start();
+    const verified = await persist(() => cluster.client.call('VerifyCluster', { deep: true }));
+    expect(verified.mismatches).toEqual([]);
   });
 });
 
@@ -126,7 +129,13 @@ it.each([
 ] as const)('finishes or rolls back when its %s is killed at each step', (victim, shards) =>
   during(shards, () =>
     whileWriting(async () => {
-      for (const step of ['copying', 'handing_over']) await crash((await reach(step))[victim]);
+      for (const step of ['copying', 'handing_over']) {
+        const leaders = await reach(step);
+        // The next step must not pass unseen while the node starts.
+        coordinator.pause();
+        await crash(leaders[victim]);
+        await coordinator.revive();
+      }
     }),
   ),
 );
