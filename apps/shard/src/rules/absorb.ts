@@ -8,10 +8,11 @@ import {
   StagedTenant,
   StoredPoint,
 } from '@nearcast/proto/internal';
-import { movingRows, type MovingRow, RECORD_ROW, setOf, TENANT_ROW, weightOf } from '../state/slots';
+import { type MovingRow, RECORD_ROW, setOf, TENANT_ROW, weightOf } from '../state/slots';
 import { NO_TENANT } from '../state/tenants';
 import { arrivalOf, inOwnTime, setArrival } from './arrival';
 import type { Batch } from './batch';
+import { movingPages } from './moving-pages';
 import { HOME_EPOCH } from './placements';
 import { GuestWriter, SpreadWriter } from './spread-writer';
 import { adoptStaged, dropStaged } from './staging';
@@ -64,22 +65,18 @@ export async function discardSome(batch: Batch, move: number): Promise<boolean> 
 async function takeSome(
   batch: Batch,
   move: number,
-  { slots, stepBytes }: Pick<Activation, 'slots' | 'stepBytes'>,
+  step: Pick<Activation, 'slots' | 'stepBytes'>,
   take: (spec: CollectionSpec, page: MovingRow[]) => Promise<void>,
 ): Promise<boolean> {
-  const { part = 0, collections = [] } = arrivalOf(batch, move) ?? {};
-  let room = stepBytes;
-  for (const collection of collections) {
-    const spec = batch.specs.get(collection);
-    if (spec === undefined) continue;
-    const keys = batch.layout.contents(collection, part);
-    for await (const page of movingRows(batch.transaction, keys, setOf(slots), stepBytes)) {
-      if (room <= 0) return false;
-      await take(spec, page);
-      for (const { key, kind, value } of page) {
-        batch.transaction.delete(key);
-        room -= weightOf(kind, value.length);
-      }
+  const arrival = arrivalOf(batch, move);
+  if (arrival === undefined) return true;
+  let room = step.stepBytes;
+  for await (const { spec, page } of movingPages(batch, arrival, step)) {
+    if (room <= 0) return false;
+    await take(spec, page);
+    for (const { key, kind, value } of page) {
+      batch.transaction.delete(key);
+      room -= weightOf(kind, value.length);
     }
   }
   return true;

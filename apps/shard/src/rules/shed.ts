@@ -1,9 +1,10 @@
 import type { CollectionSpec } from '@nearcast/proto/internal';
 import { decodeKey } from '@nearcast/store';
 import { isDue } from '../state/expiry';
-import { movingRows, type MovingRow, RECORD_ROW, setOf, weightOf } from '../state/slots';
+import { type MovingRow, RECORD_ROW, weightOf } from '../state/slots';
 import { NO_TENANT } from '../state/tenants';
 import type { Batch } from './batch';
+import { movingPages } from './moving-pages';
 import { HOME_EPOCH } from './placements';
 import { reclaim } from './reclaim';
 import { GuestWriter, SpreadWriter } from './spread-writer';
@@ -13,22 +14,16 @@ const EXPIRED_POINTS_A_STEP = 512;
 
 /** Removes one step's worth of the rows of slots that are handed over. Returns whether none is left. */
 export async function shedSome(batch: Batch): Promise<boolean> {
-  const { part, collections, shedding } = batch.slots.departure!;
-  const { slots, stepBytes } = shedding!;
-  let room = stepBytes;
-  for (const collection of collections) {
-    const spec = batch.specs.get(collection);
-    if (spec === undefined) continue;
-    const keys = batch.layout.contents(collection, part);
-    for await (const page of movingRows(batch.transaction, keys, setOf(slots), stepBytes)) {
-      if (room <= 0) return false;
-      const records = page.filter(({ kind }) => kind === RECORD_ROW);
-      await shedRecords(batch, spec, records);
-      for (const row of page) {
-        if (row.kind !== RECORD_ROW && !(await shedTenant(batch, spec, row.name))) return false;
-        batch.transaction.delete(row.key);
-        room -= weightOfListed(row);
-      }
+  const departure = batch.slots.departure!;
+  let room = departure.shedding!.stepBytes;
+  for await (const { spec, page } of movingPages(batch, departure, departure.shedding!)) {
+    if (room <= 0) return false;
+    const records = page.filter(({ kind }) => kind === RECORD_ROW);
+    await shedRecords(batch, spec, records);
+    for (const row of page) {
+      if (row.kind !== RECORD_ROW && !(await shedTenant(batch, spec, row.name))) return false;
+      batch.transaction.delete(row.key);
+      room -= weightOfListed(row);
     }
   }
   return true;
