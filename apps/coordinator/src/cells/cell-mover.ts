@@ -85,6 +85,9 @@ export class CellMover {
       await term.propose({ case: 'advanceMove', value });
       this.attempts.delete(collection);
       if (step === 'retiring') term.logger.info({ collection: spec.name }, 'cells have moved');
+      // Shards put off rebuilding their indexes until they hear that the move is over.
+      if (step === 'retiring' || step === 'undoing')
+        await this.catalogSync.reachedByLiveShards(term.state.catalogRevision, term.lifetime);
     }
   }
 

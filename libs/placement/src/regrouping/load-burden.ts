@@ -3,7 +3,7 @@ import { type Demand, heatOf } from './demand';
 import { meanOf } from './evenness';
 
 /** What a hot cell is worth against its edges. At 1, dividing the loads by e would just pay for cutting them all. */
-const LOAD_WEIGHT = 4;
+const LOAD_WEIGHT = 2;
 const STAGES = 8;
 
 /**
