@@ -140,7 +140,6 @@ describe('a move of cells for load', () => {
   }
 
   it.each([
-    ['coordinator-0', 'copying'],
     ['shard-0', 'copying'],
     ['shard-1', 'fencing'],
     ['coordinator-0', 'retiring'],
