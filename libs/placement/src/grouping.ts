@@ -31,10 +31,12 @@ export interface Terms {
   leavingCost: number;
   /** The penalty for uneven sizes when the annealing ends. */
   lastPenalty: number;
+  /** The penalty when the balancing after it begins. From a low one, the cheapest moves are made first. */
+  balancingPenalty: number;
   burden?: Burden | undefined;
 }
 
-const TRAINING_TERMS: Terms = { leavingCost: 0.05, lastPenalty: 0.3 };
+const TRAINING_TERMS: Terms = { leavingCost: 0.05, lastPenalty: 0.3, balancingPenalty: BALANCING_PENALTY };
 
 /** A division of the cells into groups that knows what any move of one cell would cost. */
 class Division {
@@ -155,7 +157,8 @@ export async function groupCells(
     }
   });
 
-  // Even sizes come before a small cut. The penalty rises by degrees, so the cheapest moves are made first.
+  // Even sizes come before a small cut.
+  penalty = terms.balancingPenalty;
   const rise = (BALANCING_PENALTY / penalty) ** (1 / BALANCING_SWEEPS);
   await pacer.repeat(BALANCING_SWEEPS * cellCount, 16, (step) => {
     const cell = step % cellCount;

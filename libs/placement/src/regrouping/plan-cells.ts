@@ -57,7 +57,12 @@ export async function planCells(state: CellState, pacer: Pacer): Promise<CellPla
   const demand = state.demand && halfOf(state.demand, 'planning');
   const freeRatio = before.isLoadUneven ? AIMED_LOAD_RATIO : (AIMED_LOAD_RATIO + LOAD_TOLERANCE) / 2;
   const burden = demand && new LoadBurden(demand, present.length, shards.length, freeRatio);
-  const terms = { leavingCost: LEAVING_COST, lastPenalty: LAST_PENALTY, burden };
+  const terms = {
+    leavingCost: LEAVING_COST,
+    lastPenalty: LAST_PENALTY,
+    balancingPenalty: LAST_PENALTY,
+    burden,
+  };
   const groups = await groupCells(graph, shards.length, present, seededRandom(1), pacer, terms);
   const shardOfCell = groups.map((group) => shards[group]!);
   const balance = balanceOf({ ...state, shardOfCell });
