@@ -6,7 +6,6 @@ const { mkdirSync, readFileSync, writeFileSync } = require('node:fs');
 const { createRequire } = require('node:module');
 const { dirname, join } = require('node:path');
 const { debuglog } = require('node:util');
-const { cachedDataVersionTag } = require('node:v8');
 const { Script } = require('node:vm');
 const { crc32 } = require('node:zlib');
 
@@ -65,8 +64,11 @@ exports.requireCached = function (file, cacheFolder, name) {
   // Node applies source maps only to what it loads itself.
   if (process.sourceMapsEnabled) return require(file);
 
-  // The tag stands for V8's version, its flags and the processor's features.
-  const cacheFile = join(cacheFolder, `${name}-${cachedDataVersionTag().toString(16)}`);
+  // V8 refuses bytecode of another version or other flags, so each has a file. The processor does not matter to
+  // bytecode, and an image runs on others than the one that built it.
+  const { version, arch, execArgv, env } = process;
+  const tag = crc32([version, arch, ...execArgv, env.NODE_OPTIONS].join(' '));
+  const cacheFile = join(cacheFolder, `${name}-${tag.toString(16)}`);
   const source = readFileSync(file);
   const sourceCrc = crc32(source);
   const cachedData = readBytecode(cacheFile, sourceCrc);
