@@ -14,3 +14,9 @@ export interface RunningService {
   ready(): boolean;
   close(): Promise<void>;
 }
+
+/** A service with Raft groups. */
+export interface RunningPeer extends RunningService {
+  /** Gives its leaderships to other processes, as far as a few seconds allow. It serves on until it is closed. */
+  handOver(): Promise<void>;
+}
