@@ -26,15 +26,15 @@ async function searchAll({ client }: TestServer, vectors: number[][], settings =
 
 /** Searches until the returned function is called. Every answer must have 10 different hits. */
 function keepSearching(server: TestServer, vectors: number[][]): () => Promise<void> {
-  let running = true;
+  const state = { running: true };
   const searching = (async () => {
-    for (let first = 0; running; first = (first + 100) % vectors.length) {
+    for (let first = 0; state.running; first = (first + 100) % vectors.length) {
       for (const { hits } of await searchAll(server, vectors.slice(first, first + 100)))
         expect(new Set(idsOf(hits)).size).toBe(10);
     }
   })();
   searching.catch(() => undefined);
-  return () => ((running = false), searching);
+  return () => ((state.running = false), searching);
 }
 
 async function expectAtRest(server: TestServer, ledger: Ledger): Promise<number[]> {

@@ -259,7 +259,10 @@ export class CellKeeper {
     this.drawing = { id, kind: MOVE_CELLS, step: 'planning' };
     const proposal = await proposeRegrouping(term, situation);
     const move = await proposal?.prepare();
-    if (move === undefined) return this.notesOf(id).patience.lookedInVain(performance.now());
+    if (move === undefined) {
+      this.notesOf(id).patience.lookedInVain(performance.now());
+      return;
+    }
     term.logger.info({ collection: name, plan: proposal!.step.description }, 'regrouping cells');
     await this.mover.begin(
       move,

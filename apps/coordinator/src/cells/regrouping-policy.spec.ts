@@ -15,7 +15,11 @@ it.each([
 });
 
 /** The windows in which a look is due, if every look is in vain. */
-function looks(concerns: Concern[], areShardsComplete = true, settingAt = (_window: number) => ''): number[] {
+function looks(
+  concerns: Concern[],
+  areShardsComplete = true,
+  settingAt: (window: number) => string = () => '',
+): number[] {
   const patience = new Patience(1);
   return Array.from({ length: 50 }, (_, window) => window).filter((window) => {
     const isDue = patience.isDue(concerns, settingAt(window), areShardsComplete, window);

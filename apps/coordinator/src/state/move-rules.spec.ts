@@ -72,8 +72,9 @@ describe('the rules of a move', () => {
   const record = () => state.collections.get(1)!;
   const owners = () => [0, 2, 5].filter((shard) => ownsCells(state, shard));
   const maps = () => [...stored].filter((key) => key.startsWith('map'));
-  const advance = (givenUp = false) =>
+  const advance = (givenUp = false) => {
     apply(advanceMove, { collection: 1, epoch: newestEpoch(record()), finished: record().step!, givenUp });
+  };
 
   function begin(shardOfCell: number[], fields: Partial<BeginMove> = { reason: 'load' }): void {
     const map = { ...CellMapRecord.decode(NO_BYTES), collection: 1, shardOfCell };
@@ -88,7 +89,9 @@ describe('the rules of a move', () => {
 
   beforeEach(() => {
     [stored, revision] = [new Set(), 1];
-    const collections = new Map([[1, newCollection({ revision: 1 } as Editor, 'docs', SETTINGS)]]);
+    const collections = new Map([
+      [1, newCollection(new Editor(state, {} as unknown as Transaction, keys, 1), 'docs', SETTINGS)],
+    ]);
     state = {
       collections,
       topology: { shards: [{ id: 0 }, { id: 2 }, { id: 5 }] },
@@ -99,7 +102,10 @@ describe('the rules of a move', () => {
 
   it('count a shard as an owner until its last copy is retired', () => {
     begin([2, 5, 2]);
-    for (; record().step !== undefined; advance()) expect(owners()).toEqual([0, 2, 5]);
+    while (record().step !== undefined) {
+      expect(owners()).toEqual([0, 2, 5]);
+      advance();
+    }
     expect([owners(), record().cells?.trainedShards]).toEqual([[2, 5], 2]);
   });
 
@@ -136,10 +142,12 @@ describe('the rules of a move', () => {
 
   it('undo no step after the copying', () => {
     begin([2, 5, 2]);
-    for (advance(); record().step !== undefined; advance()) {
+    advance();
+    while (record().step !== undefined) {
       const before = record();
       advance(true);
       expect(record()).toBe(before);
+      advance();
     }
   });
 });

@@ -21,7 +21,7 @@ const EDGES = CELLS.map(neighboursOf).map((cells) => ({
 function board(
   owners: number[],
   shards: number[],
-  sizeOf = (_cell: number) => 100,
+  sizeOf: (cell: number) => number = () => 100,
   demand?: Demand,
 ): CellState {
   const shardOfCell = Uint32Array.from(

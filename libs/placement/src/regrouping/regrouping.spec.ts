@@ -6,7 +6,9 @@ import { Regrouping, type RegroupingInput } from './regrouping';
 
 const SHARDS = range(6);
 const RECALL = 0.98;
-const draw = blobs(4, 1);
+/** In a plane, a query's neighbours take up only a part of a cell, so splitting one can spread its load. */
+const DIMENSION = 2;
+const draw = blobs(DIMENSION, 1);
 const points = draw(3000);
 const probeOf = (query: Float32Array): Probe => ({
   query,
@@ -70,7 +72,7 @@ it('follows added and retired shards with the same centroids, and keeps the reca
 
 it('splits cells that are too hot to be shared out whole, and keeps the recall of the hot queries', async () => {
   const coarse = await trainOn(400);
-  const centre = coarse.centroids.subarray(0, 4);
+  const centre = coarse.centroids.subarray(0, DIMENSION);
   const hot = exactNeighbours('euclidean', draw(20_000), centre, 600);
   const regrouping = (await propose(coarse, { queries: hot.slice(200) }))!;
   expect(regrouping.reason).toBe('load');
