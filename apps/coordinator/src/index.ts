@@ -1,5 +1,5 @@
 import 'reflect-metadata';
-import type { RunningService, Runtime } from '@nearcast/platform';
+import type { RunningPeer, Runtime } from '@nearcast/platform';
 import { NestFactory } from '@nestjs/core';
 import { CoordinatorModule } from './coordinator.module';
 import { CoordinatorGroup } from './group/coordinator-group';
@@ -7,12 +7,9 @@ import type { CoordinatorOptions } from './options';
 
 export type { CoordinatorOptions };
 
-export async function startCoordinator(
-  options: CoordinatorOptions,
-  runtime: Runtime,
-): Promise<RunningService> {
+export async function startCoordinator(options: CoordinatorOptions, runtime: Runtime): Promise<RunningPeer> {
   const module = CoordinatorModule.with(options, runtime);
   const app = await NestFactory.createApplicationContext(module, { logger: false, abortOnError: false });
   const group = app.get(CoordinatorGroup);
-  return { ready: () => group.ready, close: () => app.close() };
+  return { ready: () => group.ready, handOver: () => group.handOver(), close: () => app.close() };
 }

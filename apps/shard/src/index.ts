@@ -1,5 +1,5 @@
 import 'reflect-metadata';
-import type { RunningService, Runtime } from '@nearcast/platform';
+import { handOverLeaderships, type RunningPeer, type Runtime } from '@nearcast/platform';
 import { NestFactory } from '@nestjs/core';
 import type { ShardNodeOptions } from './node/options';
 import { ReplicaSet } from './node/replica-set';
@@ -7,9 +7,13 @@ import { ShardModule } from './shard.module';
 
 export type { ShardNodeOptions };
 
-export async function startShardNode(options: ShardNodeOptions, runtime: Runtime): Promise<RunningService> {
+export async function startShardNode(options: ShardNodeOptions, runtime: Runtime): Promise<RunningPeer> {
   const module = ShardModule.with(options, runtime);
   const app = await NestFactory.createApplicationContext(module, { logger: false, abortOnError: false });
   const replicas = app.get(ReplicaSet);
-  return { ready: () => replicas.ready, close: () => app.close() };
+  const handOver = (): Promise<void> => {
+    const groups = replicas.all().map(({ consensus }) => consensus.group);
+    return handOverLeaderships(groups, runtime.logger);
+  };
+  return { ready: () => replicas.ready, handOver, close: () => app.close() };
 }

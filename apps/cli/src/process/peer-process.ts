@@ -4,7 +4,7 @@ import {
   createMetrics,
   GrpcNetwork,
   type Logger,
-  type RunningService,
+  type RunningPeer,
   type Runtime,
   startProbeServer,
 } from '@nearcast/platform';
@@ -25,7 +25,7 @@ export function announceService(format: Values['logFormat'], logger: Logger, add
 /** Runs a service that keeps data and that other processes call: a shard node or a coordinator. */
 export function runPeer(
   settings: SettingsOf<'shard'> | SettingsOf<'coordinator'>,
-  start: (name: string, runtime: Runtime) => Promise<RunningService>,
+  start: (name: string, runtime: Runtime) => Promise<RunningPeer>,
 ): Promise<void> {
   const { host, peerPort, httpPort, advertise, name = hostname() } = settings;
   return runUntilStopped({ ...settings, name }, async ({ logger, keep }) => {
@@ -33,7 +33,7 @@ export function runPeer(
     await checkPorts(settings);
     openDataFolder(settings.data);
     const metrics = createMetrics();
-    let service: RunningService | undefined;
+    let service: RunningPeer | undefined;
     const ready = (): boolean => service?.ready() ?? false;
     // Liveness must answer during a long recovery, or an orchestrator would kill it and start it over.
     const probes = keep(await startProbeServer({ host, port: httpPort, metrics, ready }));
@@ -41,9 +41,11 @@ export function runPeer(
     const starting = await start(name, { network, logger, metrics });
     service = starting;
     keep({
-      close: () => {
+      close: async () => {
         service = undefined;
-        return starting.close();
+        // A local cluster stops as a whole, so there is nobody to hand over to.
+        if (!isSupervised()) await starting.handOver();
+        await starting.close();
       },
     });
     const addresses = { peer: network.address, http: probes.address };

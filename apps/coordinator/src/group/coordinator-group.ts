@@ -1,6 +1,7 @@
 import {
   Call,
   Consensus,
+  handOverLeaderships,
   newId,
   NodeStorage,
   repeat,
@@ -72,6 +73,10 @@ export class CoordinatorGroup {
     return (
       caughtUp && voters.includes(this.storage.identity.nodeId) && voters.length <= this.options.join.length
     );
+  }
+
+  handOver(): Promise<void> {
+    return handOverLeaderships(this.consensus ? [this.consensus.group] : [], this.runtime.logger);
   }
 
   /** Throws UNAVAILABLE on any coordinator but the leader. */
