@@ -1,0 +1,12 @@
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+
+resources:
+  - stateful-set.yaml
+  - service.yaml
+  - disruption-budget.yaml
+
+labels:
+  - pairs:
+      app.kubernetes.io/component: coordinator
+    includeSelectors: true
