@@ -11,6 +11,8 @@ const require = createRequire(import.meta.url);
 const folder = path.dirname(fileURLToPath(import.meta.url));
 const output = path.join(folder, 'build');
 const lockFile = path.join(output, 'lock');
+/** Of the packages whose headers are compiled in. */
+const MANIFESTS = ['hnswlib-node', 'node-addon-api'].map((name) => require.resolve(`${name}/package.json`));
 
 /** @param {string} file */
 function readIfPresent(file) {
@@ -35,18 +37,19 @@ function sources() {
 
 /** What the makefiles depend on. binding.gyp finds the sources by listing their folders. */
 function configuration() {
-  const headers = ['hnswlib-node', 'node-addon-api'].flatMap((name) => {
-    const manifest = require.resolve(`${name}/package.json`);
-    return [manifest, fs.readFileSync(manifest)];
-  });
+  const headers = MANIFESTS.flatMap((manifest) => [manifest, fs.readFileSync(manifest)]);
   const recipe = fs.readFileSync(path.join(folder, 'binding.gyp'));
   return digest([folder, process.version, process.platform, process.arch, recipe, ...headers, ...sources()]);
 }
 
-/** Everything that the addons depend on. */
+/** Everything that the addons depend on. That includes no path, so a built checkout can be moved into an image. */
 function inputs() {
   return digest([
-    configuration(),
+    process.version,
+    process.platform,
+    process.arch,
+    fs.readFileSync(path.join(folder, 'binding.gyp')),
+    ...MANIFESTS.map((manifest) => fs.readFileSync(manifest)),
     ...sources().flatMap((name) => [name, fs.readFileSync(path.join(folder, name))]),
   ]);
 }
