@@ -168,6 +168,18 @@ describe.each<Backend>(['native', 'hnswlib-node'])('a partition of the %s back e
     expect(subject.source.scans).toBe(1);
   });
 
+  it('rebuilds once for expected deletions, when they are over', async () => {
+    const subject = rig.subject({ expectsDeletions: true });
+    const points = pointsOf(random.vectors(2500, 16));
+    await subject.index(points);
+    rig.events = [];
+    for (const from of [0, 600]) await subject.index(deletionsOf(points.slice(from, from + 600)));
+    expect(rig.eventsOf('rebuilt')).toEqual([]);
+    subject.settings = { ...subject.settings, expectsDeletions: false };
+    await subject.partition.optimize();
+    expect(rig.eventsOf('rebuilt')).toMatchObject([{ reason: 'many vectors were deleted' }]);
+  });
+
   it('rebuilds under new settings while it serves', async () => {
     const subject = rig.subject();
     const points = pointsOf(random.vectors(2500, 16));

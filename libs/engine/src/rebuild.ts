@@ -3,13 +3,14 @@ import type { Contents } from './contents';
 import type { Check, IndexContext } from './context';
 import { InvertedLists } from './ivf/inverted-lists';
 import { tuneIndex } from './tuning';
-import type { IndexSettings } from './types';
+import type { IndexSettings, PartitionSettings } from './types';
 import { NO_MODEL, VectorIndex, type IndexShape } from './vector-index';
 
 /** A scan of fewer codes is about as fast as a walk, and exact. */
 export const GRAPH_POINTS = 2048;
 /** A rebuild links four nodes for each one deleted. */
 const MAX_DEAD_SHARE = 0.2;
+const MAX_EXPECTED_DEAD_SHARE = 0.6;
 const TOLERATED_DEAD_NODES = 16;
 const ADOPTED_VALUES_PER_JOB = 4_000_000;
 /** A tail this short costs a search little. */
@@ -40,14 +41,15 @@ export function unindexedNodes(index: VectorIndex | undefined, settings: IndexSe
 export function reasonToRebuild(
   context: IndexContext,
   index: VectorIndex | undefined,
-  settings: IndexSettings,
+  settings: IndexSettings & Pick<PartitionSettings, 'expectsDeletions'>,
 ): string | undefined {
   if (!index) return undefined;
   if (index.defect) return index.defect;
   if (!haveSameIndex(index.shape.settings, settings)) return 'the settings changed';
   const size = index.nodes.size();
   const live = index.nodes.liveCount();
-  if (size - live > Math.max(TOLERATED_DEAD_NODES, MAX_DEAD_SHARE * size)) return 'many vectors were deleted';
+  const deadShare = settings.expectsDeletions ? MAX_EXPECTED_DEAD_SHARE : MAX_DEAD_SHARE;
+  if (size - live > Math.max(TOLERATED_DEAD_NODES, deadShare * size)) return 'many vectors were deleted';
   if (index.graph instanceof InvertedLists && index.graph.hasManyNewcomers) return 'many vectors were added';
   if (index.graph) return undefined;
   if (wantsGraph(settings, live))

@@ -112,7 +112,13 @@ export class Resident implements Client, Occupant {
       );
     }
     this.source = source;
-    if (settings === present || areSameSettings(settings, present)) return;
+    if (settings === present) return;
+    if (areSameSettings(settings, present)) {
+      if (settings.expectsDeletions === present.expectsDeletions) return;
+      this.settings = settings;
+      this.loaded?.upkeep.wake();
+      return;
+    }
     this.settings = settings;
     this.loaded?.contents.configure(settings);
     this.loaded?.upkeep.requestCheckpoint();

@@ -34,6 +34,8 @@ export interface PayloadSchema {
 export interface PartitionSettings extends IndexSettings, PayloadSchema {
   /** Whether `rank` is asked of it. If not, its text is indexed only once a filter needs that. */
   ranksTerms: boolean;
+  /** Set while many points are being removed. More dead nodes are then borne, so that one rebuild clears them all. */
+  expectsDeletions?: boolean;
 }
 
 /** Invariant: the indices rise, and each has one finite value. */

@@ -129,11 +129,14 @@ export class Partitions {
   }
 }
 
-function settingsOf({ settings }: CollectionSpec, part: number): PartitionSettings {
+function settingsOf({ settings, moving, writeEpochs }: CollectionSpec, part: number): PartitionSettings {
   const { metric, type, m, efConstruction, quantization, payloadIndexes, textFields } = settings;
   const dimension = part === RECORDS ? 0 : settings.dimension;
   const ranksTerms = part !== COPIES;
-  return { dimension, metric, type, m, efConstruction, quantization, payloadIndexes, textFields, ranksTerms };
+  // The last step of a move retires copies.
+  const expectsDeletions = part === COPIES && moving && writeEpochs.length === 1;
+  const index = { dimension, metric, type, m, efConstruction, quantization };
+  return { ...index, payloadIndexes, textFields, ranksTerms, expectsDeletions };
 }
 
 /** A tenant that is deleted meanwhile has no work left. */

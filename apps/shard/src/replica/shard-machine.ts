@@ -228,9 +228,12 @@ export class ShardMachine implements StateMachine<Outcome> {
 
   private publish(batch: Batch, throughIndex: number): void {
     const { view } = this;
-    for (const [id, { settings }] of batch.specs === view.specs ? [] : batch.specs) {
+    for (const [id, { settings, moving }] of batch.specs === view.specs ? [] : batch.specs) {
       const before = view.specs.get(id);
-      if (before !== undefined && !isDeepStrictEqual(before.settings, settings))
+      if (
+        before !== undefined &&
+        ((before.moving && !moving) || !isDeepStrictEqual(before.settings, settings))
+      )
         this.partitions.noteNewSettings(id);
     }
     view.logIndex = throughIndex;
