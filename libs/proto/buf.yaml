@@ -9,7 +9,7 @@ lint:
     - COMMENT_SERVICE
     - COMMENT_ENUM
   ignore_only:
-    # Create, Get and Update all answer with the backup, the collection or the tenant itself.
+    # Create, Get and Update all answer with the backup, the collection, the key or the tenant itself.
     RPC_REQUEST_RESPONSE_UNIQUE:
       - proto/nearcast/v1/backup.proto
       - proto/nearcast/v1/collection.proto
@@ -17,4 +17,5 @@ lint:
     RPC_RESPONSE_STANDARD_NAME:
       - proto/nearcast/v1/backup.proto
       - proto/nearcast/v1/collection.proto
+      - proto/nearcast/v1/keys.proto
       - proto/nearcast/v1/tenant.proto

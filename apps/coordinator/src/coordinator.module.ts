@@ -4,6 +4,7 @@ import { BackupController } from './backups/backup.controller';
 import { CoordinatorController } from './coordinator.controller';
 import { CoordinatorGroup } from './group/coordinator-group';
 import { Discovery } from './group/discovery';
+import { KeyController } from './keys/key.controller';
 import { type CoordinatorOptions, OPTIONS, RUNTIME } from './options';
 import { STATE_VERSION } from './state/cluster-state';
 
@@ -29,6 +30,7 @@ export class CoordinatorModule {
         CoordinatorGroup,
         CoordinatorController,
         BackupController,
+        KeyController,
       ],
     };
   }

@@ -1,4 +1,6 @@
-export interface RouterOptions {
+import type { AccessOptions } from './access/options';
+
+export interface RouterOptions extends AccessOptions {
   host: string;
   /** 0 picks a free port. */
   grpcPort: number;
@@ -6,6 +8,8 @@ export interface RouterOptions {
   httpPort: number;
   /** The coordinators' addresses. */
   join: string[];
+  /** Where to get the catalogue if the router starts while no coordinator answers. */
+  shardNodes?: string[] | undefined;
   /** Whether the other services of this process are ready, for `/readyz` and the health service. */
   alsoReady?: (() => boolean) | undefined;
 }

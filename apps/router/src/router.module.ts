@@ -4,6 +4,7 @@ import { BackupsModule } from './backups/backups.module';
 import { CallsModule } from './calls/calls.module';
 import { ClusterModule } from './cluster/cluster.module';
 import { CollectionsModule } from './collections/collections.module';
+import { KeysModule } from './keys/keys.module';
 import { OperationsModule } from './operations/operations.module';
 import type { RouterOptions } from './options';
 import { PointsModule } from './points/points.module';
@@ -17,6 +18,7 @@ import { OPTIONS, RUNTIME } from './tokens';
     CallsModule,
     ClusterModule,
     CollectionsModule,
+    KeysModule,
     OperationsModule,
     PointsModule,
     SearchModule,

@@ -3,13 +3,19 @@ import type { AddressInfo } from 'node:net';
 import { messageOf, type RunningService, type Runtime } from '@nearcast/platform';
 import { NestFactory } from '@nestjs/core';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
+import { Authenticator } from './access/authenticator';
+import { BrowserPolicy } from './access/browser-policy';
+import { Guard } from './access/guard';
 import { CallGate } from './calls/call-gate';
+import { Entrance } from './calls/entrance';
 import { Directory } from './directory/directory';
+import { ShardCatalogs } from './directory/shard-catalogs';
 import { ErrorFilter } from './error-filter';
 import { PublicGrpcServer } from './grpc/public-grpc-server';
 import { Readiness } from './operations/readiness';
 import type { RouterOptions } from './options';
 import { createHttpAdapter } from './rest/http-adapter';
+import { addHttpEntrance } from './rest/http-entrance';
 import { RestRoutes } from './rest/rest-routes';
 import { RouterModule } from './router.module';
 
@@ -33,13 +39,18 @@ export async function startRouter(options: RouterOptions, runtime: Runtime): Pro
   });
   const directory = app.get(Directory);
   const readiness = app.get(Readiness);
+  const shardCatalogs = app.get(ShardCatalogs);
+  const authenticator = app.get(Authenticator);
+  const entrance = app.get(Entrance);
   const gate = app.get(CallGate);
+  const guard = app.get(Guard);
   const address = (port: number): string =>
     options.host.includes(':') ? `[${options.host}]:${port}` : `${options.host}:${port}`;
 
-  const grpc = new PublicGrpcServer(address(options.grpcPort), gate, readiness);
+  const grpc = new PublicGrpcServer(address(options.grpcPort), { entrance, gate, guard, readiness });
   app.useGlobalFilters(new ErrorFilter());
   app.connectMicroservice({ strategy: grpc }, { inheritAppConfig: true });
+  addHttpEntrance(http.getInstance(), entrance, new BrowserPolicy(options));
   new RestRoutes(gate, readiness).addTo(http.getInstance(), (method) => grpc.handlerOf(method));
 
   const shutDown = async (): Promise<void> => {
@@ -52,11 +63,13 @@ export async function startRouter(options: RouterOptions, runtime: Runtime): Pro
       await Promise.all([grpc.close(), app.close()]);
     } finally {
       clearTimeout(cut);
-      await directory.close();
+      authenticator.close();
+      await Promise.all([directory.close(), shardCatalogs.close()]);
     }
   };
 
   try {
+    await authenticator.start();
     await app.startAllMicroservices().catch(cannotListen('gRPC', address(options.grpcPort)));
     await app.listen(options.httpPort, options.host).catch(cannotListen('HTTP', address(options.httpPort)));
   } catch (error) {
@@ -64,6 +77,7 @@ export async function startRouter(options: RouterOptions, runtime: Runtime): Pro
     throw error;
   }
   directory.start();
+  shardCatalogs.start();
 
   let closed: Promise<void> | undefined;
   return {

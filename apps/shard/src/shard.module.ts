@@ -3,6 +3,7 @@ import { Engine } from '@nearcast/engine';
 import { NodeStorage, type Runtime } from '@nearcast/platform';
 import { type DynamicModule, Inject, Module } from '@nestjs/common';
 import { CutController } from './backups/cut.controller';
+import { CatalogCopyController } from './node/catalog-copy.controller';
 import { Heartbeat } from './node/heartbeat';
 import { report } from './node/index-events';
 import { NodePurger } from './node/node-purger';
@@ -51,6 +52,7 @@ export class ShardModule {
         CellAssigner,
         ReplicaSet,
         Heartbeat,
+        CatalogCopyController,
         ShardController,
         SlotController,
         ReplicaController,

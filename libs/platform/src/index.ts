@@ -11,6 +11,7 @@ export { GrpcNetwork } from './network/grpc-network';
 export { startProbeServer } from './probe-server';
 export { epochsOf, toCellMap } from './cluster/cell-maps';
 export { CoordinatorLink } from './cluster/coordinator-link';
+export { keysAfter, keysSince } from './cluster/keys';
 export {
   deletedShard,
   findShard,

@@ -18,13 +18,20 @@ export function segment(name: string): string {
 /** Calls a running server's REST API. Unasked it sets no time limit, as `fetch` would: some calls read all the data. */
 export class RestClient {
   private readonly origin: URL;
+  private readonly credential: { authorization?: string };
 
-  constructor(url: string) {
+  /** An empty key is none: that is how templates write an unset variable. */
+  constructor(url: string, apiKey = '') {
     const origin = URL.parse(url.includes('://') ? url : `http://${url}`);
     if (origin === null || !['http:', 'https:'].includes(origin.protocol)) {
-      throw new UsageError(`--url: expected an address such as http://127.0.0.1:7421, but got "${url}"`);
+      throw new UsageError(
+        `--url: expected an address such as http://127.0.0.1:7421, but got "${url.replace(/[^/]*@/, '...@')}"`,
+      );
     }
     this.origin = origin;
+    const key = apiKey.trim();
+    if (!/^[!-~]*$/.test(key)) throw new UsageError('--api-key: expected ASCII characters without spaces');
+    this.credential = key === '' ? {} : { authorization: `Bearer ${key}` };
   }
 
   async call<Answer>(
@@ -45,6 +52,8 @@ export class RestClient {
     });
     const answer = parse(content);
     if (status === 200 && answer !== undefined) return answer as Answer;
+    if (status === 401 && this.credential.authorization === undefined)
+      throw new Error(`${origin} needs a credential: set NEARCAST_API_KEY, or pass --api-key`);
     const problem = answer?.error?.message ?? `${origin} is not a Nearcast router (status ${status})`;
     throw TRANSIENT_STATUSES.includes(status) ? new TransientError(problem) : new Error(problem);
   }
@@ -57,7 +66,7 @@ export class RestClient {
   ): Promise<{ status: number; content: string }> {
     const { request } = this.origin.protocol === 'https:' ? https : http;
     const url = new URL(`${this.origin.pathname.replace(/\/$/, '')}/v1${path}`, this.origin);
-    const headers = body && { 'content-type': 'application/json' };
+    const headers = { ...this.credential, ...(body && { 'content-type': 'application/json' }) };
     const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
       request(url, { method, headers, signal }, resolve)
         .on('error', reject)

@@ -12,6 +12,7 @@ const SILENCE_MS = 60_000;
 
 export interface ClientFlags {
   url: string;
+  apiKey?: string;
   json?: boolean;
 }
 
@@ -20,8 +21,8 @@ export class Session {
   readonly server: RestClient;
   private readonly json: boolean;
 
-  constructor({ url, json = false }: ClientFlags) {
-    this.server = new RestClient(url);
+  constructor({ url, apiKey, json = false }: ClientFlags) {
+    this.server = new RestClient(url, apiKey);
     this.json = json;
   }
 

@@ -58,6 +58,7 @@ export async function planCluster(settings: SettingsOf<'cluster'>): Promise<Clus
   }));
 
   const join = coordinators.map(({ peerPort }) => formatAddress(LOOPBACK, peerPort));
+  const shardNodes = nodes.map(({ peerPort }) => formatAddress(LOOPBACK, peerPort));
   const memoryBudget = memoryBudgetOf(settings, settings.nodes);
   const children = (role: 'coordinator' | 'shard' | 'router', ports: PartialValues[]): ChildPlan[] =>
     ports.map((own, index) => {
@@ -66,7 +67,7 @@ export async function planCluster(settings: SettingsOf<'cluster'>): Promise<Clus
       return {
         name,
         folder,
-        ...toInvocation(role, { ...settings, ...own, name, join, memoryBudget, data: folder }),
+        ...toInvocation(role, { ...settings, ...own, name, join, shardNodes, memoryBudget, data: folder }),
       };
     });
   return {

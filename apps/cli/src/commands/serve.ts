@@ -4,6 +4,7 @@ import { useKernel } from '@nearcast/engine';
 import { createMetrics, LocalNetwork, type Runtime } from '@nearcast/platform';
 import { startRouter } from '@nearcast/router';
 import { startShardNode } from '@nearcast/shard';
+import { accessOf } from '../config/access';
 import { memoryBudgetOf, policyOf } from '../config/resolve';
 import type { SettingsOf } from '../config/settings';
 import { announceApi } from '../process/announce';
@@ -35,7 +36,8 @@ export function run(settings: SettingsOf<'serve'>): Promise<void> {
     const engine = { backend, threads, memoryBudgetBytes: memoryBudgetOf(settings) };
     const node = keep(await startShardNode({ ...member('shard'), ...engine }, runtime('shard')));
     const alsoReady = (): boolean => coordinator.ready() && node.ready();
-    const router = keep(await startRouter({ host, grpcPort, httpPort, join, alsoReady }, runtime('router')));
+    const api = { host, grpcPort, httpPort, ...accessOf(settings) };
+    const router = keep(await startRouter({ ...api, join, alsoReady }, runtime('router')));
     return {
       ready: () => router.ready() && alsoReady(),
       announce: () => announceApi(settings, [{ grpc: router.grpcAddress, http: router.httpAddress }]),

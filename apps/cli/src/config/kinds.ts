@@ -13,6 +13,8 @@ export interface Setting<Value = unknown> {
   format?(value: Value): string;
   /** Its value is never printed, and never put on a child's command line. */
   secret?: boolean;
+  /** Its flag may stand without a value, for true. */
+  isSwitch?: boolean;
 }
 
 type Kind<Value> = Omit<Setting<Value>, 'description'>;
@@ -25,6 +27,21 @@ export function integer(min: number, max: number): Kind<number> {
 export function oneOf<const Name extends string>(...names: Name[]): Kind<Name> {
   const schema = z.string().toLowerCase().pipe(z.enum(names));
   return { schema, expected: `one of ${names.join(', ')}`, placeholder: 'name' };
+}
+
+export const SWITCH: Kind<boolean> = {
+  schema: z.stringbool({ truthy: ['true', '1', 'yes'], falsy: ['false', '0', 'no'] }),
+  expected: 'true or false',
+  placeholder: 'true|false',
+  isSwitch: true,
+};
+
+/** Separated by commas, or a YAML list. */
+export function listOf(item: z.ZodType<string, string>): z.ZodType<string[]> {
+  return z
+    .union([z.string().transform((text) => text.split(',')), z.array(z.string())])
+    .transform((list) => list.map((text) => text.trim()))
+    .pipe(z.array(item).min(1));
 }
 
 const LEAST_SIZE_BYTES = 2 ** 20;
@@ -52,11 +69,9 @@ export function isAddress(text: string, port: 'required' | 'optional'): boolean 
   return digits === undefined ? port === 'optional' : Number(digits) >= 1 && Number(digits) <= 65_535;
 }
 
-export const addresses = z
-  .union([z.string().transform((text) => text.split(',')), z.array(z.string())])
-  .transform((list) => list.map((address) => address.trim()))
-  .refine((list) => list.length > 0 && list.every((address) => isAddress(address, 'required')))
-  .refine((list) => new Set(list).size === list.length);
+export const addresses = listOf(z.string().refine((address) => isAddress(address, 'required'))).refine(
+  (list) => new Set(list).size === list.length,
+);
 
 export const NAME: Kind<string> = {
   schema: z.string().regex(/^[\w.-]{1,253}$/),
@@ -71,7 +86,7 @@ export const path = z
 
 const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 
-function millisecondsOf(text: string): number {
+export function millisecondsOf(text: string): number {
   const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(ms|s|m|h|d)$/.exec(text) ?? [];
   return Math.round(Number(amount) * (UNIT_MS[unit] ?? NaN));
 }

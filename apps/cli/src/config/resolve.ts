@@ -1,6 +1,7 @@
 import { totalmem } from 'node:os';
 import path from 'node:path';
 import type { CoordinatorOptions } from '@nearcast/coordinator';
+import { checkAccess } from './access';
 import { type Given, readConfigFile } from './config-file';
 import {
   type CommandName,
@@ -68,6 +69,7 @@ function checkTogether(
   source: (name: SettingName) => string,
 ): void {
   const { nodes, replicas, join, httpPort } = settings;
+  if ('adminKey' in settings) checkAccess(settings, source);
   if (nodes !== undefined && replicas !== undefined && replicas > nodes) {
     throw new UsageError(
       `${source('replicas')} is ${replicas}, but ${source('nodes')} is ${nodes}: each replica needs its own node`,

@@ -1,5 +1,6 @@
 /** The one definition of the servers' settings. Flags, variables, YAML keys and help all derive from it. */
 import * as z from 'zod';
+import { ACCESS_DEFAULTS, ACCESS_SETTINGS } from './access';
 import {
   addresses,
   DURATION,
@@ -46,6 +47,14 @@ export const SETTINGS = {
     placeholder: 'addresses',
     description: 'The peer addresses of all coordinators; a coordinator without it is the only one',
   },
+  shardNodes: {
+    schema: addresses,
+    expected: 'host:port addresses, separated by commas, none of them twice',
+    placeholder: 'addresses',
+    description:
+      'The peer addresses of some shard nodes, so that a router can start while no coordinator is up',
+  },
+  ...ACCESS_SETTINGS,
   name: { ...NAME, description: "This process in logs and status; by default, the machine's name" },
   zone: { ...NAME, description: "The node's rack or zone; a shard's replicas go to different ones" },
   nodes: { ...integer(1, 256), description: 'Shard nodes that a new cluster starts with' },
@@ -130,7 +139,7 @@ export type PartialValues = { [Name in SettingName]?: Values[Name] | undefined }
 
 const EVERY_PROCESS = { kernel: 'auto', logLevel: 'info', logFormat: 'auto' } as const;
 const HOST = '127.0.0.1';
-const API = { host: HOST, grpcPort: 7420, httpPort: 7421 };
+const API = { host: HOST, grpcPort: 7420, httpPort: 7421, ...ACCESS_DEFAULTS };
 const PEER = { advertise: undefined, name: undefined };
 const ENGINE = { memoryBudget: undefined, backend: 'native', threads: undefined } as const;
 const PLACEMENT = { shards: undefined, replicas: undefined, trainingThreshold: 1000 };
@@ -174,7 +183,7 @@ export const DEFAULTS = {
     ...ENGINE,
     ...EVERY_PROCESS,
   },
-  router: { ...API, join: JOIN, name: undefined, ...EVERY_PROCESS },
+  router: { ...API, join: JOIN, shardNodes: undefined, name: undefined, ...EVERY_PROCESS },
   shard: {
     data: './nearcast-data/shard-0',
     host: HOST,

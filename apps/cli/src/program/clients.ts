@@ -2,12 +2,15 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { ClientFlags } from '../client/session';
 import type * as Backups from '../commands/backup';
+import type * as Keys from '../commands/keys';
 import type * as Rebalancing from '../commands/rebalance';
 import type { StatusFlags } from '../commands/status';
 import type { VerifyFlags } from '../commands/verify';
+import { millisecondsOf } from '../config/kinds';
 import { SETTINGS } from '../config/settings';
 
 const backups = (): Promise<typeof Backups> => import('../commands/backup');
+const keys = (): Promise<typeof Keys> => import('../commands/keys');
 const rebalancing = (): Promise<typeof Rebalancing> => import('../commands/rebalance');
 
 function described(command: Command, summary: string, ...examples: string[]): Command {
@@ -21,6 +24,7 @@ function client(command: Command, summary: string, ...examples: string[]): Comma
     .env('NEARCAST_URL');
   return described(command, summary, ...examples)
     .addOption(url)
+    .addOption(new Option('--api-key <key>', 'An API key, the admin key or a JWT').env('NEARCAST_API_KEY'))
     .option('--json', 'Print the answer as JSON');
 }
 
@@ -58,8 +62,37 @@ export function addClients(program: Command): void {
     .option('--deep', 'Also read every row, and check copies against records')
     .option('--repair', 'Rebuild the replicas that are found bad')
     .action(async (flags: VerifyFlags) => (await import('../commands/verify')).run(flags));
+  addKeys(program);
   addBackups(program);
   addRebalancing(program);
+}
+
+function seconds(text: string): number {
+  const ms = millisecondsOf(text);
+  if (!(ms >= 1000)) throw new InvalidArgumentError('Expected a time of at least 1s, such as 12h or 90d.');
+  return Math.floor(ms / 1000);
+}
+
+function addKeys(program: Command): void {
+  const group = described(program.command('keys'), 'Create, list and revoke API keys', 'keys list');
+  const role = new Option('--role <role>', 'What it may do').choices(['reader', 'writer', 'admin']);
+  client(
+    group.command('create'),
+    'Make a key, and print its secret',
+    'keys create alice-phone --role writer --collection notes --tenant alice --ttl 90d',
+  )
+    .argument('[name]', 'What it is for')
+    .addOption(role.makeOptionMandatory())
+    .option('--collection <name>', 'Only this collection; may be repeated', repeated)
+    .option('--tenant <name>', 'Only this tenant, and reading $shared', named)
+    .option('--ttl <time>', 'How long it works; by default, until it is revoked', seconds)
+    .action(async (name: string | undefined, flags: Keys.CreateFlags) => (await keys()).create(name, flags));
+  client(group.command('list'), 'List the keys, without their secrets', 'keys list --json').action(
+    async (flags: ClientFlags) => (await keys()).list(flags),
+  );
+  client(group.command('revoke <id>'), 'End a key on every router', 'keys revoke 4f2a9c01d7e3b865').action(
+    async (id: string, flags: ClientFlags) => (await keys()).revoke(id, flags),
+  );
 }
 
 function addBackups(program: Command): void {

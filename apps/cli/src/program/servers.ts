@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import type { Setting } from '../config/kinds';
 import { type Flags, resolveSettings } from '../config/resolve';
 import {
   type CommandName,
@@ -22,14 +23,16 @@ interface ServerCommand<Name extends CommandName> {
 }
 
 function optionOf(command: CommandName, name: SettingName): Option {
-  const { placeholder, description, expected } = SETTINGS[name];
+  const { placeholder, description, expected, isSwitch }: Setting = SETTINGS[name];
   const fallback = (DEFAULTS[command] as PartialValues)[name];
   const notes = [
     ...(expected.startsWith('one of') ? [expected] : []),
     ...(fallback === undefined ? [] : [`default: ${textOf(name, fallback)}`]),
     `env: ${variableOf(name)}`,
   ];
-  return new Option(`--${keyOf(name)} <${placeholder}>`, `${description} (${notes.join('; ')})`);
+  const help = `${description} (${notes.join('; ')})`;
+  if (isSwitch) return new Option(`--${keyOf(name)} [${placeholder}]`, help).preset('true');
+  return new Option(`--${keyOf(name)} <${placeholder}>`, help);
 }
 
 function addServer<Name extends CommandName>(program: Command, server: ServerCommand<Name>): void {
@@ -52,7 +55,7 @@ export function addServers(program: Command): void {
   addServer(program, {
     name: 'serve',
     summary: 'Run the whole database in one process',
-    example: '--data /var/lib/nearcast --host 0.0.0.0',
+    example: '--data /var/lib/nearcast --memory-budget 4GiB',
     load: () => import('../commands/serve'),
   });
   addServer(program, {

@@ -22,7 +22,7 @@ export const TOO_MANY_COLLECTIONS: Refusal = {
 const EXPIRIES_A_CHANGE = 16;
 
 export type CatalogChange = Extract<CoordinatorCommand['kind'], { case: `${string}Collection` }>;
-export type Verdict = Pick<CatalogResult, 'collection' | 'refusal'>;
+export type Verdict = Pick<CatalogResult, 'collection' | 'refusal' | 'keyId'>;
 
 export function noSuchCollection(name: string): Refusal {
   return { code: Status.NOT_FOUND, message: `collection ${JSON.stringify(name)} does not exist` };
@@ -32,23 +32,32 @@ function invalid(message: string): Verdict {
   return { refusal: { code: Status.INVALID_ARGUMENT, message } };
 }
 
-/** Applies a change to the catalogue once, however often its request id is logged. */
-export async function changeCatalog(editor: Editor, change: CatalogChange, timeMs: number): Promise<Verdict> {
-  const { transaction, rows } = editor;
+export function changeCatalog(editor: Editor, change: CatalogChange, timeMs: number): Promise<Verdict> {
   const { name, requestId } = change.value;
-  const key = rows.key('request', name, requestId);
   const fingerprint = createHash('sha256')
     .update(CoordinatorCommand.encode({ timeMs: 0, kind: change }))
     .digest();
+  return applyOnce(editor, { name, requestId, fingerprint }, timeMs, () => perform(editor, change));
+}
+
+/** Applies a change once, however often its request id is logged. Each `name` has request ids of its own. */
+export async function applyOnce(
+  editor: Editor,
+  { name, requestId, fingerprint }: { name: string; requestId: string; fingerprint: Uint8Array },
+  timeMs: number,
+  apply: () => Verdict,
+): Promise<Verdict> {
+  const { transaction, rows } = editor;
+  const key = rows.key('request', name, requestId);
   await forgetOldResults(editor, timeMs);
 
   const kept = await transaction.get(key);
   if (kept !== undefined) {
     const earlier = CatalogResult.decode(kept);
-    if (fingerprint.equals(earlier.fingerprint)) return earlier;
+    if (Buffer.compare(fingerprint, earlier.fingerprint) === 0) return earlier;
     return { refusal: reusedRequestId(requestId) };
   }
-  const verdict = perform(editor, change);
+  const verdict = apply();
   transaction.put(key, CatalogResult.encode({ fingerprint, ...verdict }));
   transaction.put(rows.key('expiry', timeMs, editor.revision), encodeKey(name, requestId));
   return verdict;

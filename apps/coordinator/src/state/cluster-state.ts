@@ -1,9 +1,10 @@
-import { epochsOf, type Keyspace, type ReplicaState, type Transaction } from '@nearcast/platform';
+import { epochsOf, keysSince, type Keyspace, type ReplicaState, type Transaction } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
 import {
   CatalogHead,
   type CatalogUpdate,
   CollectionRecord,
+  KeyRecord,
   PurgeRecord,
   RestoreRecord,
   SlotMove,
@@ -19,6 +20,8 @@ export interface ClusterState {
   readonly catalogRevision: number;
   readonly slotMove: SlotMove | undefined;
   readonly collections: ReadonlyMap<number, CollectionRecord>;
+  /** By the revision that added them. */
+  readonly keys: ReadonlyMap<number, KeyRecord>;
   readonly purge: PurgeRecord;
   readonly backups: BackupLedger;
   /** By id, and in its order. */
@@ -38,6 +41,7 @@ export async function loadClusterState(
     topology: { ...Topology.decode(topology ?? NO_BYTES), clusterId },
     catalogRevision: CatalogHead.decode(head ?? NO_BYTES).revision,
     collections: await rows.within('collection').loadAll(store, CollectionRecord),
+    keys: await rows.within('key').loadAll(store, KeyRecord),
     purge: PurgeRecord.decode(purge ?? NO_BYTES),
     backups: await loadBackupLedger({ store, rows }),
     restores: await rows.within('restore').loadAll(store, RestoreRecord),
@@ -58,6 +62,7 @@ export function catalogSince(state: ClusterState, baseRevision: number): Catalog
     revision: state.catalogRevision,
     changed: specs.filter((spec) => spec.revision > baseRevision),
     liveIds: specs.map((spec) => spec.id),
+    keys: keysSince(state.keys.values(), baseRevision),
   };
 }
 

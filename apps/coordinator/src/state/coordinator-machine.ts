@@ -2,6 +2,7 @@ import { Changes, type ReplicaState, Status, StatusError } from '@nearcast/platf
 import { CellMapRecord, CoordinatorCommand } from '@nearcast/proto/internal';
 import type { Command, StateMachine } from '@nearcast/raft';
 import { applyBackupCommand } from '../backups/backup-rules';
+import { changeKeys } from '../keys/key-rules';
 import { changeRestore } from '../restores/restore-rules';
 import { changeCatalog, type Verdict } from './catalog-rules';
 import { cellMapKey, type ClusterState, Editor, loadClusterState } from './cluster-state';
@@ -77,6 +78,9 @@ async function applyCommand(editor: Editor, { timeMs, kind }: CoordinatorCommand
     case 'updateCollection':
     case 'deleteCollection':
       return changeCatalog(editor, kind, timeMs);
+    case 'addKey':
+    case 'removeKey':
+      return changeKeys(editor, kind, timeMs);
     case 'restore':
       return changeRestore(editor, kind.value, timeMs);
     case 'beginMove':

@@ -75,6 +75,14 @@ export class CallGate {
     }
   }
 
+  /** Counts a call that was turned away on its headers. */
+  refused(method: string, thrown: unknown): StatusError {
+    const error = toStatusError(thrown);
+    this.calls.inc({ method, code: Status[error.code] });
+    this.logFault(method, error);
+    return error;
+  }
+
   /** Returns what counts a method's stream items. Labels are looked up at a scrape, not for each item. */
   itemRecorder(method: string): (error: StatusError | undefined) => void {
     const tally = this.itemTallies.get(method) ?? new Float64Array(STATUS_CODES);

@@ -1,7 +1,8 @@
 import type { Call, StatusError } from '@nearcast/platform';
+import type { Caller } from '../access/caller';
 
 /** A controller's method, behind whatever NestJS puts in front of it. */
-export type Handler = (request: unknown, call: Call) => Promise<unknown>;
+export type Handler = (request: unknown, call: Call, caller: Caller) => Promise<unknown>;
 
 /** One request of a stream. */
 export interface Item<Request, Result> {

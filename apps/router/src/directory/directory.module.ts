@@ -5,11 +5,13 @@ import { OPTIONS, RUNTIME } from '../tokens';
 import { Directory } from './directory';
 import { Homes } from './homes';
 import { LearningLinks } from './learning-links';
+import { ShardCatalogs } from './shard-catalogs';
 
 @Module({
   providers: [
     Directory,
     Homes,
+    ShardCatalogs,
     {
       provide: CoordinatorLink,
       inject: [RUNTIME, OPTIONS],

@@ -7,7 +7,7 @@ import {
   Status,
   StatusError,
 } from '@nearcast/platform';
-import type { GetSlotsResponse } from '@nearcast/proto/internal';
+import type { GetSlotsResponse, WatchRequest, WatchResponse } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import { RUNTIME } from '../tokens';
 import { checkCollectionName } from '../validation/fields';
@@ -17,7 +17,8 @@ import { CollectionView } from './collection-view';
 import { Patience } from './patience';
 import { SharedRun } from './shared-run';
 
-const LONG_POLL_MS = 20_000;
+/** Short, because each answer also vouches for the copy. */
+const LONG_POLL_MS = 2_000;
 /** Long enough for the coordinators to elect a leader. */
 const COORDINATOR_PATIENCE_MS = 5_000;
 /** How long a call that can do without a refresh waits for one. */
@@ -43,6 +44,7 @@ export function blamesCatalog(error: unknown): boolean {
 @Injectable()
 export class Directory {
   private current = Catalog.EMPTY;
+  private confirmedAtMs = -Infinity;
   private readonly lifetime = new Call();
   private readonly refreshes = new SharedRun(() => this.watch(0));
   private readonly listeners: (() => void)[] = [];
@@ -62,6 +64,11 @@ export class Directory {
 
   get ready(): boolean {
     return this.current.shardIds.length > 0;
+  }
+
+  /** The copy has every change that a coordinator, or else a shard, had this long ago. */
+  get ageMs(): number {
+    return performance.now() - this.confirmedAtMs;
   }
 
   start(): void {
@@ -137,6 +144,14 @@ export class Directory {
     if (clusterId === this.current.topology.clusterId) this.adopt(this.current.corrected(response));
   }
 
+  /** @param currentAtMs When its source had nothing newer, as `performance.now()`. */
+  takeCopy(request: WatchRequest, response: WatchResponse, currentAtMs: number): void {
+    const next = this.current.after(request, response);
+    if (next.topology.clusterId === (response.topology ?? request).clusterId)
+      this.confirmedAtMs = Math.max(this.confirmedAtMs, currentAtMs);
+    this.adopt(next);
+  }
+
   private async lookUp(name: string, call: Call): Promise<CollectionView> {
     checkCollectionName('collection', name);
     try {
@@ -170,11 +185,12 @@ export class Directory {
 
   private async watch(waitMs: number): Promise<void> {
     this.lifetime.throwIfDone();
+    const askedAtMs = performance.now();
     const request = this.current.watchRequest(waitMs);
     const response = await this.lifetime.within(waitMs + 2 * COORDINATOR_PATIENCE_MS, (call) =>
       call.race(this.coordinator.call(call, (api) => api.watch(request, call), COORDINATOR_PATIENCE_MS)),
     );
-    this.adopt(this.current.after(request, response));
+    this.takeCopy(request, response, askedAtMs);
   }
 
   private adopt(next: Catalog): void {

@@ -5,6 +5,7 @@ import {
   BackupService,
   ClusterService,
   CollectionService,
+  KeyService,
   type MethodDefinition,
   PointService,
   type ServiceDefinition as GeneratedService,
@@ -22,12 +23,14 @@ const GENERATED: readonly GeneratedService[] = [
   BackupService,
   ClusterService,
   CollectionService,
+  KeyService,
   PointService,
   TenantService,
 ];
 
-/** A field of a later version may narrow what these requests destroy, so it cannot be skipped. */
+/** A field of a later version may narrow what these requests destroy or grant, so it cannot be skipped. */
 const STRICT = new Set([
+  'nearcast.v1.CreateKeyRequest',
   'nearcast.v1.DeleteRequest',
   'nearcast.v1.DeleteTenantRequest',
   'nearcast.v1.RestoreBackupRequest',

@@ -62,10 +62,9 @@ export class ItemStream {
   }
 
   /** Answers the items that were read, and then tells the client that the others did not run. */
-  drain(): void {
+  drain(code = Status.UNAVAILABLE, reason = 'the server is shutting down'): void {
     this.parts.duplex.pause();
-    const message = 'the server is shutting down; items without an answer were not run';
-    this.endWith({ error: new StatusError(Status.UNAVAILABLE, message) });
+    this.endWith({ error: new StatusError(code, `${reason}; items without an answer were not run`) });
   }
 
   private endWith(ending: { error?: StatusError }): void {

@@ -11,53 +11,68 @@ import {
 import { Call, LIMITS } from '@nearcast/platform';
 import type { Codec } from '@nearcast/proto';
 import { GrpcMethodStreamingType, ServerGrpc } from '@nestjs/microservices';
+import type { Caller } from '../access/caller';
+import type { Guard } from '../access/guard';
 import type { CallGate } from '../calls/call-gate';
+import type { Entrance } from '../calls/entrance';
 import type { Handler, ItemHandler } from '../calls/handlers';
 import type { Readiness } from '../operations/readiness';
 import { methodName, PACKAGE, services } from '../schema';
 import { codecsOf, packageDefinition, type Received } from './definition';
+import { callerOf, grpcEntrance } from './grpc-entrance';
 import { toGrpcError } from './grpc-status';
 import { type ItemResponse, ItemStream } from './item-stream';
 import { pipelineStreamWrites } from './pipelined-writes';
 import { StandardServices } from './standard-services';
 
 const MAX_CALLS_PER_CONNECTION = 4096;
+/** How soon an idle stream ends after its credential has. A busy one runs no further item. */
+const CREDENTIAL_CHECK_MS = 250;
+
+export interface GrpcParts {
+  entrance: Entrance;
+  gate: CallGate;
+  guard: Guard;
+  readiness: Readiness;
+}
 
 /**
- * NestJS's gRPC transport with our own ends: a controller is called as `(request, call)`, as REST calls it too,
+ * NestJS's gRPC transport with our own ends: a controller is called as `(request, call, caller)`, as REST calls it too,
  * and no Observable is made for a call.
  */
 export class PublicGrpcServer extends ServerGrpc {
   /** The port that it listens on, once it does. */
   port = 0;
 
-  private readonly server = new Server({
-    'grpc.max_receive_message_length': LIMITS.requestBytes,
-    'grpc.max_send_message_length': -1,
-    'grpc.max_concurrent_streams': MAX_CALLS_PER_CONNECTION,
-    'grpc.enable_channelz': 0,
-    interceptors: [pipelineStreamWrites],
-  });
+  private readonly server: Server;
+  private readonly gate: CallGate;
+  private readonly guard: Guard;
   private readonly standardServices: StandardServices;
-  private readonly streams = new Set<ItemStream>();
+  private readonly streams = new Map<ItemStream, Caller>();
+  private readonly credentialCheck = setInterval(() => this.endLapsedStreams(), CREDENTIAL_CHECK_MS).unref();
   private closed: Promise<void> | undefined;
 
-  constructor(
-    address: string,
-    private readonly gate: CallGate,
-    readiness: Readiness,
-  ) {
+  constructor(address: string, { entrance, gate, guard, readiness }: GrpcParts) {
     super({ url: address, package: PACKAGE, packageDefinition: packageDefinition() });
+    this.gate = gate;
+    this.guard = guard;
+    this.server = new Server({
+      'grpc.max_receive_message_length': LIMITS.requestBytes,
+      'grpc.max_send_message_length': -1,
+      'grpc.max_concurrent_streams': MAX_CALLS_PER_CONNECTION,
+      'grpc.enable_channelz': 0,
+      interceptors: [grpcEntrance(entrance), pipelineStreamWrites],
+    });
     this.standardServices = new StandardServices(readiness);
     this.standardServices.addTo(this.server);
   }
 
-  /** The controller method of a unary RPC. */
+  /** The controller method of a unary RPC, behind its access rule. */
   handlerOf(method: DescMethod): Handler {
     const pattern = this.createPattern(method.parent.name, method.name, GrpcMethodStreamingType.NO_STREAMING);
     const handler = this.messageHandlers.get(pattern);
     if (handler === undefined) throw new Error(`no controller serves ${methodName(method)}`);
-    return handler;
+    return this.guard.protect(methodName(method), handler);
   }
 
   override async createClient(): Promise<Server> {
@@ -75,14 +90,15 @@ export class PublicGrpcServer extends ServerGrpc {
     const method = services
       .flatMap((service) => service.methods)
       .find(({ parent, name }) => path === `/${parent.typeName}/${name}`)!;
-    return method.methodKind === 'unary' ? this.unary(method, handler) : this.stream(method, handler);
+    return method.methodKind === 'unary' ? this.unary(method) : this.stream(method, handler);
   }
 
   /** Resolves once the calls in flight have ended. */
   override close(): Promise<void> {
     return (this.closed ??= new Promise((resolve) => {
       this.standardServices.close();
-      for (const stream of this.streams) stream.drain();
+      clearInterval(this.credentialCheck);
+      for (const stream of this.streams.keys()) stream.drain();
       this.server.tryShutdown(() => resolve());
     }));
   }
@@ -92,15 +108,25 @@ export class PublicGrpcServer extends ServerGrpc {
     this.server.forceShutdown();
   }
 
-  private unary(method: DescMethod, handler: Handler): handleUnaryCall<Received, Buffer> {
+  private endLapsedStreams(): void {
+    for (const [stream, caller] of this.streams) {
+      const lapse = caller.lapse();
+      if (lapse === undefined) continue;
+      this.streams.delete(stream);
+      stream.drain(lapse.code, lapse.message);
+    }
+  }
+
+  private unary(method: DescMethod): handleUnaryCall<Received, Buffer> {
     const name = methodName(method);
+    const handler = this.handlerOf(method);
     const { response } = codecsOf(method);
     return (surface, respond) => {
       const received = surface.request;
       this.gate
         .run(name, received.bytes, async () => {
           if (received.refusal !== undefined) throw received.refusal;
-          return response.encode(await handler(received.message, callOf(surface)));
+          return response.encode(await handler(received.message, callOf(surface), callerOf(surface)));
         })
         .then(
           (encoded) => respond(null, encoded),
@@ -115,11 +141,13 @@ export class PublicGrpcServer extends ServerGrpc {
     const record = this.gate.itemRecorder(name);
     return (duplex) => {
       const call = callOf(duplex);
+      const caller = callerOf(duplex);
       this.gate
         .run(name, 0, async () => {
-          const handler = (await open(undefined, call)) as ItemHandler<unknown, unknown>;
+          const opened = (await open(undefined, call, caller)) as ItemHandler<unknown, unknown>;
+          const handler = this.guard.protectItems(name, caller, opened);
           const stream = new ItemStream({ duplex, call, handler, response, record });
-          this.streams.add(stream);
+          this.streams.set(stream, caller);
           const ended = stream.run();
           if (this.closed !== undefined) stream.drain();
           await ended.finally(() => this.streams.delete(stream));

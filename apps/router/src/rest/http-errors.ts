@@ -31,6 +31,7 @@ export function sendError(reply: FastifyReply, thrown: unknown): void {
     thrown instanceof HttpException ? thrown.getStatus() : (thrown as { statusCode?: number }).statusCode;
   const { code, message, retryDelayMs } = translate(thrown, refusedWith, reply);
   if (retryDelayMs !== undefined) void reply.header('retry-after', Math.ceil(retryDelayMs / 1000));
+  if (code === Status.UNAUTHENTICATED) void reply.header('www-authenticate', 'Bearer');
   void reply
     .status(refusedWith === TOO_LARGE ? TOO_LARGE : HTTP_STATUS[code])
     .type('application/json')
@@ -44,7 +45,9 @@ function translate(thrown: unknown, refusedWith: number | undefined, { request }
     return new StatusError(Status.RESOURCE_EXHAUSTED, message);
   }
   if (refusedWith === HTTP_STATUS[Status.NOT_FOUND]) {
-    const message = `there is no route for ${request.method} ${quote(request.url)}; /openapi.json lists them all`;
+    // A query string may hold a credential.
+    const path = request.url.split('?')[0]!;
+    const message = `there is no route for ${request.method} ${quote(path)}; /openapi.json lists them all`;
     return new StatusError(Status.NOT_FOUND, message);
   }
   return new Refusal(messageOf(thrown));

@@ -78,7 +78,12 @@ class DocumentBuilder {
       },
       tags: services.map((service) => ({ name: service.name, description: commentOf(service) })),
       paths,
-      components: { schemas: this.schemas },
+      // A server without authentication needs no credential.
+      security: [{ bearer: [] }, {}],
+      components: {
+        schemas: this.schemas,
+        securitySchemes: { bearer: { type: 'http', scheme: 'bearer', description: 'An API key or a JWT.' } },
+      },
     };
   }
 

@@ -25,6 +25,7 @@ export class RestRoutes {
       fastify.route({
         method: route.method,
         url: route.path.replace(/\{(\w+)\}/g, ':$1'),
+        config: { rpc: methodName(method) },
         handler: async (request, reply) => this.serve(method, route, handler, request, reply),
         errorHandler: (error, _request, reply) => sendError(reply, error),
       });
@@ -45,7 +46,7 @@ export class RestRoutes {
       return await this.gate.run(methodName(method), body?.length ?? 0, async () => {
         const fields = fieldsOf(request, method.input, route);
         const message = await new Pacer(call).run(readMessage(method.input, fields));
-        const response = await handler(message, call);
+        const response = await handler(message, call, request.caller);
         return new Pacer(call).run(writeMessage(method.output, response));
       });
     } finally {

@@ -239,6 +239,7 @@ export class ShardMachine implements StateMachine<Outcome> {
     view.logIndex = throughIndex;
     view.head = batch.head;
     view.specs = batch.specs;
+    view.keys = batch.keys;
     view.slots = batch.slots;
     this.inventory = batch.slots.departure && (batch.inventory ?? this.inventory);
     this.clock.observe(batch.head.timeMs);

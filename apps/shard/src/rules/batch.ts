@@ -64,6 +64,7 @@ export class Batch {
   /** How many results of requests that entry has added. */
   newResults = 0;
   specs: ReadonlyMap<number, CollectionSpec>;
+  keys: View['keys'];
   slots: Slots;
   /** Whether rows of slots that change hands are removed, or made live. */
   shiftsSlots = false;
@@ -90,6 +91,7 @@ export class Batch {
     this.layout = base.layout;
     this.head = { ...base.head };
     this.specs = base.specs;
+    this.keys = base.keys;
     this.slots = base.slots;
   }
 

@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
-import { epochsOf } from '@nearcast/platform';
+import { epochsOf, keysAfter } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
 import {
   type CatalogUpdate,
   CellMapRecord,
   CollectionSpec,
   type ConfigureRequest,
+  KeyRecord,
 } from '@nearcast/proto/internal';
 import { type Batch, DONE, type Outcome } from './batch';
 
@@ -46,5 +47,17 @@ export function applyConfigure(batch: Batch, { update, maps, firstSlots }: Confi
     batch.leavesGarbage = true;
   }
   batch.specs = specs;
+  updateKeys(batch, update);
   return DONE;
+}
+
+function updateKeys(batch: Batch, update: CatalogUpdate): void {
+  const { layout, transaction, keys: before } = batch;
+  batch.keys = new Map(keysAfter(before.values(), update.keys).map((key) => [key.revision, key]));
+  for (const [revision, key] of batch.keys) {
+    if (!before.has(revision)) transaction.put(layout.apiKeys.key(revision), KeyRecord.encode(key));
+  }
+  for (const revision of before.keys()) {
+    if (!batch.keys.has(revision)) transaction.delete(layout.apiKeys.key(revision));
+  }
 }

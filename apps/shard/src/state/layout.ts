@@ -39,6 +39,7 @@ export class Layout {
   readonly head: Buffer;
   readonly slots: Buffer;
   readonly catalog: Keyspace;
+  readonly apiKeys: Keyspace;
   readonly tallies: Keyspace;
   /** Marks the collections and the parts whose rows are garbage. No log entry reads those rows. */
   readonly dropped: Keyspace;
@@ -62,6 +63,7 @@ export class Layout {
     this.head = rows.key('head');
     this.slots = rows.key('slots');
     this.catalog = rows.within('catalog');
+    this.apiKeys = rows.within('key');
     this.tallies = rows.within('tally');
     this.dropped = rows.within('dropped');
     this.outbox = rows.within('outbox');

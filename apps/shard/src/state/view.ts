@@ -1,6 +1,6 @@
 import type { ReplicaState } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
-import { CollectionSpec, ShardHead, SlotState, Tally } from '@nearcast/proto/internal';
+import { CollectionSpec, KeyRecord, ShardHead, SlotState, Tally } from '@nearcast/proto/internal';
 import { decodeKey, pages } from '@nearcast/store';
 import { nextExpiryOf } from './expiry';
 import { Layout } from './layout';
@@ -14,6 +14,8 @@ export interface View {
   head: ShardHead;
   slots: Slots;
   specs: ReadonlyMap<number, CollectionSpec>;
+  /** The API keys, by revision. They are kept only to be handed to routers. */
+  keys: ReadonlyMap<number, KeyRecord>;
   readonly tallies: Map<number, Tally>;
   /** The next expiry of each collection that has one. */
   readonly expiring: Map<number, number>;
@@ -31,6 +33,7 @@ export async function loadView(state: ReplicaState): Promise<View> {
     head: ShardHead.decode((await store.get(layout.head)) ?? NO_BYTES),
     slots: new Slots(SlotState.decode((await store.get(layout.slots)) ?? NO_BYTES)),
     specs: await layout.catalog.loadAll(store, CollectionSpec),
+    keys: await layout.apiKeys.loadAll(store, KeyRecord),
     tallies: new Map(),
     expiring: new Map(),
     tenants: new TenantCache(store, layout),

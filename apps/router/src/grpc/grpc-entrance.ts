@@ -1,0 +1,35 @@
+import { type Metadata, ServerInterceptingCall, type ServerInterceptor } from '@grpc/grpc-js';
+import type { Caller } from '../access/caller';
+import type { Entrance } from '../calls/entrance';
+import { toGrpcError } from './grpc-status';
+
+const callers = new WeakMap<Metadata, Caller>();
+
+/** Who makes a call that has been let in. */
+export function callerOf({ metadata }: { metadata: Metadata }): Caller {
+  return callers.get(metadata)!;
+}
+
+/** Guards every service of a server. grpc-js reads no message of a call until its metadata has been passed on. */
+export function grpcEntrance(entrance: Entrance): ServerInterceptor {
+  /** By path. Only those that are served get here. */
+  const methods = new Map<string, string>();
+  return ({ path }, call) => {
+    let method = methods.get(path);
+    if (method === undefined) methods.set(path, (method = path.replace(/^.*\./, '').replace('/', '.')));
+    const onReceiveMetadata = (metadata: Metadata, next: (metadata: Metadata) => void): void =>
+      entrance.enter(
+        method,
+        metadata.get('authorization')[0] as string | undefined,
+        (caller) => {
+          callers.set(metadata, caller);
+          next(metadata);
+        },
+        (error) => {
+          const { details = '', metadata: trailers } = toGrpcError(error);
+          call.sendStatus({ code: error.code, details, metadata: trailers });
+        },
+      );
+    return new ServerInterceptingCall(call, { start: (next) => next({ onReceiveMetadata }) });
+  };
+}
