@@ -120,7 +120,9 @@ describe.each(['v1', 'v1alpha'])('reflection %s', (version) => {
     );
     expect(listed.sort()).toEqual([
       'grpc.health.v1.Health',
-      ...['Cluster', 'Collection', 'Point', 'Tenant'].map((name) => `nearcast.v1.${name}Service`),
+      ...['Backup', 'Cluster', 'Collection', 'Key', 'Point', 'Tenant'].map(
+        (name) => `nearcast.v1.${name}Service`,
+      ),
     ]);
     const file = await withImports({ fileContainingSymbol: 'nearcast.v1.PointService' });
     const point = createFileRegistry(create(FileDescriptorSetSchema, { file })).getMessage(
