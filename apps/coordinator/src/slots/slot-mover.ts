@@ -1,5 +1,5 @@
 import { SlotSet } from '@nearcast/placement';
-import { type Api, type Call, messageOf } from '@nearcast/platform';
+import { type Api, type Call, messageOf, Status, StatusError } from '@nearcast/platform';
 import {
   type JobStatus,
   ShardControlService,
@@ -116,8 +116,11 @@ export class SlotMover {
     term.logger.info({ from, to: transfer.shard, step: 'handing_over' }, 'moving slots');
   }
 
-  /** In a cluster without collections a shard has had no catalogue, and so has not been told its slots. */
-  private async prepare(shard: number): Promise<void> {
+  /**
+   * In a cluster without collections a shard has had no catalogue, and so has not been told its slots.
+   * Returns the revision of the shard's catalogue.
+   */
+  private async prepare(shard: number): Promise<number> {
     const { term } = this;
     const { state } = term;
     const update = catalogSince(state, state.catalogRevision);
@@ -128,7 +131,20 @@ export class SlotMover {
       firstSlots: firstSlotsOf(state.topology, shard),
     };
     const route = { service: ShardControlService, shard, to: 'leader', lane: 'query' } as const;
-    await term.ask({ ...route, patienceMs: PATIENCE_MS }, (api, call) => api.configure(request, call));
+    const { revision } = await term.ask({ ...route, patienceMs: PATIENCE_MS }, (api, call) =>
+      api.configure(request, call),
+    );
+    return revision;
+  }
+
+  /**
+   * A hand-off cannot be undone, and its slots are nobody's until the target takes them, for which it needs the
+   * source's catalogue. A source with nothing in its outbox would not notice that the target is down or behind.
+   */
+  private async expectReady(target: number): Promise<void> {
+    const { catalogRevision } = this.term.state;
+    if ((await this.prepare(target)) >= catalogRevision) return;
+    throw new StatusError(Status.UNAVAILABLE, `shard ${target} has not yet heard of the latest collections`);
   }
 
   private async handOver(slotMove: SlotMove, attempt: Attempt): Promise<void> {
@@ -136,7 +152,8 @@ export class SlotMover {
     const { from, transfer } = slotMove;
     const request = { address: term.address(from), move: transfer.move, stepBytes: STEP_BYTES };
     let startMs = 0;
-    const { slotsLeft } = await term.cut.hold(() => {
+    const { slotsLeft } = await term.cut.hold(async () => {
+      await this.expectReady(transfer.shard);
       startMs = performance.now();
       return this.ask(from, (api, call) => api.handOverSlots(request, call));
     });
