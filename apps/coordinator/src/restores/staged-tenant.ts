@@ -11,6 +11,7 @@ export function tenantExists({ name }: CollectionSpec, { tenant }: RestoreReques
   return new StatusError(Status.ALREADY_EXISTS, `${problem}; set overwrite to replace it`);
 }
 
+/** False also while the tenant's slot is ahead of the topology, which lasts as long as its move. The switch decides. */
 export async function holdsTenant(
   term: Term,
   host: CollectionSpec,
@@ -23,7 +24,10 @@ export async function holdsTenant(
         api.getTenant({ target: { ...term.target(host, shard), tenant } }, call),
       ),
     ),
-  );
+  ).catch((error: unknown) => {
+    if (error instanceof StatusError && error.reason === 'moved') return [];
+    throw error;
+  });
   return replies.some((reply) => reply.tenant !== undefined);
 }
 
