@@ -6,10 +6,19 @@ import { crc32 } from '@node-rs/crc32';
 import { eventually, finished, launch, releaseLater, startCluster, type TestServer } from '../testing';
 import { Ledger, names } from '../testing/ledger';
 
+const clusterToken = 'the-token-of-this-test';
+
 let server: TestServer;
 let ledger: Ledger;
 beforeAll(async () => {
-  server = await startCluster({ nodes: 3, replicas: 3, coordinators: 1, shards: 2, trainingThreshold: 100 });
+  server = await startCluster({
+    nodes: 3,
+    replicas: 3,
+    coordinators: 1,
+    shards: 2,
+    trainingThreshold: 100,
+    clusterToken,
+  });
   ledger = await new Ledger(server.client, 'docs').create();
   await ledger.upsert(names('p', 600));
   await server.client.optimizeCollection({ collection: 'docs' });
@@ -98,7 +107,7 @@ it('names the replica and the bucket that differ, and rebuilds them from healthy
 });
 
 it('finds a copy that no record calls for, on which all replicas agree', async () => {
-  const network = GrpcNetwork.dialOnly(silentLogger());
+  const network = GrpcNetwork.dialOnly({ logger: silentLogger(), credential: { tokens: [clusterToken] } });
   releaseLater({ release: () => network.close() });
   await server.stop();
   const collection = (await tamper('shard-0', 0, 'tally', (value) => value)).at(-1) as number;

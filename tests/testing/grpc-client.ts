@@ -26,7 +26,10 @@ export class GrpcClient {
   private channel: { address: string; client: Client } | undefined;
 
   /** @param address A function, for a server that moves when it restarts. */
-  constructor(private readonly address: string | (() => string)) {
+  constructor(
+    private readonly address: string | (() => string),
+    private readonly security = credentials.createInsecure(),
+  ) {
     releaseLater({ release: () => this.channel?.client.close() });
   }
 
@@ -94,7 +97,7 @@ export class GrpcClient {
     const address = typeof this.address === 'string' ? this.address : this.address();
     if (this.channel?.address !== address) {
       this.channel?.client.close();
-      const client = new Client(address, credentials.createInsecure(), {
+      const client = new Client(address, this.security, {
         'grpc.max_receive_message_length': -1,
         'grpc.enable_http_proxy': 0,
         'grpc.use_local_subchannel_pool': 1,

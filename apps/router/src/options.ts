@@ -1,3 +1,4 @@
+import type { LiveCertificate } from '@nearcast/platform';
 import type { AccessOptions } from './access/options';
 
 export interface RouterOptions extends AccessOptions {
@@ -6,6 +7,8 @@ export interface RouterOptions extends AccessOptions {
   grpcPort: number;
   /** 0 picks a free port. */
   httpPort: number;
+  /** With it, both ports speak only TLS. */
+  tls?: LiveCertificate | undefined;
   /** The coordinators' addresses. */
   join: string[];
   /** Where to get the catalogue if the router starts while no coordinator answers. */

@@ -31,7 +31,7 @@ const CLOSE_GRACE_MS = 8_000;
 
 /** Resolves once both ports listen, without waiting for a coordinator. */
 export async function startRouter(options: RouterOptions, runtime: Runtime): Promise<RunningRouter> {
-  const http = createHttpAdapter();
+  const http = createHttpAdapter(options.tls);
   const app = await NestFactory.create<NestFastifyApplication>(RouterModule.of(options, runtime), http, {
     logger: false,
     abortOnError: false,
@@ -47,7 +47,13 @@ export async function startRouter(options: RouterOptions, runtime: Runtime): Pro
   const address = (port: number): string =>
     options.host.includes(':') ? `[${options.host}]:${port}` : `${options.host}:${port}`;
 
-  const grpc = new PublicGrpcServer(address(options.grpcPort), { entrance, gate, guard, readiness });
+  const grpc = new PublicGrpcServer(address(options.grpcPort), {
+    entrance,
+    gate,
+    guard,
+    readiness,
+    tls: options.tls,
+  });
   app.useGlobalFilters(new ErrorFilter());
   app.connectMicroservice({ strategy: grpc }, { inheritAppConfig: true });
   addHttpEntrance(http.getInstance(), entrance, new BrowserPolicy(options));

@@ -1,4 +1,5 @@
 import { type ChildProcess, spawn } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import { closeSync, openSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -9,6 +10,8 @@ const COMMAND = join(__dirname, '..', '..', '..', 'bin', 'nearcast.js');
 const START_TIMEOUT_MS = 180_000;
 const STOP_TIMEOUT_MS = 120_000;
 const LOG_TAIL_LINES = 20;
+/** One for the whole run, so that a node can join a cluster. */
+const CLUSTER_TOKEN = randomUUID();
 
 const readyLine = z.object({ msg: z.literal('ready'), grpc: z.string().default(''), http: z.string() });
 export type Addresses = z.infer<typeof readyLine>;
@@ -40,7 +43,7 @@ export class ServerProcess {
     const [program, ...rest] = [...limit, process.execPath, COMMAND, ...args, ...flags];
     const startMs = performance.now();
     this.child = spawn(program!, rest, {
-      env,
+      env: { ...env, NEARCAST_CLUSTER_TOKEN: CLUSTER_TOKEN },
       stdio: ['ignore', 'pipe', log],
     });
     closeSync(log);

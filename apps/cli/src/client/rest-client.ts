@@ -1,7 +1,9 @@
 import * as http from 'node:http';
 import * as https from 'node:https';
 import { text } from 'node:stream/consumers';
+import { butGot } from '../config/secrets';
 import { UsageError } from '../config/usage-error';
+import { readAuthorities, tlsProblemOf } from './trust';
 
 /** Unavailable, and out of time. */
 const TRANSIENT_STATUSES = [502, 503, 504];
@@ -19,16 +21,18 @@ export function segment(name: string): string {
 export class RestClient {
   private readonly origin: URL;
   private readonly credential: { authorization?: string };
+  private readonly ca: string | undefined;
 
-  /** An empty key is none: that is how templates write an unset variable. */
-  constructor(url: string, apiKey = '') {
-    const origin = URL.parse(url.includes('://') ? url : `http://${url}`);
+  /** An empty key or file is none: that is how templates write an unset variable. */
+  constructor(url: string, apiKey = '', caFile = '') {
+    const origin = URL.parse(url.includes('://') ? url : `${caFile === '' ? 'http' : 'https'}://${url}`);
     if (origin === null || !['http:', 'https:'].includes(origin.protocol)) {
-      throw new UsageError(
-        `--url: expected an address such as http://127.0.0.1:7421, but got "${url.replace(/[^/]*@/, '...@')}"`,
-      );
+      throw new UsageError(`--url: expected an address such as http://127.0.0.1:7421${butGot(url)}`);
     }
     this.origin = origin;
+    this.ca = caFile === '' ? undefined : readAuthorities(caFile);
+    if (this.ca !== undefined && origin.protocol !== 'https:')
+      throw new UsageError(`--ca is set, but --url is ${origin.origin}; it must start with https://`);
     const key = apiKey.trim();
     if (!/^[!-~]*$/.test(key)) throw new UsageError('--api-key: expected ASCII characters without spaces');
     this.credential = key === '' ? {} : { authorization: `Bearer ${key}` };
@@ -40,14 +44,17 @@ export class RestClient {
     body?: object,
     timeoutMs?: number,
   ): Promise<Answer> {
-    const { origin } = this.origin;
+    const { origin, protocol } = this.origin;
     const signal = timeoutMs === undefined ? undefined : AbortSignal.timeout(timeoutMs);
     const { status, content } = await this.send(method, path, body, signal).catch((cause: unknown) => {
       const { message, code = message } = cause as NodeJS.ErrnoException;
+      const tlsProblem = tlsProblemOf(code);
+      if (tlsProblem !== undefined) throw new Error(`${origin} ${tlsProblem}`, { cause });
       let problem = `cannot reach ${origin} (${code}); --url must be the HTTP address of a running server`;
+      const hint = protocol === 'http:' ? '. If it uses TLS, --url must start with https://' : '';
       if (signal?.aborted) problem = `${origin} did not answer in time`;
       else if (code === 'ECONNRESET')
-        problem = `${origin} hung up before it answered; the call may have taken effect`;
+        problem = `${origin} hung up before it answered; the call may have taken effect${hint}`;
       throw new TransientError(problem, { cause });
     });
     const answer = parse(content);
@@ -68,7 +75,7 @@ export class RestClient {
     const url = new URL(`${this.origin.pathname.replace(/\/$/, '')}/v1${path}`, this.origin);
     const headers = { ...this.credential, ...(body && { 'content-type': 'application/json' }) };
     const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
-      request(url, { method, headers, signal }, resolve)
+      request(url, { method, headers, signal, ca: this.ca }, resolve)
         .on('error', reject)
         .end(body && JSON.stringify(body));
     });

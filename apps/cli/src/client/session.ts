@@ -13,6 +13,7 @@ const SILENCE_MS = 60_000;
 export interface ClientFlags {
   url: string;
   apiKey?: string;
+  ca?: string;
   json?: boolean;
 }
 
@@ -21,8 +22,8 @@ export class Session {
   readonly server: RestClient;
   private readonly json: boolean;
 
-  constructor({ url, apiKey, json = false }: ClientFlags) {
-    this.server = new RestClient(url, apiKey);
+  constructor({ url, apiKey, ca, json = false }: ClientFlags) {
+    this.server = new RestClient(url, apiKey, ca);
     this.json = json;
   }
 

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import path from 'node:path';
 import { formatAddress } from '@nearcast/platform';
 import { memoryBudgetOf, toInvocation } from '../config/resolve';
@@ -60,6 +61,9 @@ export async function planCluster(settings: SettingsOf<'cluster'>): Promise<Clus
   const join = coordinators.map(({ peerPort }) => formatAddress(LOOPBACK, peerPort));
   const shardNodes = nodes.map(({ peerPort }) => formatAddress(LOOPBACK, peerPort));
   const memoryBudget = memoryBudgetOf(settings, settings.nodes);
+  // Loopback is open to every user of the machine.
+  const clusterToken = settings.clusterToken ?? [randomBytes(32).toString('hex')];
+  const shared = { ...settings, join, shardNodes, memoryBudget, clusterToken };
   const children = (role: 'coordinator' | 'shard' | 'router', ports: PartialValues[]): ChildPlan[] =>
     ports.map((own, index) => {
       const name = `${role}-${index}`;
@@ -67,7 +71,7 @@ export async function planCluster(settings: SettingsOf<'cluster'>): Promise<Clus
       return {
         name,
         folder,
-        ...toInvocation(role, { ...settings, ...own, name, join, shardNodes, memoryBudget, data: folder }),
+        ...toInvocation(role, { ...shared, ...own, name, data: folder }),
       };
     });
   return {

@@ -5,6 +5,7 @@ import { Child } from '../cluster/child';
 import { checkLayout, type ChildPlan, planCluster } from '../cluster/plan';
 import type { SettingsOf } from '../config/settings';
 import { announceApi } from '../process/announce';
+import { openPublicTls } from '../process/credentials';
 import { openDataFolder } from '../process/data-folder';
 import { runUntilStopped } from '../process/lifecycle';
 import { checkPorts } from '../process/ports';
@@ -13,6 +14,8 @@ export function run(settings: SettingsOf<'cluster'>): Promise<void> {
   return runUntilStopped({ ...settings, name: 'cluster' }, async ({ logger, keep }) => {
     useKernel(settings.kernel);
     await checkPorts(settings);
+    // Only to fail before any data is touched. Each router reads the files for itself.
+    await (await openPublicTls(settings, { logger, keep }))?.close();
     checkLayout(settings, openDataFolder(settings.data));
     // An empty store serves as a lock that dies with its holder. It keeps a second run off the pid files.
     keep(

@@ -3,7 +3,9 @@ import { useKernel } from '@nearcast/engine';
 import { createMetrics, GrpcNetwork } from '@nearcast/platform';
 import { startRouter } from '@nearcast/router';
 import { accessOf } from '../config/access';
+import { routerLoadOf } from '../config/load';
 import type { SettingsOf } from '../config/settings';
+import { openClusterCredential, openPublicTls } from '../process/credentials';
 import { runUntilStopped } from '../process/lifecycle';
 import { announceService } from '../process/peer-process';
 import { checkPorts } from '../process/ports';
@@ -13,8 +15,11 @@ export function run(settings: SettingsOf<'router'>): Promise<void> {
   return runUntilStopped({ ...settings, name }, async ({ logger, keep }) => {
     useKernel(settings.kernel);
     await checkPorts(settings);
-    const runtime = { network: keep(GrpcNetwork.dialOnly(logger)), logger, metrics: createMetrics() };
-    const api = { host, grpcPort, httpPort, ...accessOf(settings) };
+    const tls = await openPublicTls(settings, { logger, keep });
+    const credential = await openClusterCredential(settings, { logger, keep });
+    const network = keep(GrpcNetwork.dialOnly({ logger, credential }));
+    const runtime = { network, logger, metrics: createMetrics() };
+    const api = { host, grpcPort, httpPort, tls, ...accessOf(settings), ...routerLoadOf(settings) };
     const router = keep(await startRouter({ ...api, join, shardNodes }, runtime));
     const addresses = { grpc: router.grpcAddress, http: router.httpAddress };
     return {

@@ -5,9 +5,11 @@ import { createMetrics, LocalNetwork, type Runtime } from '@nearcast/platform';
 import { startRouter } from '@nearcast/router';
 import { startShardNode } from '@nearcast/shard';
 import { accessOf } from '../config/access';
+import { nodeLoadOf, routerLoadOf } from '../config/load';
 import { memoryBudgetOf, policyOf } from '../config/resolve';
 import type { SettingsOf } from '../config/settings';
 import { announceApi } from '../process/announce';
+import { openPublicTls } from '../process/credentials';
 import { foreignFolder, openDataFolder } from '../process/data-folder';
 import { runUntilStopped } from '../process/lifecycle';
 import { checkPorts } from '../process/ports';
@@ -17,6 +19,7 @@ export function run(settings: SettingsOf<'serve'>): Promise<void> {
   return runUntilStopped(settings, async ({ logger, keep }) => {
     useKernel(settings.kernel);
     await checkPorts(settings);
+    const tls = await openPublicTls(settings, { logger, keep });
     if (openDataFolder(data).includes('coordinator-0')) throw foreignFolder(data, 'cluster');
 
     const network = keep(new LocalNetwork());
@@ -29,14 +32,14 @@ export function run(settings: SettingsOf<'serve'>): Promise<void> {
       join,
     });
 
-    const shape = { shards, replicas: 1, nodes: 1, ...policyOf(settings) };
+    const shape = { shards, replicas: 1, nodes: 1, ...policyOf(settings), ...nodeLoadOf(settings) };
     const coordinator = keep(
       await startCoordinator({ ...member('coordinator'), ...shape }, runtime('coordinator')),
     );
-    const engine = { backend, threads, memoryBudgetBytes: memoryBudgetOf(settings) };
+    const engine = { backend, threads, memoryBudgetBytes: memoryBudgetOf(settings), ...nodeLoadOf(settings) };
     const node = keep(await startShardNode({ ...member('shard'), ...engine }, runtime('shard')));
     const alsoReady = (): boolean => coordinator.ready() && node.ready();
-    const api = { host, grpcPort, httpPort, ...accessOf(settings) };
+    const api = { host, grpcPort, httpPort, tls, ...accessOf(settings), ...routerLoadOf(settings) };
     const router = keep(await startRouter({ ...api, join, alsoReady }, runtime('router')));
     return {
       ready: () => router.ready() && alsoReady(),

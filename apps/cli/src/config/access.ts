@@ -78,7 +78,10 @@ export const ACCESS_SETTINGS = {
     placeholder: 'names',
     description: 'The names that HTTP clients may use besides localhost; with authentication, by default any',
   },
-  insecure: { ...SWITCH, description: 'Listens beyond loopback even without authentication' },
+  insecure: {
+    ...SWITCH,
+    description: 'Listens beyond loopback even without authentication or a cluster credential',
+  },
 } satisfies Record<string, Setting>;
 
 /** For the commands that run a router. */

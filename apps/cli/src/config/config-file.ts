@@ -1,9 +1,20 @@
 import { closeSync, openSync, readSync } from 'node:fs';
-import { isMap, isNode, LineCounter, parseDocument } from 'yaml';
-import { isSecret, keyOf, SETTING_NAMES, type SettingName } from './settings';
+import { type ErrorCode, isMap, isNode, LineCounter, parseDocument } from 'yaml';
+import { keyOf, SETTING_NAMES, type SettingName } from './settings';
 import { UsageError } from './usage-error';
 
 const MAX_FILE_BYTES = 1024 * 1024;
+
+const NEEDS_QUOTES = 'a value that starts with a sign such as *, ! or @ needs quotes';
+const BAD_NESTING = 'check the indentation, and quote a value that holds a colon';
+const PROBLEMS: Partial<Record<ErrorCode, string>> = {
+  MULTIPLE_DOCS: 'expected one document',
+  BAD_SCALAR_START: NEEDS_QUOTES,
+  TAG_RESOLVE_FAILED: NEEDS_QUOTES,
+  BLOCK_AS_IMPLICIT_KEY: BAD_NESTING,
+  MULTILINE_IMPLICIT_KEY: BAD_NESTING,
+  MISSING_CHAR: 'a colon, a space, a quote or a bracket is missing',
+};
 
 /** A value as it was written, and where, in the words of an error message. */
 export interface Given {
@@ -59,9 +70,6 @@ function readText(file: string): string {
 export function readConfigFile(file: string): Map<SettingName, Given> {
   const lineCounter = new LineCounter();
   const text = readText(file);
-  // The parser's messages and an unknown key quote the file, and a mistyped line may hold the secret anywhere.
-  const mayQuote = !SETTING_NAMES.some((name) => isSecret(name) && canonical(text).includes(canonical(name)));
-  const detail = (message: string): string => (mayQuote ? `: ${message}` : '');
   const document = parseDocument(text, {
     schema: 'failsafe',
     customTags: ['null'],
@@ -71,16 +79,19 @@ export function readConfigFile(file: string): Map<SettingName, Given> {
   const place = (offset = 0): string => `${file}:${lineCounter.linePos(offset).line}`;
   const [problem] = [...document.errors, ...document.warnings];
   if (problem) {
-    const message = problem.code === 'MULTIPLE_DOCS' ? 'expected one document' : problem.message;
-    throw new UsageError(`${place(problem.pos[0])} is not valid YAML${detail(message)}`);
+    // The parser's own message may quote the file, and a mistyped line may hold a secret anywhere.
+    const kind = PROBLEMS[problem.code] ?? problem.code.toLowerCase().replaceAll('_', ' ');
+    const { col } = lineCounter.linePos(problem.pos[0]);
+    throw new UsageError(`${place(problem.pos[0])} is not valid YAML at column ${col}: ${kind}`);
   }
 
   const given = new Map<SettingName, Given>();
   const toValue = (node: unknown): unknown => {
     try {
       return isNode(node) ? node.toJS(document) : null;
-    } catch (error) {
-      throw new UsageError(`${file} is not valid YAML${detail((error as Error).message)}`);
+    } catch {
+      const where = place(isNode(node) ? node.range?.[0] : 0);
+      throw new UsageError(`${where} is not valid YAML: ${NEEDS_QUOTES}`);
     }
   };
   if (!isMap(document.contents)) {
@@ -93,7 +104,9 @@ export function readConfigFile(file: string): Map<SettingName, Given> {
     const name = NAMES.get(canonical(key));
     if (name === undefined) {
       const known = SETTING_NAMES.map(keyOf).join(', ');
-      const quoted = mayQuote ? ` ${JSON.stringify(key)}` : '';
+      // What has no value, or does not look like a key, may be a value that has lost its key.
+      const quoted =
+        /^[a-z][\w-]{0,23}$/i.test(key) && toValue(pair.value) !== null ? ` ${JSON.stringify(key)}` : '';
       throw new UsageError(`${where}: unknown setting${quoted}; expected one of ${known}`);
     }
     if (given.has(name)) throw new UsageError(`${where}: ${keyOf(name)} is set twice`);

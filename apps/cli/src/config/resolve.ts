@@ -3,6 +3,7 @@ import path from 'node:path';
 import type { CoordinatorOptions } from '@nearcast/coordinator';
 import { checkAccess } from './access';
 import { type Given, readConfigFile } from './config-file';
+import { butGot, holdsSecretSetting } from './secrets';
 import {
   type CommandName,
   COORDINATOR_COUNTS,
@@ -17,16 +18,18 @@ import {
   textOf,
   variableOf,
 } from './settings';
+import { checkTransport } from './transport';
 import { UsageError } from './usage-error';
 
 export type Flags = Partial<Record<SettingName | 'config', string>>;
 
 function parse(name: SettingName, { value, source }: Given): unknown {
   const { schema, expected } = SETTINGS[name];
+  if (!isSecret(name) && typeof value === 'string' && holdsSecretSetting(value))
+    throw new UsageError(`${source}: expected ${expected}, but its value seems to hold another setting`);
   const result = schema.safeParse(typeof value === 'string' ? value.trim() : value);
   if (result.success) return result.data;
-  const got = isSecret(name) ? '' : `, but got ${JSON.stringify(value).replace(/\/\/.*@/, '//...@')}`;
-  throw new UsageError(`${source}: expected ${expected}${got}`);
+  throw new UsageError(`${source}: expected ${expected}${isSecret(name) ? '' : butGot(value)}`);
 }
 
 /** Templates and compose files write an unset variable as an empty one. */
@@ -70,6 +73,7 @@ function checkTogether(
 ): void {
   const { nodes, replicas, join, httpPort } = settings;
   if ('adminKey' in settings) checkAccess(settings, source);
+  checkTransport(settings, source);
   if (nodes !== undefined && replicas !== undefined && replicas > nodes) {
     throw new UsageError(
       `${source('replicas')} is ${replicas}, but ${source('nodes')} is ${nodes}: each replica needs its own node`,

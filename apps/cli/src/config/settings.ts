@@ -15,11 +15,13 @@ import {
   type Setting,
   SIZE,
 } from './kinds';
+import { LOAD_SETTINGS, NODE_LOAD_DEFAULTS, ROUTER_LOAD_DEFAULTS } from './load';
+import { CREDENTIAL_DEFAULTS, PUBLIC_TLS_DEFAULTS, TRANSPORT_SETTINGS } from './transport';
 
 /** Raft needs a majority, and an even count survives no more failures than the odd one below it. */
 export const COORDINATOR_COUNTS = [1, 3, 5];
 
-export const SETTINGS = {
+const PROCESS_SETTINGS = {
   data: {
     schema: path,
     expected: 'the path of a folder',
@@ -54,9 +56,11 @@ export const SETTINGS = {
     description:
       'The peer addresses of some shard nodes, so that a router can start while no coordinator is up',
   },
-  ...ACCESS_SETTINGS,
   name: { ...NAME, description: "This process in logs and status; by default, the machine's name" },
   zone: { ...NAME, description: "The node's rack or zone; a shard's replicas go to different ones" },
+} satisfies Record<string, Setting>;
+
+const PLACEMENT_SETTINGS = {
   nodes: { ...integer(1, 256), description: 'Shard nodes that a new cluster starts with' },
   shards: {
     ...integer(1, 1024),
@@ -85,6 +89,9 @@ export const SETTINGS = {
     ...integer(1, 1_000_000_000),
     description: 'The queries a second above which a shard is split',
   },
+} satisfies Record<string, Setting>;
+
+const BACKUP_SETTINGS = {
   backups: {
     schema: path.refine((text) => !text.includes('://') || /^s3:\/\/[\w.-]+(\/|$)/.test(text)),
     expected: 'the path of a folder, or s3://bucket/prefix',
@@ -109,6 +116,9 @@ export const SETTINGS = {
     description: 'The time between scheduled backups; without it none is scheduled',
   },
   backupKeep: { ...integer(1, 10_000), description: 'Scheduled backups that are kept' },
+} satisfies Record<string, Setting>;
+
+const ENGINE_SETTINGS = {
   memoryBudget: {
     ...SIZE,
     description:
@@ -123,6 +133,9 @@ export const SETTINGS = {
     ...integer(1, 256),
     description: "A shard node's native threads; by default, chosen from the cores",
   },
+} satisfies Record<string, Setting>;
+
+const LOG_SETTINGS = {
   logLevel: {
     ...oneOf('trace', 'debug', 'info', 'warn', 'error', 'silent'),
     description: 'The least severe lines to log',
@@ -133,15 +146,50 @@ export const SETTINGS = {
   },
 } satisfies Record<string, Setting>;
 
+/** By the headings of the manual. */
+export const SECTIONS = {
+  'Processes and addresses': PROCESS_SETTINGS,
+  Access: ACCESS_SETTINGS,
+  'TLS and the cluster credential': TRANSPORT_SETTINGS,
+  'Placement and rebalancing': PLACEMENT_SETTINGS,
+  Backups: BACKUP_SETTINGS,
+  Engine: ENGINE_SETTINGS,
+  Load: LOAD_SETTINGS,
+  Logs: LOG_SETTINGS,
+};
+
+export const SETTINGS = {
+  ...PROCESS_SETTINGS,
+  ...ACCESS_SETTINGS,
+  ...TRANSPORT_SETTINGS,
+  ...PLACEMENT_SETTINGS,
+  ...BACKUP_SETTINGS,
+  ...ENGINE_SETTINGS,
+  ...LOAD_SETTINGS,
+  ...LOG_SETTINGS,
+};
+
 export type SettingName = keyof typeof SETTINGS;
 export type Values = { [Name in SettingName]: z.output<(typeof SETTINGS)[Name]['schema']> };
 export type PartialValues = { [Name in SettingName]?: Values[Name] | undefined };
 
 const EVERY_PROCESS = { kernel: 'auto', logLevel: 'info', logFormat: 'auto' } as const;
 const HOST = '127.0.0.1';
-const API = { host: HOST, grpcPort: 7420, httpPort: 7421, ...ACCESS_DEFAULTS };
-const PEER = { advertise: undefined, name: undefined };
-const ENGINE = { memoryBudget: undefined, backend: 'native', threads: undefined } as const;
+const API = {
+  host: HOST,
+  grpcPort: 7420,
+  httpPort: 7421,
+  ...ACCESS_DEFAULTS,
+  ...PUBLIC_TLS_DEFAULTS,
+  ...ROUTER_LOAD_DEFAULTS,
+};
+const PEER = { advertise: undefined, name: undefined, insecure: undefined, ...CREDENTIAL_DEFAULTS };
+const ENGINE = {
+  memoryBudget: undefined,
+  backend: 'native',
+  threads: undefined,
+  ...NODE_LOAD_DEFAULTS,
+} as const;
 const PLACEMENT = { shards: undefined, replicas: undefined, trainingThreshold: 1000 };
 const REBALANCING = {
   rebalanceEvery: 30_000,
@@ -177,13 +225,21 @@ export const DEFAULTS = {
     nodes: 3,
     coordinators: 3,
     routers: 1,
+    clusterToken: undefined,
     ...PLACEMENT,
     ...REBALANCING,
     ...BACKUPS,
     ...ENGINE,
     ...EVERY_PROCESS,
   },
-  router: { ...API, join: JOIN, shardNodes: undefined, name: undefined, ...EVERY_PROCESS },
+  router: {
+    ...API,
+    join: JOIN,
+    shardNodes: undefined,
+    name: undefined,
+    ...CREDENTIAL_DEFAULTS,
+    ...EVERY_PROCESS,
+  },
   shard: {
     data: './nearcast-data/shard-0',
     host: HOST,
@@ -203,6 +259,7 @@ export const DEFAULTS = {
     join: undefined,
     ...PEER,
     nodes: 1,
+    minFreeDisk: NODE_LOAD_DEFAULTS.minFreeDisk,
     ...PLACEMENT,
     ...REBALANCING,
     ...BACKUPS,

@@ -1,12 +1,12 @@
-import type { Values } from '../config/settings';
+import type { PartialValues, Values } from '../config/settings';
 
 export interface ApiAddresses {
   grpc: string;
   http: string;
 }
 
-function firstRequests(http: string): string[] {
-  const origin = `http://${http.replace(/^0\.0\.0\.0:/, '127.0.0.1:').replace(/^\[::\]:/, '[::1]:')}`;
+function firstRequests(scheme: string, http: string): string[] {
+  const origin = `${scheme}://${http.replace(/^0\.0\.0\.0:/, '127.0.0.1:').replace(/^\[::\]:/, '[::1]:')}`;
   const post = (path: string, body: object): string =>
     `curl ${origin}/v1/${path} -H 'content-type: application/json' -d '${JSON.stringify(body)}'`;
   return [
@@ -23,21 +23,25 @@ export function printReadyLine(fields: object): void {
 }
 
 /** Tells whoever started a server or a cluster where its API is. */
-export function announceApi(settings: Pick<Values, 'data' | 'logFormat'>, routers: ApiAddresses[]): void {
+export function announceApi(
+  settings: Pick<Values, 'data' | 'logFormat'> & Pick<PartialValues, 'tlsCert'>,
+  routers: ApiAddresses[],
+): void {
   const first = routers[0]!;
   if (settings.logFormat === 'json') {
     printReadyLine({ ...first, routers });
     return;
   }
+  const scheme = settings.tlsCert === undefined ? 'http' : 'https';
   const lines = [
     'Nearcast is ready.',
     '',
-    ...routers.flatMap(({ grpc, http }) => [`  gRPC  ${grpc}`, `  HTTP  http://${http}`]),
+    ...routers.flatMap(({ grpc, http }) => [`  gRPC  ${grpc}`, `  HTTP  ${scheme}://${http}`]),
     `  Data  ${settings.data}`,
     '',
     'Create a collection, add a point and search:',
     '',
-    ...firstRequests(first.http).map((request) => `  ${request}`),
+    ...firstRequests(scheme, first.http).map((request) => `  ${request}`),
     '',
   ];
   process.stdout.write(`${lines.join('\n')}\n`);

@@ -10,6 +10,7 @@ import {
 } from '@nearcast/platform';
 import type { SettingsOf, Values } from '../config/settings';
 import { printReadyLine } from './announce';
+import { openClusterCredential } from './credentials';
 import { openDataFolder } from './data-folder';
 import { runUntilStopped } from './lifecycle';
 import { checkPorts } from './ports';
@@ -31,13 +32,14 @@ export function runPeer(
   return runUntilStopped({ ...settings, name }, async ({ logger, keep }) => {
     useKernel(settings.kernel);
     await checkPorts(settings);
+    const credential = await openClusterCredential(settings, { logger, keep });
     openDataFolder(settings.data);
     const metrics = createMetrics();
     let service: RunningPeer | undefined;
     const ready = (): boolean => service?.ready() ?? false;
     // Liveness must answer during a long recovery, or an orchestrator would kill it and start it over.
     const probes = keep(await startProbeServer({ host, port: httpPort, metrics, ready }));
-    const network = keep(await GrpcNetwork.listen({ host, port: peerPort, advertise, logger }));
+    const network = keep(await GrpcNetwork.listen({ host, port: peerPort, advertise, credential, logger }));
     const starting = await start(name, { network, logger, metrics });
     service = starting;
     keep({

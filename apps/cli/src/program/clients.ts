@@ -25,6 +25,11 @@ function client(command: Command, summary: string, ...examples: string[]): Comma
   return described(command, summary, ...examples)
     .addOption(url)
     .addOption(new Option('--api-key <key>', 'An API key, the admin key or a JWT').env('NEARCAST_API_KEY'))
+    .addOption(
+      new Option('--ca <file>', 'The authorities to trust for an https --url, in place of the usual').env(
+        'NEARCAST_CA',
+      ),
+    )
     .option('--json', 'Print the answer as JSON');
 }
 

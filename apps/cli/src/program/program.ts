@@ -15,8 +15,8 @@ export function createProgram(version: string): Command {
   return program;
 }
 
-/** These messages quote the command line, where the value of an unknown flag may be a secret. */
+/** These messages quote the command line, where a flag that is unknown or out of place may bring a secret. */
 function withoutHarm(message: string): string {
-  const withoutValue = message.replace(/(unknown option '[^=\n]*)=[^]*'/, "$1'");
+  const withoutValue = message.replace(/('--?[^=\n']*)=[^]*'/, "$1'");
   return withoutValue.split('\n').map(printable).join('\n');
 }

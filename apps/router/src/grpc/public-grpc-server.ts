@@ -6,9 +6,9 @@ import {
   type handleBidiStreamingCall,
   type handleUnaryCall,
   Server,
-  ServerCredentials,
+  type ServerCredentials,
 } from '@grpc/grpc-js';
-import { Call, LIMITS } from '@nearcast/platform';
+import { Call, grpcCredentials, LIMITS, type LiveCertificate } from '@nearcast/platform';
 import type { Codec } from '@nearcast/proto';
 import { GrpcMethodStreamingType, ServerGrpc } from '@nestjs/microservices';
 import type { Caller } from '../access/caller';
@@ -34,6 +34,7 @@ export interface GrpcParts {
   gate: CallGate;
   guard: Guard;
   readiness: Readiness;
+  tls: LiveCertificate | undefined;
 }
 
 /**
@@ -45,6 +46,7 @@ export class PublicGrpcServer extends ServerGrpc {
   port = 0;
 
   private readonly server: Server;
+  private readonly credentials: ServerCredentials;
   private readonly gate: CallGate;
   private readonly guard: Guard;
   private readonly standardServices: StandardServices;
@@ -52,8 +54,9 @@ export class PublicGrpcServer extends ServerGrpc {
   private readonly credentialCheck = setInterval(() => this.endLapsedStreams(), CREDENTIAL_CHECK_MS).unref();
   private closed: Promise<void> | undefined;
 
-  constructor(address: string, { entrance, gate, guard, readiness }: GrpcParts) {
+  constructor(address: string, { entrance, gate, guard, readiness, tls }: GrpcParts) {
     super({ url: address, package: PACKAGE, packageDefinition: packageDefinition() });
+    this.credentials = grpcCredentials(tls);
     this.gate = gate;
     this.guard = guard;
     this.server = new Server({
@@ -76,10 +79,7 @@ export class PublicGrpcServer extends ServerGrpc {
   }
 
   override async createClient(): Promise<Server> {
-    this.port = await promisify(this.server.bindAsync.bind(this.server))(
-      this.url,
-      ServerCredentials.createInsecure(),
-    );
+    this.port = await promisify(this.server.bindAsync.bind(this.server))(this.url, this.credentials);
     return this.server;
   }
 

@@ -1,4 +1,5 @@
-import { LIMITS } from '@nearcast/platform';
+import type { Server } from 'node:https';
+import { httpsOptions, LIMITS, type LiveCertificate } from '@nearcast/platform';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { sendError } from './http-errors';
@@ -9,8 +10,9 @@ const REQUEST_TIMEOUT_MS = 300_000;
 const PATH_PARAMETER_CHARACTERS = 16_384;
 
 /** Every body arrives as bytes, whatever its type: routes read it, and say what is wrong with it. */
-export function createHttpAdapter(): FastifyAdapter {
+export function createHttpAdapter(tls?: LiveCertificate): FastifyAdapter {
   const adapter = new FastifyAdapter({
+    ...(tls && { https: httpsOptions(tls) }),
     bodyLimit: LIMITS.requestBytes,
     requestTimeout: REQUEST_TIMEOUT_MS,
     return503OnClosing: false,
@@ -19,6 +21,7 @@ export function createHttpAdapter(): FastifyAdapter {
     skipMiddie: true,
   });
   const fastify = adapter.getInstance<FastifyInstance>();
+  tls?.onChange(({ options }) => (fastify.server as Server).setSecureContext(options));
   fastify.removeAllContentTypeParsers();
   fastify.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body));
   return adapter;

@@ -3,6 +3,7 @@ import type { Codec } from '@nearcast/proto';
 import type { Frame } from '@nearcast/proto/internal';
 import type { Call } from '../call';
 import { messageOf, Status, StatusError, toStatusError } from '../status';
+import type { ClusterCredential } from './cluster-credential';
 import { dial, type Dialled } from './dial';
 import { FrameReader } from './frame-reader';
 import { FrameWriter } from './frame-writer';
@@ -15,8 +16,8 @@ import {
   SILENT_TICKS,
 } from './link-protocol';
 
-/** `left` is a peer that ended the stream in good order. */
-export type EndCause = 'silent' | 'broken' | 'left';
+/** `left` is a peer that ended the stream in good order, and `rejected` a credential that does not fit. */
+export type EndCause = 'silent' | 'broken' | 'left' | 'rejected';
 
 export interface StreamEvents {
   /** The peer has spoken for the first time. */
@@ -45,15 +46,24 @@ export class CallingStream {
   constructor(
     private readonly address: string,
     private readonly limits: LinkLimits,
+    credential: ClusterCredential,
     private readonly events: StreamEvents,
   ) {
-    this.connection = dial(address);
+    this.connection = dial(address, credential, {
+      heard: () => {
+        this.quietTicks = 0;
+      },
+      rejected: (problem) => this.fail('rejected', problem),
+    });
     const { stream } = this.connection;
     this.writer = new FrameWriter(stream, (frame) => this.depart(frame));
     this.reader = new FrameReader(limits.messageBytes, (frame) => this.settle(frame));
     stream.on('data', (batch: Batch) => this.receive(batch));
     stream.on('error', (error: Partial<ServiceError>) =>
-      this.fail('broken', error.details ?? messageOf(error)),
+      this.fail(
+        error.code === Status.UNAUTHENTICATED ? 'rejected' : 'broken',
+        error.details ?? messageOf(error),
+      ),
     );
     stream.on('end', () => this.fail('left', 'it is shutting down'));
     this.writer.showLife();

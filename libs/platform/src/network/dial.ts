@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import {
+  CallCredentials,
   ChannelCredentials,
   type ChannelOptions,
   Client,
@@ -7,6 +8,8 @@ import {
   type experimental,
 } from '@grpc/grpc-js';
 import { ExchangeRequest, ExchangeResponse } from '@nearcast/proto/internal';
+import { type ClusterCredential, CredentialError } from './cluster-credential';
+import { introduce } from './introduction';
 import { type Batch, EXCHANGE_PATH, WINDOW_BYTES } from './link-protocol';
 
 const CHANNEL_OPTIONS: ChannelOptions = {
@@ -19,45 +22,60 @@ const CHANNEL_OPTIONS: ChannelOptions = {
   'grpc-node.flow_control_window': WINDOW_BYTES,
 };
 
+export interface IntroductionEvents {
+  /** The peer has taken a step of the handshake. */
+  heard(): void;
+  /** One end does not accept the other's credential. */
+  rejected(problem: string): void;
+}
+
 /**
- * Credentials that remember the sockets they are used on. Closing a channel is polite and waits for the peer,
- * so a silent peer would keep one descriptor, and all unsent data, for every attempt to reach it.
+ * Shows the cluster's credential on each socket, and remembers it. Closing a channel is polite and waits for the
+ * peer, so a silent peer would keep one descriptor, and all unsent data, for every attempt to reach it.
  */
 class SocketKeeper extends ChannelCredentials {
   private readonly sockets: Socket[] = [];
   private destroyed = false;
 
-  constructor(private readonly inner: ChannelCredentials) {
+  constructor(
+    private readonly credential: ClusterCredential,
+    private readonly events?: IntroductionEvents,
+  ) {
     super();
   }
 
   _isSecure(): boolean {
-    return this.inner._isSecure();
+    return this.credential.tls !== undefined;
   }
 
   _equals(other: ChannelCredentials): boolean {
     return other === this;
   }
 
-  _createSecureConnector(
-    ...target: Parameters<ChannelCredentials['_createSecureConnector']>
-  ): experimental.SecureConnector {
-    const connector = this.inner._createSecureConnector(...target);
+  _createSecureConnector(): experimental.SecureConnector {
     return {
-      connect: (socket) => {
-        if (this.destroyed) return Promise.reject(new Error('the link was closed'));
-        this.sockets.push(socket);
-        return connector.connect(socket);
-      },
-      waitForReady: () => connector.waitForReady(),
-      getCallCredentials: () => connector.getCallCredentials(),
-      destroy: () => connector.destroy(),
+      connect: (socket) => this.connect(socket),
+      waitForReady: () => Promise.resolve(),
+      getCallCredentials: () => CallCredentials.createEmpty(),
+      destroy: () => undefined,
     };
   }
 
   destroySockets(): void {
     this.destroyed = true;
     for (const socket of this.sockets) socket.destroy();
+  }
+
+  private async connect(plain: Socket): Promise<experimental.SecureConnectResult> {
+    if (this.destroyed) throw new Error('the link was closed');
+    this.sockets.push(plain);
+    try {
+      const socket = await introduce(plain, this.credential, () => this.events?.heard());
+      return { socket, secure: this._isSecure() };
+    } catch (error) {
+      if (error instanceof CredentialError) this.events?.rejected(error.message);
+      throw error;
+    }
   }
 }
 
@@ -67,8 +85,12 @@ export interface Dialled {
 }
 
 /** Opens a stream on a channel of its own. A new channel looks the name up afresh and has no back-off. */
-export function dial(address: string): Dialled {
-  const credentials = new SocketKeeper(ChannelCredentials.createInsecure());
+export function dial(
+  address: string,
+  credential: ClusterCredential = {},
+  events?: IntroductionEvents,
+): Dialled {
+  const credentials = new SocketKeeper(credential, events);
   const client = new Client(`dns:${address}`, credentials, CHANNEL_OPTIONS);
   const stream = client.makeBidiStreamRequest<Batch, Batch>(
     EXCHANGE_PATH,

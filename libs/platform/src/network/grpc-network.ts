@@ -4,20 +4,25 @@ import { formatAddress, isWildcard } from '../address';
 import type { Logger } from '../logger';
 import { toStatusError } from '../status';
 import { unreachable } from './calling-stream';
+import type { ClusterCredential } from './cluster-credential';
 import { Link } from './link';
 import { DEFAULT_LINK_LIMITS, type LinkLimits, tickMs } from './link-protocol';
 import { LinkServer } from './link-server';
 import { type Api, apiOf, type Handler, type Lane, methodPath, type Network } from './network';
 import { ServiceTable } from './service-table';
 
-export interface ListenOptions {
+export interface DialOptions {
+  logger: Logger;
+  credential?: ClusterCredential;
+  limits?: Partial<LinkLimits>;
+}
+
+export interface ListenOptions extends DialOptions {
   host: string;
   /** 0 picks a free port. */
   port: number;
   /** How peers reach this process, as `host` or `host:port`. By default, where it listens. */
   advertise?: string | undefined;
-  logger: Logger;
-  limits?: Partial<LinkLimits>;
 }
 
 interface Route {
@@ -33,22 +38,23 @@ export class GrpcNetwork implements Network {
     query: new Map(),
     bulk: new Map(),
   };
+  private readonly logger: Logger;
+  private readonly credential: ClusterCredential;
   private readonly limits: LinkLimits;
   private readonly ticker: NodeJS.Timeout;
   private listening: { server: LinkServer; address: string } | undefined;
   private closing: Promise<void> | undefined;
 
-  private constructor(
-    private readonly logger: Logger,
-    limits: Partial<LinkLimits> = {},
-  ) {
+  private constructor({ logger, credential = {}, limits }: DialOptions) {
+    this.logger = logger;
+    this.credential = credential;
     this.limits = { ...DEFAULT_LINK_LIMITS, ...limits };
     this.ticker = setInterval(() => this.tick(), tickMs(this.limits)).unref();
   }
 
-  static async listen({ host, port, advertise, logger, limits }: ListenOptions): Promise<GrpcNetwork> {
-    const network = new GrpcNetwork(logger, limits);
-    const server = new LinkServer(network.services, network.limits, logger);
+  static async listen({ host, port, advertise, ...options }: ListenOptions): Promise<GrpcNetwork> {
+    const network = new GrpcNetwork(options);
+    const server = new LinkServer(network.services, network.limits, network.credential, network.logger);
     try {
       network.listening = { server, address: advertised(host, await server.listen(host, port), advertise) };
     } catch (error) {
@@ -59,8 +65,8 @@ export class GrpcNetwork implements Network {
   }
 
   /** For a process that no peer calls. */
-  static dialOnly(logger: Logger, limits?: Partial<LinkLimits>): GrpcNetwork {
-    return new GrpcNetwork(logger, limits);
+  static dialOnly(options: DialOptions): GrpcNetwork {
+    return new GrpcNetwork(options);
   }
 
   get address(): string {
@@ -113,7 +119,10 @@ export class GrpcNetwork implements Network {
   private route(address: string, lane: Lane): Route {
     let route = this.routes[lane].get(address);
     if (!route) {
-      route = { link: new Link(address, lane, this.limits, this.logger), clients: new Map() };
+      route = {
+        link: new Link(address, lane, this.limits, this.credential, this.logger),
+        clients: new Map(),
+      };
       this.routes[lane].set(address, route);
     }
     return route;

@@ -30,6 +30,8 @@ export interface LinkLimits {
   silenceMs: number;
   /** An unused link is closed after this long, and so is a connection whose caller has gone silent. */
   idleMs: number;
+  /** A new connection has this long to show the cluster's credential. */
+  handshakeMs: number;
 }
 
 export const DEFAULT_LINK_LIMITS: LinkLimits = {
@@ -38,6 +40,7 @@ export const DEFAULT_LINK_LIMITS: LinkLimits = {
   callsInFlight: 65_536,
   silenceMs: 2000,
   idleMs: 60_000,
+  handshakeMs: 10_000,
 };
 
 /**

@@ -4,6 +4,8 @@ import { Server, ServerCredentials, type ServerDuplexStream } from '@grpc/grpc-j
 import { ExchangeRequest, ExchangeResponse } from '@nearcast/proto/internal';
 import { listen } from '../address';
 import type { Logger } from '../logger';
+import type { ClusterCredential } from './cluster-credential';
+import { Doorway } from './doorway';
 import { type Batch, EXCHANGE_PATH, idleTicks, type LinkLimits, WINDOW_BYTES } from './link-protocol';
 import { ServedStream } from './served-stream';
 import type { ServiceTable } from './service-table';
@@ -15,15 +17,19 @@ const DRAIN_MS = 500;
 export class LinkServer {
   private readonly grpc = new Server({ 'grpc.enable_channelz': 0 });
   private readonly injector = this.grpc.createConnectionInjector(ServerCredentials.createInsecure());
-  private readonly listener = createServer({ noDelay: true }, (socket) => this.admit(socket));
+  private readonly listener = createServer({ noDelay: true }, (socket) => this.accept(socket));
   private readonly sockets = new Map<Socket, { bytesRead: number; quietTicks: number }>();
   private readonly streams = new Set<ServedStream>();
+  private readonly doorway: Doorway;
 
   constructor(
     services: ServiceTable,
     private readonly limits: LinkLimits,
+    credential: ClusterCredential,
     private readonly logger: Logger,
   ) {
+    const admit = (socket: Socket): void => this.injector.injectConnection(socket);
+    this.doorway = new Doorway(credential, limits.handshakeMs, admit, logger);
     this.grpc.register<Batch, Batch>(
       EXCHANGE_PATH,
       (stream: ServerDuplexStream<Batch, Batch>) => {
@@ -55,6 +61,7 @@ export class LinkServer {
 
   async close(): Promise<void> {
     const disconnected = new Promise((resolve) => this.listener.close(resolve));
+    this.doorway.close();
     // Replies that are already decided reach their writers within this turn.
     await new Promise(setImmediate);
     for (const stream of this.streams) stream.finish();
@@ -66,10 +73,10 @@ export class LinkServer {
     this.grpc.forceShutdown();
   }
 
-  private admit(socket: Socket): void {
+  private accept(socket: Socket): void {
     this.sockets.set(socket, { bytesRead: 0, quietTicks: 0 });
     socket.on('close', () => this.sockets.delete(socket));
-    this.injector.injectConnection(socket);
+    this.doorway.receive(socket);
   }
 }
 

@@ -3,11 +3,14 @@ import type { Call } from '../call';
 import type { Logger } from '../logger';
 import { messageOf } from '../status';
 import { CallingStream, type EndCause, unreachable } from './calling-stream';
+import type { ClusterCredential } from './cluster-credential';
 import { encodeBody, idleTicks, type LinkLimits } from './link-protocol';
 import type { Lane } from './network';
 
 /** After a refused dial, calls fail without a new one for this long. */
 const REDIAL_MS = 100;
+/** A credential is not mended so soon, and each handshake costs both ends. */
+const REDIAL_REJECTED_MS = 1000;
 
 type LinkState =
   | { name: 'unused' }
@@ -15,7 +18,7 @@ type LinkState =
   | { name: 'dialling'; stream: CallingStream }
   | { name: 'open'; stream: CallingStream }
   /** Dialled again by a later call. */
-  | { name: 'refused'; problem: string; at: number }
+  | { name: 'refused'; problem: string; until: number }
   /** Calls fail at once, while one stream after another listens for the peer's return. */
   | { name: 'silent'; problem: string; stream: CallingStream };
 
@@ -24,11 +27,13 @@ export class Link {
   private state: LinkState = { name: 'unused' };
   private unusedTicks = 0;
   private reportedLost = false;
+  private reportedRejection: string | undefined;
 
   constructor(
     private readonly peer: string,
     private readonly lane: Lane,
     private readonly limits: LinkLimits,
+    private readonly credential: ClusterCredential,
     private readonly logger: Logger,
   ) {}
 
@@ -62,7 +67,7 @@ export class Link {
   private usableStream(): CallingStream {
     const { state } = this;
     if (state.name === 'open' || state.name === 'dialling') return state.stream;
-    if (state.name === 'silent' || (state.name === 'refused' && performance.now() - state.at < REDIAL_MS)) {
+    if (state.name === 'silent' || (state.name === 'refused' && performance.now() < state.until)) {
       throw unreachable(this.peer, state.problem);
     }
     const stream = this.dial();
@@ -72,9 +77,10 @@ export class Link {
 
   private dial(): CallingStream {
     try {
-      const stream: CallingStream = new CallingStream(this.peer, this.limits, {
+      const stream: CallingStream = new CallingStream(this.peer, this.limits, this.credential, {
         answered: () => this.onAnswer(stream),
-        ended: (cause, problem) => this.onEnd(cause, problem),
+        ended: (cause, problem) =>
+          cause === 'rejected' ? this.onRejection(problem) : this.onEnd(cause, problem),
       });
       return stream;
     } catch (error) {
@@ -86,6 +92,16 @@ export class Link {
     this.state = { name: 'open', stream };
     if (this.reportedLost) this.logger.info({ peer: this.peer, lane: this.lane }, 'peer is back');
     this.reportedLost = false;
+    this.reportedRejection = undefined;
+  }
+
+  /** Calls fail as UNAVAILABLE: the fault is not their own caller's, and another replica may answer. */
+  private onRejection(problem: string): void {
+    if (problem !== this.reportedRejection)
+      this.logger.error({ peer: this.peer, lane: this.lane, problem }, 'cannot authenticate with a peer');
+    this.reportedRejection = problem;
+    this.reportedLost = true;
+    this.state = { name: 'refused', problem, until: performance.now() + REDIAL_REJECTED_MS };
   }
 
   private onEnd(cause: EndCause, problem: string): void {
@@ -98,6 +114,9 @@ export class Link {
     );
     this.reportedLost ||= lost;
     if (cause === 'silent') this.state = { name: 'silent', problem, stream: this.dial() };
-    else this.state = wasOpen ? { name: 'unused' } : { name: 'refused', problem, at: performance.now() };
+    else
+      this.state = wasOpen
+        ? { name: 'unused' }
+        : { name: 'refused', problem, until: performance.now() + REDIAL_MS };
   }
 }

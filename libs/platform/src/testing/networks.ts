@@ -26,7 +26,7 @@ export async function listening(
 }
 
 export function dialling(limits?: Partial<LinkLimits>): GrpcNetwork {
-  return closeAfterTest(GrpcNetwork.dialOnly(silentLogger(), limits));
+  return closeAfterTest(GrpcNetwork.dialOnly({ logger: silentLogger(), limits }));
 }
 
 /** A caller that reaches a server through a proxy. */

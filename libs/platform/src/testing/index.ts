@@ -1,0 +1,1 @@
+export { Authority, type Issued, mountSecret } from './authority';
