@@ -74,7 +74,7 @@ function choose(index: VectorIndex, { k, effort, mask }: IndexRequest): Choice {
   const { graph } = index;
   const isCoarse = hasCoarseCodes(index);
   const target = effort.kind === 'recall' ? effort.target : RAW_EF_RERANKING_TARGET;
-  const aim = aimFor(target, graph?.linked ?? index.nodes.size());
+  const aim = aimFor(target, graph?.linked ?? index.nodes.size(), index.calibration?.graph);
 
   if (graph?.linked) {
     const choice =

@@ -1,4 +1,4 @@
-import { calibrate, type Calibration, stepFor } from './calibration';
+import { calibrate, type Calibration, type Step, stepFor } from './calibration';
 import { areCodesStale, hasCoarseCodes } from './codes';
 import type { Check } from './context';
 import type { VectorIndex } from './vector-index';
@@ -10,9 +10,12 @@ const SMALL_INDEX_MISS_SHARE = 0.2;
 const MAX_RAISED_TARGET = 0.996;
 
 /** The recall that an index of this size aims at for a target. */
-export function aimFor(target: number, nodes: number): number {
+export function aimFor(target: number, nodes: number, walks: readonly Step[] = []): number {
   if (nodes > SMALL_INDEX_NODES) return target;
-  return Math.max(target, Math.min(MAX_RAISED_TARGET, 1 - SMALL_INDEX_MISS_SHARE * (1 - target)));
+  const raised = Math.max(target, Math.min(MAX_RAISED_TARGET, 1 - SMALL_INDEX_MISS_SHARE * (1 - target)));
+  if ((walks.at(-1)?.assured ?? 1) >= raised) return raised;
+  // One bad probe among so few keeps any walk from assuring that, and a scan costs several walks.
+  return walks.find(({ measured, assured }) => measured >= raised && assured >= target)?.assured ?? raised;
 }
 
 /** The nodes whose search can miss: those of the graph, or else those with coarse codes. */
@@ -42,6 +45,6 @@ export async function tuneIndex(index: VectorIndex, check: Check): Promise<void>
 /** The recall@10 that the probes had with what a search for this target uses; 1 for an exact scan. */
 export function measuredRecall(calibration: Calibration | undefined, target: number): number {
   if (!calibration) return 1;
-  const aim = aimFor(target, calibration.nodes);
+  const aim = aimFor(target, calibration.nodes, calibration.graph);
   return (stepFor(calibration.graph, aim) ?? stepFor(calibration.scan, aim))?.measured ?? 1;
 }
