@@ -1,4 +1,4 @@
-import { SCHEDULED_PREFIX, surplusBackups } from '@nearcast/backup';
+import { SCHEDULED_PREFIX } from '@nearcast/backup';
 import { newId } from '@nearcast/platform';
 import type {
   BackupAction,
@@ -31,10 +31,8 @@ export function outdatedBackups(
   keep: number,
 ): string[] {
   const own = backups.filter((backup) => backup.scheduled && backup.clusterId === clusterId);
-  return surplusBackups(
-    own.map(({ name, sequence }) => ({ name, state: 'complete', createdAtMs: sequence })),
-    keep,
-  );
+  own.sort((a, b) => a.sequence - b.sequence);
+  return own.slice(0, -keep).map(({ name }) => name);
 }
 
 /** Orders backups by `--backup-every`, and the deletion of old ones. When it last did so is in the log. */

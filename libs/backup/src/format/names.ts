@@ -39,3 +39,6 @@ export function markerName(attempt: string): string {
 export function attemptOf(stored: string): string | undefined {
   return /^[a-z0-9-]+\.([0-9a-f]{16})\.(?:records|marker)$/.exec(stored)?.[1];
 }
+
+/** Starts the name of every backup that a schedule makes, and of no other. */
+export const SCHEDULED_PREFIX = 'scheduled-';
