@@ -58,12 +58,21 @@ export async function write(
     const assignments = await cells.assign(machine, spec, placingEpochs(spec, target.tenant), vectors);
     if (points.length > 0) await replica.holds.released(target, call);
     await replica.admit(claim, call);
-    const outcome = await replica.propose({ case: 'write', value: { request, assignments } }, call);
+    const versionFloor = spec.settings.multiTenant ? versionOfTime(machine.clock.node.wallMs()) : undefined;
+    const outcome = await replica.propose(
+      { case: 'write', value: { request, assignments, versionFloor } },
+      call,
+    );
     if (outcome.case === 'moved') throw slotsMoved();
     if (outcome.case === 'refused') throw refusalError(outcome.value);
     if (isSpread) await replica.delivered(machine.outbox.marksOf(target.collection, idsOf(request)), call);
     if (outcome.case === 'done') return outcome.value;
   }
+}
+
+/** However wrong the clock is, half of the exact integers are left to count on with. */
+function versionOfTime(wallMs: number): number {
+  return Math.min(Math.max(0, 1000 * Math.floor(wallMs)), 2 ** 52);
 }
 
 export async function deliver(

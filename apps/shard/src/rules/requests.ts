@@ -45,6 +45,7 @@ export function narrowed(command: WriteCommand, isKept: (nth: number) => boolean
   const withVectors = points.flatMap(({ vector }, nth) => (vector.length > 0 ? [nth] : []));
   const ofKept = (values: number[]): number[] => values.filter((_, at) => isKept(withVectors[at]!));
   return {
+    versionFloor: command.versionFloor,
     request: { ...request, operation: { case: operation.case, value: { points: kept(points) } } },
     assignments: assignments.map(({ epoch, cells, shards }) => ({
       epoch,

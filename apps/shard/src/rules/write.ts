@@ -145,10 +145,12 @@ function outcomeOf(result: Result, { request }: WriteCommand): Outcome {
 
 async function perform(
   writer: SpreadWriter | TenantWriter,
-  { request, assignments }: WriteCommand,
+  { request, assignments, versionFloor = 0 }: WriteCommand,
 ): Promise<Result> {
   const { operation, target } = request;
   if (operation?.case === 'upsert' || operation?.case === 'update') {
+    const { head } = writer.batch;
+    head.lastVersion = Math.max(head.lastVersion, versionFloor);
     const epochs = placingEpochs(writer.spec, target.tenant);
     return putPoints(writer, {
       mode: operation.case,

@@ -1,0 +1,71 @@
+/** What each RPC is expected to ask of its caller. It is written apart from the server's rules, to check them. */
+
+export type Role = 'reader' | 'writer' | 'admin';
+
+/** The narrowest credential that may call: any, one that may be of the request's tenant or collection, or neither. */
+export type Reach = 'any' | 'own tenant' | 'any tenant' | 'own collection' | 'unlimited';
+
+/** The request is about tenant alice of collection notes, and leaves both as they are. `allowed` is the code that a permitted call ends with. */
+type Row = [role: Role, reach: Reach, request: Record<string, unknown>, allowed?: string];
+
+const collection = 'notes';
+const alice = { collection, tenant: 'alice' };
+const search = { collection, tenants: ['alice', '$shared'], vector: [1, 0] };
+const upsert = { ...alice, points: [{ id: 'a', vector: [1, 0] }] };
+const absent = { name: 'absent' };
+
+export const TABLE: Record<string, Row> = {
+  Get: ['reader', 'own tenant', { ...alice, ids: ['a'] }],
+  Count: ['reader', 'own tenant', alice],
+  CountValues: ['reader', 'own tenant', { ...alice, path: 'owner' }],
+  Scroll: ['reader', 'own tenant', alice],
+  Search: ['reader', 'own tenant', search],
+  SearchBatch: ['reader', 'own tenant', { collection, searches: [search] }],
+  SearchStream: ['reader', 'own tenant', search],
+  GetTenant: ['reader', 'own tenant', alice],
+  Upsert: ['writer', 'own tenant', upsert],
+  UpsertStream: ['writer', 'own tenant', upsert],
+  Update: ['writer', 'own tenant', upsert],
+  Delete: ['writer', 'own tenant', { ...alice, ids: ['absent'] }],
+
+  GetCollection: ['reader', 'any tenant', { collection }],
+  ListCollections: ['reader', 'any', {}],
+  ListTenants: ['reader', 'own collection', { collection }],
+  CreateCollection: ['admin', 'own collection', { name: collection, dimension: 2 }, 'ALREADY_EXISTS'],
+  UpdateCollection: ['admin', 'own collection', { collection, default_ttl_seconds: 0 }],
+  OptimizeCollection: ['admin', 'own collection', { collection }],
+  DeleteCollection: ['admin', 'own collection', { collection: 'absent' }, 'NOT_FOUND'],
+  UpdateTenant: ['admin', 'own collection', alice],
+  DeleteTenant: ['admin', 'own collection', { collection, tenant: 'absent' }],
+
+  GetCaller: ['reader', 'any', {}],
+  ListKeys: ['admin', 'any', {}],
+  CreateKey: ['admin', 'own tenant', { role: 'reader', collections: [collection], tenant: 'alice', ttl_seconds: 60 }],
+  RevokeKey: ['admin', 'any', { id: '0123456789abcdef' }, 'NOT_FOUND'],
+
+  GetCluster: ['reader', 'unlimited', {}],
+  VerifyCluster: ['admin', 'unlimited', {}],
+  PurgeCluster: ['admin', 'unlimited', {}],
+  DrainNode: ['admin', 'unlimited', { node: 'absent' }, 'NOT_FOUND'],
+  RemoveNode: ['admin', 'unlimited', { node: 'absent' }, 'NOT_FOUND'],
+  ReshapeCluster: ['admin', 'unlimited', { shards: 1, dry_run: true }],
+  PauseRebalancing: ['admin', 'unlimited', {}],
+  ResumeRebalancing: ['admin', 'unlimited', {}],
+  PlanRebalancing: ['admin', 'unlimited', {}],
+
+  CreateBackup: ['admin', 'unlimited', { name: 'scheduled-1', collections: [collection] }, 'INVALID_ARGUMENT'],
+  ListBackups: ['admin', 'unlimited', {}],
+  GetBackup: ['admin', 'unlimited', absent, 'NOT_FOUND'],
+  VerifyBackup: ['admin', 'unlimited', absent, 'NOT_FOUND'],
+  DeleteBackup: ['admin', 'unlimited', absent, 'NOT_FOUND'],
+  RestoreBackup: ['admin', 'unlimited', { ...absent, collections: [collection] }, 'NOT_FOUND'],
+};
+
+/** Each way to limit a credential, with the reaches that it then has. */
+export const LIMITS: [name: string, limits: object, reaches: Reach[]][] = [
+  ['without limits', {}, ['any', 'any tenant', 'own tenant', 'own collection', 'unlimited']],
+  ['of the collection', { collections: [collection, 'absent'] }, ['any', 'any tenant', 'own tenant', 'own collection']],
+  ['of another collection', { collections: ['docs'] }, ['any']],
+  ['of the tenant', { tenant: 'alice' }, ['any', 'any tenant', 'own tenant']],
+  ['of another tenant', { tenant: 'bob' }, ['any', 'any tenant']],
+];
