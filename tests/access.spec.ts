@@ -29,7 +29,11 @@ async function newKey(terms: Record<string, unknown>, maker = admin) {
 const as = (grant: object, claims?: object) => grpcAs(server, jwt(grant, claims));
 
 beforeAll(async () => {
-  const env = { NEARCAST_ADMIN_KEY: ADMIN_KEY, NEARCAST_METRICS_KEY: METRICS_KEY, NEARCAST_JWT_SECRET: JWT_SECRET };
+  const env = {
+    NEARCAST_ADMIN_KEY: ADMIN_KEY,
+    NEARCAST_METRICS_KEY: METRICS_KEY,
+    NEARCAST_JWT_SECRET: JWT_SECRET,
+  };
   server = await startServe({ corsOrigins: ORIGIN, logLevel: 'trace' }, env);
   admin = grpcAs(server, ADMIN_KEY);
   openApi = (await server.rest('GET', '/openapi.json')).body.paths;
@@ -88,7 +92,9 @@ describe('every RPC', () => {
           return [holder.name, holder.credentials[(nth + at) % 2], may ? allowed : 'PERMISSION_DENIED'];
         }),
       ];
-      const outcomes = cases.map(async ([who, key]) => `${who}: ${await codeOf(connect(key)(name, request))}`);
+      const outcomes = cases.map(
+        async ([who, key]) => `${who}: ${await codeOf(connect(key)(name, request))}`,
+      );
       expect(await Promise.all(outcomes)).toEqual(cases.map(([who, , code]) => `${who}: ${code}`));
     }
   });
@@ -114,7 +120,13 @@ describe('the other routes', () => {
     ['/metrics', [401, 401, 200, 200, 403]],
     ['/absent', [401, 401, 403, 404, 404]],
   ])('%s answers no key, a wrong one, the metrics key, a reader and a tenant', async (path, statuses) => {
-    const keys = [undefined, 'wrong', METRICS_KEY, jwt({ role: 'reader' }), jwt({ role: 'admin', tenant: 'bob' })];
+    const keys = [
+      undefined,
+      'wrong',
+      METRICS_KEY,
+      jwt({ role: 'reader' }),
+      jwt({ role: 'admin', tenant: 'bob' }),
+    ];
     for (const method of ['GET', 'HEAD']) {
       const replies = await Promise.all(keys.map((key) => server.rest(method, path, undefined, bearer(key))));
       expect(replies.map(({ status }) => status)).toEqual(statuses);
@@ -122,7 +134,10 @@ describe('the other routes', () => {
   });
 
   it('let only a listed origin read answers, errors included', async () => {
-    const ask = { 'access-control-request-method': 'POST', 'access-control-request-headers': 'authorization' };
+    const ask = {
+      'access-control-request-method': 'POST',
+      'access-control-request-headers': 'authorization',
+    };
     const seen = async (method: string, headers: Record<string, string>) => {
       const reply = await server.rest(method, '/v1/collections', undefined, headers);
       return [reply.status, reply.headers.get('access-control-allow-origin')];
@@ -158,7 +173,11 @@ describe("a tenant's token", () => {
   it('has each item of a stream checked', async () => {
     const items = ['alice', 'bob', '$shared'].map((tag) => ({ tag, request: searchOf(tag) }));
     const answers = await server.client.stream('SearchStream', items, { metadata: bearer(jwt(grant)) });
-    expect(Object.fromEntries(answers.map(({ tag, result, error }) => [tag, error?.code ?? result.hits[0].tenant]))).toEqual({
+    expect(
+      Object.fromEntries(
+        answers.map(({ tag, result, error }) => [tag, error?.code ?? result.hits[0].tenant]),
+      ),
+    ).toEqual({
       alice: 'alice',
       bob: Status.PERMISSION_DENIED,
       $shared: '$shared',
@@ -192,7 +211,9 @@ describe("a tenant's token", () => {
 
     await alice('Delete', { collection, tenant: 'alice', ids: ['absent'], request_id: 'same' });
     await newKey({ role: 'writer', tenant: 'alice', ttl_seconds: 60, request_id: 'same' }, alice);
-    await expect(alice('RevokeKey', { id: key.id })).rejects.toMatchObject(failure(Status.NOT_FOUND, 'no key has that id'));
+    await expect(alice('RevokeKey', { id: key.id })).rejects.toMatchObject(
+      failure(Status.NOT_FOUND, 'no key has that id'),
+    );
     expect(await codeOf(grpcAs(server, key.secret)('GetCaller'))).toBe('OK');
   });
 
@@ -216,7 +237,9 @@ describe('a limited admin', () => {
     [{ ttl_seconds: 7200 }, 'outlast'],
   ])('cannot make a key with %j', async (wider, problem) => {
     const maker = as({ role: 'admin', collections: [collection], tenant: 'alice' });
-    await expect(maker('CreateKey', { role: 'reader', ...limits, ...wider })).rejects.toMatchObject(denied(problem));
+    await expect(maker('CreateKey', { role: 'reader', ...limits, ...wider })).rejects.toMatchObject(
+      denied(problem),
+    );
   });
 
   it('sees only its own collections and keys, and starts no purge', async () => {
@@ -242,7 +265,9 @@ describe('a key', () => {
     const request = { name: 'once', role: 'reader', request_id: 'make' };
     const { id } = await newKey(request);
     await expect(admin('CreateKey', request)).rejects.toMatchObject(failure(Status.ALREADY_EXISTS, id));
-    await expect(admin('CreateKey', { ...request, role: 'admin' })).rejects.toMatchObject(invalid('already used'));
+    await expect(admin('CreateKey', { ...request, role: 'admin' })).rejects.toMatchObject(
+      invalid('already used'),
+    );
     const listed = (await admin('ListKeys')).keys.filter(({ name }: any) => name === 'once');
     expect(listed).toMatchObject([{ id, created_by: 'admin-key' }]);
     const revoke = (request_id: string) => codeOf(admin('RevokeKey', { id, request_id }));
@@ -251,7 +276,8 @@ describe('a key', () => {
 
   it('takes its stream with it when it is revoked, as a token does when it expires', async () => {
     const { id, secret } = await newKey({ role: 'writer' });
-    const open = (credential: string) => server.client.openStream('UpsertStream', { metadata: bearer(credential) });
+    const open = (credential: string) =>
+      server.client.openStream('UpsertStream', { metadata: bearer(credential) });
     const item = (id: string) => ({ request: { collection: 'docs', points: [{ id, vector: [1, 1] }] } });
     const [busy, idle] = [open(secret), open(jwt({ role: 'writer' }, { exp: Date.now() / 1000 + 0.5 }))];
     const ends = Promise.all([busy, idle].map((stream) => new Promise((ended) => stream.on('error', ended))));
@@ -263,19 +289,30 @@ describe('a key', () => {
       failure(Status.UNAUTHENTICATED, 'revoked'),
       failure(Status.UNAUTHENTICATED, 'expired'),
     ]);
-    expect((await admin('Get', { collection: 'docs', ids: ['before', 'after'] })).points).toMatchObject([{ id: 'before' }]);
+    expect((await admin('Get', { collection: 'docs', ids: ['before', 'after'] })).points).toMatchObject([
+      { id: 'before' },
+    ]);
   });
 
   it('is made, listed and revoked with nearcast keys', async () => {
     const keys = (...args: string[]) =>
-      finished(launch(['keys', ...args, '--url', server.httpAddress], { env: { NEARCAST_API_KEY: ADMIN_KEY } }));
-    const secret = (await keys('create', 'phone', '--role', 'writer', '--tenant', 'dave', '--ttl', '90d')).stdout.trim();
+      finished(
+        launch(['keys', ...args, '--url', server.httpAddress], { env: { NEARCAST_API_KEY: ADMIN_KEY } }),
+      );
+    const secret = (
+      await keys('create', 'phone', '--role', 'writer', '--tenant', 'dave', '--ttl', '90d')
+    ).stdout.trim();
     secrets.push(secret);
     const caller = await restAs(server, secret)('GetCaller');
     expect(caller).toMatchObject({ role: 'writer', tenant: 'dave' });
-    expect((await keys('list')).stdout).toMatch(new RegExp(`phone +writer +\\(all\\) +dave +${caller.expire_time}`));
+    expect((await keys('list')).stdout).toMatch(
+      new RegExp(`phone +writer +\\(all\\) +dave +${caller.expire_time}`),
+    );
     expect(await keys('revoke', secret)).toMatchObject({ code: 0 });
-    expect(await keys('list', '--api-key', secret)).toMatchObject({ code: 1, stderr: expect.stringContaining('revoked') });
+    expect(await keys('list', '--api-key', secret)).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('revoked'),
+    });
   });
 });
 
@@ -283,21 +320,33 @@ describe('the log and the data folder', () => {
   it('say who did or tried an administrative action, and hold no secret', async () => {
     const { id, secret } = await newKey({ role: 'admin', collections: ['audited'] });
     const mistake = await admin('RevokeKey', { id: secret }).catch((error) => error);
-    expect(mistake).toMatchObject({ code: Status.INVALID_ARGUMENT, details: expect.not.stringContaining(secret) });
+    expect(mistake).toMatchObject({
+      code: Status.INVALID_ARGUMENT,
+      details: expect.not.stringContaining(secret),
+    });
     await grpcAs(server, secret)('CreateCollection', { name: 'audited', dimension: 2 });
     await codeOf(grpcAs(server, secret)('DeleteCollection', { collection }));
     await eventually(() => {
-      const lines = server.logs().split('\n').filter((line) => line.includes(id));
+      const lines = server
+        .logs()
+        .split('\n')
+        .filter((line) => line.includes(id));
       expect(lines.map((line) => JSON.parse(line))).toMatchObject([
         { audit: 'KeyService.CreateKey', caller: 'admin-key', subject: { key: id }, code: 'OK' },
-        { audit: 'CollectionService.CreateCollection', caller: `key:${id}`, subject: { collection: 'audited' } },
+        {
+          audit: 'CollectionService.CreateCollection',
+          caller: `key:${id}`,
+          subject: { collection: 'audited' },
+        },
         { audit: 'CollectionService.CreateCollection', caller: `key:${id}`, code: 'OK' },
         { audit: 'CollectionService.DeleteCollection', subject: { collection }, code: 'PERMISSION_DENIED' },
       ]);
     });
 
     await server.stop();
-    const files = readdirSync(server.data, { recursive: true, withFileTypes: true }).filter((file) => file.isFile());
+    const files = readdirSync(server.data, { recursive: true, withFileTypes: true }).filter((file) =>
+      file.isFile(),
+    );
     const stored = files.map((file) => readFileSync(join(file.parentPath, file.name), 'latin1')).join();
     expect(stored).toContain(id);
     const written = stored + server.logs() + server.process.stdout;

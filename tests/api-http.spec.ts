@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { get } from 'node:http';
 import { METHODS, startServe, type TestServer } from './testing';
 
 let server: TestServer;
@@ -72,6 +74,20 @@ describe('REST', () => {
       expect(await server.client.count({ collection: 'docs' })).toEqual({ count: 0 });
     },
   );
+
+  it('without authentication, takes no order from a page of another origin and makes no key', async () => {
+    const drop = await server.rest('DELETE', '/v1/collections/docs', undefined, {
+      origin: 'https://a.example',
+    });
+    expect([drop.status, drop.headers.get('access-control-allow-origin')]).toEqual([403, null]);
+    const form = await server.rest('POST', '/v1/cluster/purge', '', { 'content-type': 'text/plain' });
+    expect(form.status).toBe(400);
+    const rebound = get(`http://${server.httpAddress}/v1/collections`, { headers: { host: 'a.example' } });
+    expect((await once(rebound, 'response'))[0].resume().statusCode).toBe(403);
+    expect((await server.rest('POST', '/v1/keys', { role: 'admin' })).body.error.code).toBe(
+      'FAILED_PRECONDITION',
+    );
+  });
 
   it('needs no body where no field is required', async () => {
     expect((await server.rest('POST', '/v1/collections/docs/points/count')).body).toEqual({ count: 0 });

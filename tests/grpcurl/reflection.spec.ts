@@ -1,14 +1,16 @@
 /** grpcurl is a strict client in another language. It is given no .proto file, so all it knows is reflected. */
 import { spawnSync } from 'node:child_process';
 import { METHODS, startServe, type TestServer } from '../testing';
+import { ADMIN_KEY } from '../testing/credentials';
 
 const PAYLOAD = { text: 'é', zero: 0, no: false, none: null, list: [1, [], {}], nested: { 'odd.key': 1.5 } };
 const RPCS = [...METHODS.values()].map(({ path }) => path.slice(1).replace('/', '.'));
 
 let server: TestServer;
 
-function grpcurl(args: string[], input?: string) {
+function grpcurl(args: string[], input?: string, key = ADMIN_KEY) {
   const flags = [
+    ...(key === '' ? [] : ['-H', `authorization: Bearer ${key}`]),
     '-plaintext',
     '-emit-defaults',
     '-max-time',
@@ -33,7 +35,7 @@ function output(args: string[], input?: string): string {
 }
 
 beforeAll(async () => {
-  server = await startServe({ shards: 2 });
+  server = await startServe({ shards: 2 }, { NEARCAST_ADMIN_KEY: ADMIN_KEY });
 });
 
 describe('grpcurl', () => {
@@ -70,6 +72,13 @@ describe('grpcurl', () => {
     expect(JSON.parse(output(['grpc.health.v1.Health/Check'], '{}'))).toEqual({ status: 'SERVING' });
   });
 
+  it('needs a credential for reflection, and may use a key that it has made', () => {
+    expect(grpcurl(['list'], undefined, '').stderr).toContain('Unauthenticated');
+    const { secret } = JSON.parse(output(['nearcast.v1.KeyService/CreateKey'], '{"role": "ROLE_READER"}'));
+    expect(grpcurl(['nearcast.v1.KeyService/GetCaller'], '{}', secret).stdout).toContain('ROLE_READER');
+    expect(grpcurl(['nearcast.v1.KeyService/ListKeys'], '{}', secret).stderr).toContain('PermissionDenied');
+  });
+
   it('shows an error with its code and message', () => {
     const { stderr } = grpcurl(['nearcast.v1.PointService/Count'], '{"collection": "absent"}');
     expect(stderr).toMatch(/Code: NotFound\s+Message: .*absent/);
@@ -83,6 +92,7 @@ describe('grpcurl', () => {
     const alice = { collection: 'users', tenant: 'alice' };
     const backup = { name: 'nightly' };
     const sparse = { terms: { indices: [3], values: [0.5] } };
+    const { id } = JSON.parse(output(['nearcast.v1.KeyService/CreateKey'], '{"role": "ROLE_ADMIN"}'));
     const script: [string, object, object][] = [
       ['CreateCollection', { name: collection, dimension: 2, metric: 'METRIC_DOT' }, { name: collection }],
       ['UpdateCollection', { collection, index: { m: 24 } }, { index: { m: 24 } }],
@@ -121,6 +131,10 @@ describe('grpcurl', () => {
       ['RestoreBackup', { ...backup, collections: [collection], new_name: 'again' }, { pointCount: '1' }],
       ['DeleteBackup', backup, {}],
       ['DeleteTenant', alice, { deleted: '1' }],
+      ['CreateKey', { role: 'ROLE_WRITER', tenant: 'alice' }, { secret: expect.stringMatching(/^nck_/) }],
+      ['ListKeys', {}, { keys: expect.arrayContaining([expect.objectContaining({ id })]) }],
+      ['RevokeKey', { id }, {}],
+      ['GetCaller', {}, { name: 'admin-key', role: 'ROLE_ADMIN' }],
       ['PurgeCluster', {}, {}],
       ['PauseRebalancing', {}, {}],
       ['DrainNode', { node: 'shard', cancel: true }, {}],

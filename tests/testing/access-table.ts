@@ -40,7 +40,11 @@ export const TABLE: Record<string, Row> = {
 
   GetCaller: ['reader', 'any', {}],
   ListKeys: ['admin', 'any', {}],
-  CreateKey: ['admin', 'own tenant', { role: 'reader', collections: [collection], tenant: 'alice', ttl_seconds: 60 }],
+  CreateKey: [
+    'admin',
+    'own tenant',
+    { role: 'reader', collections: [collection], tenant: 'alice', ttl_seconds: 60 },
+  ],
   RevokeKey: ['admin', 'any', { id: '0123456789abcdef' }, 'NOT_FOUND'],
 
   GetCluster: ['reader', 'unlimited', {}],
@@ -53,7 +57,12 @@ export const TABLE: Record<string, Row> = {
   ResumeRebalancing: ['admin', 'unlimited', {}],
   PlanRebalancing: ['admin', 'unlimited', {}],
 
-  CreateBackup: ['admin', 'unlimited', { name: 'scheduled-1', collections: [collection] }, 'INVALID_ARGUMENT'],
+  CreateBackup: [
+    'admin',
+    'unlimited',
+    { name: 'scheduled-1', collections: [collection] },
+    'INVALID_ARGUMENT',
+  ],
   ListBackups: ['admin', 'unlimited', {}],
   GetBackup: ['admin', 'unlimited', absent, 'NOT_FOUND'],
   VerifyBackup: ['admin', 'unlimited', absent, 'NOT_FOUND'],
@@ -64,7 +73,11 @@ export const TABLE: Record<string, Row> = {
 /** Each way to limit a credential, with the reaches that it then has. */
 export const LIMITS: [name: string, limits: object, reaches: Reach[]][] = [
   ['without limits', {}, ['any', 'any tenant', 'own tenant', 'own collection', 'unlimited']],
-  ['of the collection', { collections: [collection, 'absent'] }, ['any', 'any tenant', 'own tenant', 'own collection']],
+  [
+    'of the collection',
+    { collections: [collection, 'absent'] },
+    ['any', 'any tenant', 'own tenant', 'own collection'],
+  ],
   ['of another collection', { collections: ['docs'] }, ['any']],
   ['of the tenant', { tenant: 'alice' }, ['any', 'any tenant', 'own tenant']],
   ['of another tenant', { tenant: 'bob' }, ['any', 'any tenant']],

@@ -7,9 +7,11 @@ export type Rpc = (name: string, request?: Record<string, unknown>) => Promise<a
 /** What a URL's path cannot carry. */
 const isDots = (value: unknown) => value === '.' || value === '..';
 
+/** Every server of a test run has the same. */
+let paths: Record<string, Record<string, any>> | undefined;
+
 /** Finds each route in the server's own OpenAPI document, so a wrong document fails every REST test. */
-export function restRpc(server: () => TestServer): Rpc {
-  let paths: Record<string, Record<string, any>> | undefined;
+export function restRpc(server: () => TestServer, headers?: Record<string, string>): Rpc {
   return async (name, request = {}) => {
     paths ??= (await server().rest('GET', '/openapi.json')).body.paths;
     const routes = Object.entries(paths!).flatMap(([template, operations]) =>
@@ -22,8 +24,13 @@ export function restRpc(server: () => TestServer): Rpc {
       inPath(field) ? encodeURIComponent(String(request[field])) : '-',
     );
     const { body } = operation.requestBody
-      ? await server().rest(method.toUpperCase(), path, fields)
-      : await server().rest(method.toUpperCase(), `${path}?${new URLSearchParams(fields as any)}`);
+      ? await server().rest(method.toUpperCase(), path, fields, headers)
+      : await server().rest(
+          method.toUpperCase(),
+          `${path}?${new URLSearchParams(fields as any)}`,
+          undefined,
+          headers,
+        );
     if (!body.error) return body;
     throw Object.assign(new Error(body.error.message), {
       code: Status[body.error.code],

@@ -13,7 +13,9 @@ export function bearer(credential: string | undefined): Record<string, string> {
 /** Signed without the server's library. It lasts an hour, unless `claims` say otherwise. */
 export function jwt(nearcast: object, claims: object = {}, secret = JWT_SECRET): string {
   const payload = { sub: 'user', exp: Date.now() / 1000 + 3600, nearcast, ...claims };
-  const signed = [{ alg: 'HS256' }, payload].map((part) => Buffer.from(JSON.stringify(part)).toString('base64url')).join('.');
+  const signed = [{ alg: 'HS256' }, payload]
+    .map((part) => Buffer.from(JSON.stringify(part)).toString('base64url'))
+    .join('.');
   return `${signed}.${createHmac('sha256', secret).update(signed).digest('base64url')}`;
 }
 

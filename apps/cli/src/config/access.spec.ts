@@ -34,7 +34,12 @@ describe.each(['serve', 'router'] as const)('%s', (command) => {
 });
 
 it("a cluster's router gets its secrets as variables, and the rest as flags", () => {
-  const flags = { host: '0.0.0.0', adminKey: KEY, corsOrigins: 'https://App.example/, http://localhost:3000', ...JWKS };
+  const flags = {
+    host: '0.0.0.0',
+    adminKey: KEY,
+    corsOrigins: 'https://App.example/, http://localhost:3000',
+    ...JWKS,
+  };
   const { args, env } = toInvocation('router', resolveSettings('cluster', flags, {}));
   expect(env).toMatchObject({ NEARCAST_ADMIN_KEY: KEY });
   expect(args.join(' ')).not.toContain(KEY);

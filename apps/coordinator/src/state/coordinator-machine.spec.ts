@@ -1,9 +1,15 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { holdersOf, isSettled, ReplicaState, Status, votersOf } from '@nearcast/platform';
-import { CellMapRecord, CoordinatorCommand, NodeRecord, UpdateCollectionRequest } from '@nearcast/proto/internal';
+import { holdersOf, isSettled, keysAfter, ReplicaState, Status, votersOf } from '@nearcast/platform';
+import {
+  CellMapRecord,
+  CoordinatorCommand,
+  NodeRecord,
+  UpdateCollectionRequest,
+} from '@nearcast/proto/internal';
 import { Store } from '@nearcast/store';
+import { MAX_KEYS_OF_A_TENANT } from '../keys/key-rules';
 import { layOutShards } from '../leader/roster';
 import { catalogSince } from './cluster-state';
 import { CoordinatorMachine } from './coordinator-machine';
@@ -56,6 +62,39 @@ const create = (name: string, requestId: string, timeMs = 0, dimension = 2) =>
   log({ case: 'createCollection', value: { name, requestId, settings: { ...settings, dimension } } }, timeMs);
 const drop = (name: string, requestId: string) =>
   log({ case: 'deleteCollection', value: { name, requestId } });
+
+describe('keys', () => {
+  const identity = (requestId: string) => ({ owner: 'admin', requestId, fingerprint: Buffer.of(1) });
+  const add = (id: string, terms: object = {}, timeMs = 0) => {
+    const made = { id, revision: 0, hash: Buffer.of(2), name: '', createdAtMs: 0, createdBy: '' };
+    const key = { ...made, role: 'reader' as const, collections: [], tenant: '', expiresAtMs: 0, ...terms };
+    return log({ case: 'addKey', value: { identity: identity(`add ${id}`), key } }, timeMs);
+  };
+  const ids = () => [...machine.state.keys.values()].map(({ id }) => id);
+
+  it('travel as changes to the catalogue, and a late repeat does not bring a revoked one back', async () => {
+    await add('a');
+    await add('b');
+    const { keys, catalogRevision } = machine.state;
+    await log({ case: 'removeKey', value: { identity: identity('remove'), id: 'a' } });
+    await add('c');
+    expect(await add('a')).toMatchObject({ keyId: 'a' });
+    const update = catalogSince(machine.state, catalogRevision);
+    expect(update.keys!.added).toMatchObject([{ id: 'c' }]);
+    expect(keysAfter(keys.values(), update.keys).map(({ id }) => id)).toEqual(['b', 'c']);
+  });
+
+  it('are limited for each tenant, and those that have expired make room', async () => {
+    for (let nth = 0; nth < MAX_KEYS_OF_A_TENANT; nth++)
+      await add(`k${nth}`, { tenant: 'ann', expiresAtMs: 5 });
+    expect(await add('over', { tenant: 'ann' })).toMatchObject({
+      refusal: { code: Status.RESOURCE_EXHAUSTED },
+    });
+    await add('other', { tenant: 'bob' });
+    await add('later', { tenant: 'ann' }, 5);
+    expect(ids()).toEqual(['other', 'later']);
+  });
+});
 
 describe('the catalogue', () => {
   it('gives a repeated request its first result for ten minutes, and refuses its id with another body', async () => {

@@ -17,9 +17,19 @@ it.each<[string, AccessOptions, Record<string, string>, string | undefined]>([
   ['a name that starts as ours', {}, { host: 'localhost.a.example' }, '--allowed-hosts'],
   ['a listed name', { allowedHosts: ['db'] }, { host: 'DB.:7421' }, undefined],
   ['a listed origin', { corsOrigins: [APP] }, { host: LOCAL, origin: APP }, undefined],
-  ['an origin that starts as a listed one', { corsOrigins: [APP] }, { host: LOCAL, origin: `${APP}.net` }, '--cors'],
+  [
+    'an origin that starts as a listed one',
+    { corsOrigins: [APP] },
+    { host: LOCAL, origin: `${APP}.net` },
+    '--cors',
+  ],
   ['any name, with authentication', { adminKey: 'k' }, { host: 'db.example', origin: APP }, undefined],
-  ['an unlisted name, with authentication', { adminKey: 'k', allowedHosts: ['db'] }, { host: 'x' }, '--allowed'],
+  [
+    'an unlisted name, with authentication',
+    { adminKey: 'k', allowedHosts: ['db'] },
+    { host: 'x' },
+    '--allowed',
+  ],
 ])('a request from %s', (_, options, headers, cure) => {
   const check = () => new BrowserPolicy({ host: '127.0.0.1', ...options }).check(headers);
   if (cure === undefined) expect(check).not.toThrow();

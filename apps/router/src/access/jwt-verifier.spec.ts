@@ -14,8 +14,17 @@ const pairs = {
 type Algorithm = keyof typeof pairs;
 
 function token(header: { alg: string; kid?: string }, key: string | KeyObject, claims: object = {}): string {
-  const payload = { sub: 'ann', exp: inSeconds(60), iss: 'us', aud: 'db', nearcast: { role: 'reader' }, ...claims };
-  const text = [header, payload].map((part) => Buffer.from(JSON.stringify(part)).toString('base64url')).join('.');
+  const payload = {
+    sub: 'ann',
+    exp: inSeconds(60),
+    iss: 'us',
+    aud: 'db',
+    nearcast: { role: 'reader' },
+    ...claims,
+  };
+  const text = [header, payload]
+    .map((part) => Buffer.from(JSON.stringify(part)).toString('base64url'))
+    .join('.');
   const signature =
     typeof key === 'string'
       ? createHmac('sha256', key).update(text).digest()
@@ -65,7 +74,9 @@ describe('a token that is signed with the secret', () => {
     [{ nearcast: { role: 'reader', collections: [] } }, 'nearcast.collections'],
     [{ nearcast: { role: 'reader', collections: 'notes' } }, 'nearcast.collections'],
   ])('is refused with %j', async (claims, problem) => {
-    await expect(verifier.verify(token({ alg: 'HS256' }, SECRET, claims))).rejects.toMatchObject(refusal(problem));
+    await expect(verifier.verify(token({ alg: 'HS256' }, SECRET, claims))).rejects.toMatchObject(
+      refusal(problem),
+    );
   });
 
   it('is refused without a signature, or with another algorithm', async () => {
@@ -83,7 +94,9 @@ describe('a token that is signed with a published key', () => {
     answer(response);
   });
   const setOf = (...algorithms: Algorithm[]) =>
-    JSON.stringify({ keys: algorithms.map((kid) => ({ kid, ...pairs[kid].publicKey.export({ format: 'jwk' }) })) });
+    JSON.stringify({
+      keys: algorithms.map((kid) => ({ kid, ...pairs[kid].publicKey.export({ format: 'jwk' }) })),
+    });
   const publish = (...algorithms: Algorithm[]) => (answer = (response) => response.end(setOf(...algorithms)));
   const skip = (ms: number) => {
     const later = performance.now() + ms;
@@ -107,7 +120,10 @@ describe('a token that is signed with a published key', () => {
   it('follows a rotation, with one fetch however many unknown keys are named', async () => {
     publish('ES256', 'RS256');
     start({ jwksUrl });
-    const [old, kept] = [await verifier.verify(signedWith('ES256')), await verifier.verify(signedWith('RS256'))];
+    const [old, kept] = [
+      await verifier.verify(signedWith('ES256')),
+      await verifier.verify(signedWith('RS256')),
+    ];
     publish('EdDSA', 'RS256');
     for (let nth = 0; nth < 20; nth++)
       await expect(verifier.verify(signedWith('EdDSA', `k${nth}`))).rejects.toMatchObject(refusal('"kid"'));

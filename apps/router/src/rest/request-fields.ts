@@ -48,9 +48,12 @@ function checkTarget(url: string, { method }: HttpRoute): void {
 /** A web page on another site can send a form or plain text without the browser asking us first, but not JSON. */
 function bodyOf(request: FastifyRequest): JsonObject {
   const body = request.body as Buffer | undefined;
-  if (body === undefined || body.length === 0) return {};
   const contentType = request.headers['content-type'];
-  if (JSON_TYPE.test(contentType ?? '')) return parseJsonObject(body);
+  const isJson = JSON_TYPE.test(contentType ?? '');
+  // A form may be empty, and an old browser sends one without saying where from.
+  const isForm = request.method === 'POST' && contentType !== undefined && !isJson;
+  if (body !== undefined && body.length > 0 && isJson) return parseJsonObject(body);
+  if (!body?.length && !isForm) return {};
   const sent = contentType === undefined ? 'has no content type' : `was sent as ${quote(contentType)}`;
   throw new Refusal(
     `the body ${sent}, but must be JSON: add the header, as in -H 'content-type: application/json'`,
