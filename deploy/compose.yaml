@@ -21,9 +21,9 @@ x-readiness: &readiness
     - CMD
     - node
     - --eval
-    - fetch('http://127.0.0.1:' + process.env.NEARCAST_HTTP_PORT + '/readyz').then((reply) => process.exit(+!reply.ok))
+    - http.get('http://127.0.0.1:' + process.env.NEARCAST_HTTP_PORT + '/readyz', (reply) => process.exit(+(reply.statusCode !== 200)))
   interval: 10s
-  timeout: 5s
+  timeout: 10s
   start_period: 10m
 
 x-coordinator: &coordinator

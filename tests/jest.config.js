@@ -9,10 +9,12 @@ module.exports = {
   testTimeout: 120_000,
   testSequencer,
   maxWorkers: 2,
-  projects: ['chaos', 'grpcurl', 'long', 'operations', 'package', 'replication'].map((name) => ({
-    ...system,
-    rootDir: require('node:path').dirname(__dirname),
-    displayName: name,
-    testMatch: [`<rootDir>/tests/${name}/*.spec.ts`],
-  })),
+  projects: ['chaos', 'containers', 'grpcurl', 'long', 'operations', 'package', 'replication'].map(
+    (name) => ({
+      ...system,
+      rootDir: require('node:path').dirname(__dirname),
+      displayName: name,
+      testMatch: [`<rootDir>/tests/${name}/*.spec.ts`],
+    }),
+  ),
 };

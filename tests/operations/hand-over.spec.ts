@@ -21,7 +21,7 @@ describe('on SIGTERM', () => {
     const { name } = coordinators.find((coordinator: any) => coordinator.id === id);
     const leader = cluster.coordinators.find((coordinator) => coordinator.name === name)!;
     expect(await terminate(leader)).toMatchObject({ handedOver: 1, kept: 0 });
-    expect(await cluster.client.getCluster()).toMatchObject({ coordinator_term: term + 1 });
+    expect(await cluster.client.getCluster()).toMatchObject({ coordinator_term: Number(term) + 1 });
   });
 
   it('a node has given all its leaderships away when it ends, and no write fails', async () => {
