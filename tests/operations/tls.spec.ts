@@ -85,10 +85,17 @@ async function peerTls({ cert, key, ca }: Issued): Promise<ClusterCredential['tl
   return { certificate, name };
 }
 
+/** Sends no fields, so that no request has to be made up. A peer that let one in would answer otherwise. */
+function withBareRequests({ name, methods }: ServiceDefinition): ServiceDefinition {
+  const request = { encode: () => Buffer.alloc(0), decode: () => undefined };
+  const bare = Object.entries(methods).map(([key, method]) => [key, { ...method, request }]);
+  return { name, methods: Object.fromEntries(bare) };
+}
+
 /** The distinct errors of every internal method on every lane. Each service gets connections of its own. */
 async function errorsOf(credential: ClusterCredential, addresses: string[], services = SERVICES) {
   const messages = new Set<string>();
-  for (const service of services) {
+  for (const service of services.map(withBareRequests)) {
     const network = GrpcNetwork.dialOnly({
       logger: silentLogger(),
       credential,
@@ -96,8 +103,8 @@ async function errorsOf(credential: ClusterCredential, addresses: string[], serv
     });
     const apis = addresses.flatMap((address) => LANES.map((lane) => network.connect(service, address, lane)));
     const calls = apis.flatMap((api) =>
-      Object.entries(service.methods).map(([key, { request }]) =>
-        api[key]!(request.decode(Buffer.alloc(0)), Call.within(30_000)).then(
+      Object.keys(service.methods).map((key) =>
+        api[key]!(undefined, Call.within(30_000)).then(
           () => 'answered',
           (error: unknown) => (error as Error).message.replace(/^.* is unreachable: /, ''),
         ),
@@ -121,7 +128,7 @@ describe('the peer ports', () => {
     ];
     for (const [credential, reason] of cases) {
       expect(await errorsOf(credential, peers)).toEqual([expect.stringContaining(reason)]);
-      for (const { stderr } of processes.slice(0, 2)) expect(stderr).toContain(reason);
+      await eventually(() => processes.slice(0, 2).every(({ stderr }) => stderr.includes(reason)));
     }
     const absent = { ...internal.ShardService, name: 'Absent' };
     const errors = await errorsOf({ tls, tokens: [TOKEN] }, peers, [absent]);

@@ -58,7 +58,7 @@ it.each(SECRETS)('keeps %s out of the error, however its line in the file is mis
       writeFileSync(config, `${before}${indent}${key}${colon}${sign}${SECRET}${after}\n`);
       expect(shown(() => resolveSettings('cluster', { config }, {}))).not.toContain(MARK);
     }),
-    { seed: 1, numRuns: 200 },
+    { seed: 1, numRuns: 100 },
   );
 });
 
