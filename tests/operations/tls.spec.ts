@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { Agent, get } from 'node:https';
-import { connect, type TLSSocket } from 'node:tls';
+import { connect } from 'node:tls';
 import { credentials } from '@grpc/grpc-js';
 import { Call, type ClusterCredential, GrpcNetwork, LiveCertificate, silentLogger } from '@nearcast/platform';
 import { Authority, type Issued, mountSecret } from '@nearcast/platform/testing';
@@ -182,9 +182,9 @@ it('takes new certificates without dropping a connection, and outlives broken on
   const agent = new Agent({ keepAlive: true, ca: readFileSync(authority.ca) });
   releaseLater({ release: () => agent.destroy() });
   const socketOfRequest = () =>
-    new Promise<TLSSocket>((resolve, reject) => {
+    new Promise<unknown>((resolve, reject) => {
       get(`https://${named(router.http)}/readyz`, { agent }, (response) => {
-        const socket = response.socket as TLSSocket;
+        const { socket } = response;
         response.resume().on('end', () => resolve(socket));
       }).on('error', reject);
     });

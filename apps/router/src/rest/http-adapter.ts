@@ -1,4 +1,4 @@
-import type { Server } from 'node:https';
+import { Server as HttpsServer } from 'node:https';
 import { httpsOptions, LIMITS, type LiveCertificate } from '@nearcast/platform';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import type { FastifyInstance, FastifyReply } from 'fastify';
@@ -21,7 +21,8 @@ export function createHttpAdapter(tls?: LiveCertificate): FastifyAdapter {
     skipMiddie: true,
   });
   const fastify = adapter.getInstance<FastifyInstance>();
-  tls?.onChange(({ options }) => (fastify.server as Server).setSecureContext(options));
+  const { server } = fastify;
+  if (server instanceof HttpsServer) tls?.onChange(({ options }) => server.setSecureContext(options));
   fastify.removeAllContentTypeParsers();
   fastify.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body));
   return adapter;
