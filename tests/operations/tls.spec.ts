@@ -213,7 +213,7 @@ it('takes new certificates without dropping a connection, and outlives broken on
   await eventually(async () => expect(await serials()).toEqual(after), { intervalMs: 200 });
   expect(await socketOfRequest()).toBe(socket);
   expect(JSON.stringify(await searchOnStream())).toContain('"id":"a"');
-  stream.end();
+  await once(stream.end(), 'status');
   expect(logs()).not.toContain(readFileSync(api.key, 'utf8').split('\n')[1]);
 });
 
