@@ -60,8 +60,8 @@ export class CoordinatorController {
       reportSearches: onLeader((leader, request) => leader.cells.loads.hear(request)),
     });
     this.runtime.network.serve(RebalancingService, {
-      changeShape: onLeader(async (leader, { change }, call) => {
-        await leader.rebalancer.change(change, call);
+      changeShape: onLeader(async (leader, request, call) => {
+        await leader.rebalancer.change(request, call);
         return {};
       }),
       plan: onLeader((leader, { change }) => leader.rebalancer.plan(change)),

@@ -47,7 +47,8 @@ export class DataBalancer {
   bytes: ReadonlyMap<number, number> = new Map();
   obstacles: string[] = [];
   private look = { layout: '', isQuiet: false, nextAtMs: 0 };
-  private hasMeasured = false;
+  /** From the start of a look, whose figures are new, until it has ended. */
+  private isLooking = false;
   private evening: number[] = [];
   /** Query rates that were counted before data moved say nothing of where it is now. */
   private readonly movedAtMs = { slots: -Infinity, any: -Infinity };
@@ -63,11 +64,17 @@ export class DataBalancer {
 
   /** Whether the last look still holds, and found no slots or cells to move. */
   get isQuiet(): boolean {
-    return this.look.isQuiet && this.look.layout === layoutOf(this.term) && this.cells.isSettled;
+    return this.wasQuiet && this.cells.isSettled;
   }
 
+  /** Whether no reshape is still changing the shards, so that leaders are worth dealing out. */
+  get areShardsSteady(): boolean {
+    return this.loads.size > 0 && (this.isQuiet || !this.term.state.topology.reshaping);
+  }
+
+  /** Whether every shard's size is known, and no move of data is changing it or is due to. */
   get areSizesSteady(): boolean {
-    return this.hasMeasured && (this.isQuiet || !this.term.state.topology.reshaping);
+    return this.areShardsSteady && this.wasQuiet && !this.isLooking;
   }
 
   /** Measures, and plans for the topology, which may have shards that do not exist yet. */
@@ -90,6 +97,10 @@ export class DataBalancer {
     };
   }
 
+  private get wasQuiet(): boolean {
+    return this.look.isQuiet && this.look.layout === layoutOf(this.term);
+  }
+
   private trustsRates(since: 'slots' | 'any'): boolean {
     return performance.now() - this.movedAtMs[since] >= this.term.options.rebalanceEveryMs;
   }
@@ -104,21 +115,23 @@ export class DataBalancer {
     const { rebalanceEveryMs } = term.options;
     let isQuiet = false;
     let waitMs = Math.min(RETRY_MS, rebalanceEveryMs);
+    this.isLooking = true;
     try {
-      isQuiet = await this.act();
+      isQuiet = await this.act(layout);
       const { reshaping, paused } = term.state.topology;
       const isAwaited = (reshaping && !paused) || term.shardIds.some((shard) => !this.loads.has(shard));
-      if (isQuiet || !isAwaited) waitMs = rebalanceEveryMs;
+      if (isQuiet || (!isAwaited && layoutOf(term) === layout)) waitMs = rebalanceEveryMs;
     } catch (error) {
       this.obstacles = [messageOf(error)];
       throw error;
     } finally {
+      this.isLooking = false;
       this.look = { layout, isQuiet, nextAtMs: performance.now() + waitMs };
     }
   }
 
   /** Returns whether there was nothing to do. */
-  private async act(): Promise<boolean> {
+  private async act(layout: string): Promise<boolean> {
     const { term } = this;
     const { topology } = term.state;
     const isAligned = activeShards(topology).length === topology.wantedShards;
@@ -128,11 +141,12 @@ export class DataBalancer {
     }
     const { slots, evening, splits, obstacles, isPending } = await this.plan(topology);
     this.obstacles = obstacles;
-    if (isPending) return false;
+    // Measuring can take a minute, and the plan is for the shape that was wanted before it.
+    if (isPending || layoutOf(term) !== layout) return false;
     this.evening = evening;
     if (slots.length > 0) {
       this.look.isQuiet = false;
-      await this.moveSlots(slots);
+      await this.moveSlots(slots, layout);
       return false;
     }
     if (splits.length > 0) await this.split(topology, splits);
@@ -144,7 +158,6 @@ export class DataBalancer {
     const { shardIds } = this.term;
     this.loads = loads;
     this.bytes = new Map(shardIds.map((id) => [id, loads.get(id)?.bytes ?? this.bytes.get(id) ?? 0]));
-    this.hasMeasured ||= loads.size > 0;
     return loads;
   }
 
@@ -201,9 +214,8 @@ export class DataBalancer {
   }
 
   /** One after another, for as long as the plan holds. A move that is logged finishes without this loop. */
-  private async moveSlots(steps: readonly SlotStep[]): Promise<void> {
+  private async moveSlots(steps: readonly SlotStep[], layout: string): Promise<void> {
     const { term } = this;
-    const layout = layoutOf(term);
     for (const { from, to, slots, reason } of steps) {
       if (term.state.topology.paused || isPurging(term.state, this.liveness) || layoutOf(term) !== layout)
         return;

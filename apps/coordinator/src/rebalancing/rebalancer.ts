@@ -1,5 +1,6 @@
 import { type Call, isSettled, refusalError, Status } from '@nearcast/platform';
 import type {
+  ChangeShapeRequest,
   JobStatus,
   PlanResponse,
   RebalancingStatus,
@@ -60,10 +61,11 @@ export class Rebalancer {
     });
   }
 
-  async change(change: ShapeChange, call: Call): Promise<void> {
-    const { refusal } = await this.term.propose({ case: 'changeShape', value: change }, call);
+  async change(request: ChangeShapeRequest, call: Call): Promise<void> {
+    const { change } = request;
+    const { refusal } = await this.term.propose({ case: 'changeShape', value: request }, call);
     if (refusal !== undefined) throw refusalError(refusal);
-    this.term.logger.info({ [change.kind!.case]: change.kind!.value }, 'the wanted shape has changed');
+    this.term.logger.info({ [change.kind!.case]: change.kind!.value }, 'a change of shape was asked for');
     // This notes how many replicas a drain begins with.
     drainJobs(this.term.state.topology, this.drainTotals, '');
   }

@@ -6,7 +6,7 @@ import type { Roster } from '../leader/roster';
 import type { Term } from '../leader/term';
 import type { DataBalancer } from './data-balancer';
 import type { ReplicaMover } from './replica-mover';
-import { isOptional, replicaPlan, stepsToStart, type Survey } from './replica-plans';
+import { replicaPlan, stepsToStart, type Survey } from './replica-plans';
 
 const PAUSE_MS = 200;
 
@@ -68,12 +68,17 @@ export class ReplicaBalancer {
     const { topology } = term.state;
     const { steps } = this.plan();
     if (topology.paused || steps.length === 0) return;
-    const isCalm = this.data.areSizesSteady && !isPurging(term.state, roster.liveness);
+    const isFree = !isPurging(term.state, roster.liveness);
+    const { areSizesSteady, areShardsSteady } = this.data;
+    const isTimely = ({ reason }: ReplicaStep): boolean => {
+      if (reason === 'balance') return isFree && areSizesSteady;
+      return reason !== 'leader' || (isFree && areShardsSteady);
+    };
     const recordOf = new Map(topology.shards.map((shard) => [shard.id, shard]));
     const chosen = stepsToStart(
       topology,
       steps,
-      (step) => (isCalm || !isOptional(step)) && roster.shard(recordOf.get(step.shard)!).leader !== '',
+      (step) => isTimely(step) && roster.shard(recordOf.get(step.shard)!).leader !== '',
     );
     if (chosen.length === 0) return;
     const shards = chosen.map(({ shard, replicas }) => ({

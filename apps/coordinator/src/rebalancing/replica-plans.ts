@@ -66,10 +66,6 @@ export function placeNewShards(survey: Survey): ShardRecord[] {
   return records.every(({ replicas }) => replicas.length === topology.wantedReplicas) ? records : [];
 }
 
-export function isOptional({ reason }: ReplicaStep): boolean {
-  return reason === 'balance' || reason === 'leader';
-}
-
 /** The first step of each shard that `mayStart`, as far as there is room beside the moves under way. */
 export function stepsToStart(
   { shards }: Topology,

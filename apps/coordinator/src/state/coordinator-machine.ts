@@ -8,7 +8,7 @@ import { changeCatalog, type Verdict } from './catalog-rules';
 import { cellMapKey, type ClusterState, Editor, loadClusterState } from './cluster-state';
 import { advanceMove, beginMove } from './move-rules';
 import { applySlotMove } from './slot-rules';
-import { alignShards, changeShape, finishReshape, splitShards, stageShards } from './shape-rules';
+import { alignShards, changeShapeOnce, finishReshape, splitShards, stageShards } from './shape-rules';
 import {
   foundShards,
   giveUpReplica,
@@ -108,7 +108,7 @@ async function applyCommand(editor: Editor, { timeMs, kind }: CoordinatorCommand
       rebuildReplicas(editor, kind.value);
       break;
     case 'changeShape':
-      return changeShape(editor, kind.value);
+      return changeShapeOnce(editor, kind.value, timeMs);
     case 'moveReplicas':
       moveReplicas(editor, kind.value);
       break;

@@ -1,17 +1,19 @@
 /** The shape that is wanted of the cluster, and the lives of its shards. */
+import { createHash } from 'node:crypto';
 import { hostedShards, isSettled, Status } from '@nearcast/platform';
-import type {
-  AlignShards,
-  Counts,
-  NodeRecord,
-  Refusal,
+import {
+  type AlignShards,
+  type ChangeShapeRequest,
+  type Counts,
+  type NodeRecord,
+  type Refusal,
   ShapeChange,
-  ShardRecord,
-  SplitShards,
-  StageShards,
-  Topology,
+  type ShardRecord,
+  type SplitShards,
+  type StageShards,
+  type Topology,
 } from '@nearcast/proto/internal';
-import type { Verdict } from './catalog-rules';
+import { applyOnce, type Verdict } from './catalog-rules';
 import type { ClusterState, Editor } from './cluster-state';
 import { ownsCells } from './move-rules';
 import { changeTopology } from './topology-rules';
@@ -20,11 +22,25 @@ const MAX_SHARDS = 1024;
 const MAX_REPLICAS = 7;
 /** Routers pack a shard's id into 14 bits. */
 const SHARD_IDS = 2 ** 14;
+/** No collection can have this name, so changes of shape have request ids of their own. */
+const REQUEST_SCOPE = '$shape';
 
 type Outcome = { topology: Topology; refusal?: undefined } | { refusal: Refusal };
 
 function refuse(code: Status, message: string): Outcome {
   return { refusal: { code, message } };
+}
+
+/** A repeat that arrives late must not undo a later change. */
+export function changeShapeOnce(
+  editor: Editor,
+  { change, requestId }: ChangeShapeRequest,
+  timeMs: number,
+): Promise<Verdict> {
+  const fingerprint = createHash('sha256').update(ShapeChange.encode(change)).digest();
+  return applyOnce(editor, { name: REQUEST_SCOPE, requestId, fingerprint }, timeMs, () =>
+    changeShape(editor, change),
+  );
 }
 
 export function changeShape(editor: Editor, change: ShapeChange): Verdict {

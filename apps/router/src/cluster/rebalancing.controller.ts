@@ -16,6 +16,7 @@ import type {
 import { type PlanResponse, RebalancingService, type ShapeChange } from '@nearcast/proto/internal';
 import { Controller, Inject } from '@nestjs/common';
 import { GrpcMethod } from '@nestjs/microservices';
+import { requestIdOf } from '../validation/fields';
 
 /** The coordinator checks these requests, since it alone knows whether the cluster can take the shape. */
 @Controller()
@@ -23,28 +24,31 @@ export class RebalancingController {
   constructor(@Inject(CoordinatorLink) private readonly coordinator: CoordinatorLink) {}
 
   @GrpcMethod('ClusterService')
-  drainNode({ node, cancel, dryRun }: DrainNodeRequest, call: Call): Promise<DrainNodeResponse> {
-    return this.change({ case: cancel ? 'undrain' : 'drain', value: node }, dryRun, call);
+  drainNode({ node, cancel, ...manner }: DrainNodeRequest, call: Call): Promise<DrainNodeResponse> {
+    return this.change({ case: cancel ? 'undrain' : 'drain', value: node }, manner, call);
   }
 
   @GrpcMethod('ClusterService')
-  removeNode({ node, dryRun }: RemoveNodeRequest, call: Call): Promise<RemoveNodeResponse> {
-    return this.change({ case: 'remove', value: node }, dryRun, call);
+  removeNode({ node, ...manner }: RemoveNodeRequest, call: Call): Promise<RemoveNodeResponse> {
+    return this.change({ case: 'remove', value: node }, manner, call);
   }
 
   @GrpcMethod('ClusterService')
-  reshapeCluster({ dryRun, ...counts }: ReshapeClusterRequest, call: Call): Promise<ReshapeClusterResponse> {
-    return this.change({ case: 'reshape', value: counts }, dryRun, call);
+  reshapeCluster(
+    { shards, replicas, ...manner }: ReshapeClusterRequest,
+    call: Call,
+  ): Promise<ReshapeClusterResponse> {
+    return this.change({ case: 'reshape', value: { shards, replicas } }, manner, call);
   }
 
   @GrpcMethod('ClusterService')
-  pauseRebalancing(_request: PauseRebalancingRequest, call: Call): Promise<PauseRebalancingResponse> {
-    return this.change({ case: 'paused', value: true }, false, call);
+  pauseRebalancing(request: PauseRebalancingRequest, call: Call): Promise<PauseRebalancingResponse> {
+    return this.change({ case: 'paused', value: true }, request, call);
   }
 
   @GrpcMethod('ClusterService')
-  resumeRebalancing(_request: ResumeRebalancingRequest, call: Call): Promise<ResumeRebalancingResponse> {
-    return this.change({ case: 'paused', value: false }, false, call);
+  resumeRebalancing(request: ResumeRebalancingRequest, call: Call): Promise<ResumeRebalancingResponse> {
+    return this.change({ case: 'paused', value: false }, request, call);
   }
 
   @GrpcMethod('ClusterService')
@@ -52,11 +56,16 @@ export class RebalancingController {
     return this.coordinator.ask(RebalancingService, call, (api) => api.plan({}, call));
   }
 
-  private change(kind: ShapeChange['kind'], dryRun: boolean, call: Call): Promise<PlanResponse> {
-    const request = { change: { kind } };
+  private change(
+    kind: ShapeChange['kind'],
+    manner: { requestId: string; dryRun?: boolean },
+    call: Call,
+  ): Promise<PlanResponse> {
+    const change = { kind };
+    const requestId = requestIdOf(manner);
     return this.coordinator.ask(RebalancingService, call, async (api) => {
-      if (dryRun) return api.plan(request, call);
-      await api.changeShape(request, call);
+      if (manner.dryRun) return api.plan({ change }, call);
+      await api.changeShape({ change, requestId }, call);
       return { steps: [], obstacles: [] };
     });
   }
