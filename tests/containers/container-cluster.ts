@@ -57,7 +57,11 @@ export class ContainerCluster {
     this.routers = podsOf('Deployment', 'nearcast-router', autoscaler.spec.minReplicas);
     releaseLater({
       release: () => this.remove(),
-      report: () => this.pods.map((pod) => pod.report()).join('\n'),
+      report: () =>
+        this.pods
+          .filter((pod) => pod.log !== '')
+          .map((pod) => pod.report())
+          .join('\n'),
     });
   }
 
@@ -109,6 +113,7 @@ export class ContainerCluster {
   }
 
   private async remove(): Promise<void> {
+    if (this.networks.length === 0) return;
     const docker = await engine();
     await Promise.all(this.pods.map((pod) => pod.kill()));
     for (const { Source } of this.pods.flatMap((pod) => pod.volumes))
