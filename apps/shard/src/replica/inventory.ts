@@ -107,6 +107,8 @@ export class Inventory {
     const { cursor, slots } = this;
     const { view, state } = this.machine;
     const { requests } = view.layout;
+    // Every page logs the cursor, which would bring a name back after its purge.
+    Object.assign(cursor, { tenant: SPREAD, id: '' });
     const after = Buffer.concat([requests.prefix, (cursor.result ??= NO_BYTES)]);
     for await (const page of pages(state.store, rangeAfter(requests.range(), after), SCAN)) {
       for (const { key, value } of page) {

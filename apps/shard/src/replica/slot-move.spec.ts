@@ -233,6 +233,16 @@ it('answers a retry as before, and applies only the points that the request had 
   );
 });
 
+it('stops logging the last names of its pass once it has passed them', async () => {
+  const tenant = key('secret');
+  for (const id of ['secret a', 'secret b']) await source.upsert(tenant, [point(id, 1)]);
+  const { machine } = source.replica;
+  while ((await copy(1)).more && machine.inventory!.cursor.result === undefined);
+  expect(machine.inventory!.cursor).toMatchObject({ tenant: '', id: '' });
+  await finish();
+  expect(await read(target, tenant, ['secret a', 'secret b'])).toHaveLength(2);
+});
+
 it('rolls back without its target, which drops what it was sent when it returns', async () => {
   const tenant = key('t');
   for (const name of [tenant, '']) await source.upsert(name, points('secret', 20));
