@@ -31,7 +31,7 @@ export default defineConfig(
             library('raft', 'store'),
             library('engine', 'proto', 'store', 'turns'),
             library('placement', 'engine'),
-            library('platform', 'proto', 'raft', 'store'),
+            library('platform', 'proto', 'raft', 'store', 'turns'),
             library('backup', 'platform'),
             { sourceTag: 'service', onlyDependOnLibsWithTags: libs },
             { sourceTag: 'cli', onlyDependOnLibsWithTags: [...libs, 'service'] },

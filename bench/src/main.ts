@@ -14,6 +14,7 @@ import { engineSuite } from './suites/engine';
 import { failoverSuite } from './suites/failover';
 import { filtersSuite } from './suites/filters';
 import { hotspotSuite } from './suites/hotspot';
+import { overloadSuite } from './suites/overload';
 import { plannerSuite } from './suites/planner';
 import { growthSuite } from './suites/growth';
 import { recallSuite } from './suites/recall';
@@ -36,6 +37,7 @@ const SUITES: Record<SuiteName, (run: Run) => Promise<Report>> = {
   backup: backupSuite,
   planner: plannerSuite,
   hotspot: hotspotSuite,
+  overload: overloadSuite,
 };
 
 /** Before the run, so that minutes of figures are not lost to a typing error. */

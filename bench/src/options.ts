@@ -18,6 +18,7 @@ const SUITE_NAMES = [
   'backup',
   'planner',
   'hotspot',
+  'overload',
 ] as const;
 export type SuiteName = (typeof SUITE_NAMES)[number];
 

@@ -133,3 +133,27 @@ withPrlimit('a full disk', () => {
     await alone.expectIntact();
   });
 });
+
+describe('a disk that is nearly full', () => {
+  it("under a follower stops its leader's upserts and not its deletes, until it has room", async () => {
+    const { client } = cluster;
+    const follower = cluster.nodes[2]!;
+    const restartWith = async (flags: Member['flags']) => {
+      await follower.kill();
+      follower.flags = flags;
+      await cluster.restore();
+    };
+    const write = { collection: 'spared', points: [{ id: 'a', vector: [1] }] };
+    await client.createCollection({ name: 'spared', dimension: 1 });
+    await client.upsert(write);
+    await restartWith({ minFreeDisk: '1000000GiB' });
+    await eventually(() =>
+      expect(client.upsert(write)).rejects.toMatchObject(
+        failure(Status.RESOURCE_EXHAUSTED, '"shard-2" is read-only'),
+      ),
+    );
+    expect(await client.delete({ collection: 'spared', ids: ['a'] })).toMatchObject({ deleted: 1 });
+    await restartWith({});
+    await eventually(() => client.upsert(write));
+  });
+});

@@ -1,7 +1,8 @@
 import type { LiveCertificate } from '@nearcast/platform';
 import type { AccessOptions } from './access/options';
+import type { AdmissionOptions } from './admission/options';
 
-export interface RouterOptions extends AccessOptions {
+export interface RouterOptions extends AccessOptions, AdmissionOptions {
   host: string;
   /** 0 picks a free port. */
   grpcPort: number;

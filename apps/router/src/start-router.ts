@@ -6,6 +6,7 @@ import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { Authenticator } from './access/authenticator';
 import { BrowserPolicy } from './access/browser-policy';
 import { Guard } from './access/guard';
+import { Admission } from './admission/admission';
 import { CallGate } from './calls/call-gate';
 import { Entrance } from './calls/entrance';
 import { Directory } from './directory/directory';
@@ -42,12 +43,14 @@ export async function startRouter(options: RouterOptions, runtime: Runtime): Pro
   const shardCatalogs = app.get(ShardCatalogs);
   const authenticator = app.get(Authenticator);
   const entrance = app.get(Entrance);
+  const admission = app.get(Admission);
   const gate = app.get(CallGate);
   const guard = app.get(Guard);
   const address = (port: number): string =>
     options.host.includes(':') ? `[${options.host}]:${port}` : `${options.host}:${port}`;
 
   const grpc = new PublicGrpcServer(address(options.grpcPort), {
+    admission,
     entrance,
     gate,
     guard,
@@ -57,7 +60,7 @@ export async function startRouter(options: RouterOptions, runtime: Runtime): Pro
   app.useGlobalFilters(new ErrorFilter());
   app.connectMicroservice({ strategy: grpc }, { inheritAppConfig: true });
   addHttpEntrance(http.getInstance(), entrance, new BrowserPolicy(options));
-  new RestRoutes(gate, readiness).addTo(http.getInstance(), (method) => grpc.handlerOf(method));
+  new RestRoutes(admission, gate, readiness).addTo(http.getInstance(), (method) => grpc.handlerOf(method));
 
   const shutDown = async (): Promise<void> => {
     readiness.beginClosing();
@@ -70,6 +73,7 @@ export async function startRouter(options: RouterOptions, runtime: Runtime): Pro
     } finally {
       clearTimeout(cut);
       authenticator.close();
+      admission.close();
       await Promise.all([directory.close(), shardCatalogs.close()]);
     }
   };

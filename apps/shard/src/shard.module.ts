@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { Engine } from '@nearcast/engine';
 import { NodeStorage, type Runtime } from '@nearcast/platform';
 import { type DynamicModule, Inject, Module } from '@nestjs/common';
+import { ShardAdmission } from './admission/shard-admission';
 import { CutController } from './backups/cut.controller';
 import { CatalogCopyController } from './node/catalog-copy.controller';
 import { Heartbeat } from './node/heartbeat';
@@ -51,6 +52,7 @@ export class ShardModule {
         { provide: Engine, useFactory: openEngine, inject: [NodeStorage] },
         CellAssigner,
         ReplicaSet,
+        ShardAdmission,
         Heartbeat,
         CatalogCopyController,
         ShardController,

@@ -21,6 +21,7 @@ import type {
   EngineStats,
   IndexSummary,
   Kernel,
+  LongTail,
   Partition,
   PartitionKey,
   PartitionSettings,
@@ -47,6 +48,8 @@ type Task = Pick<Job, 'owner' | 'bytes'>;
 
 const MAX_DEFAULT_THREADS = 8;
 const OPTIMIZED_AT_ONCE = 256;
+/** Every search scans the tail. At this length that takes a millisecond or two. */
+const LONG_TAIL = { values: 1 << 26, leastPoints: 20_000, mostPoints: 500_000 };
 
 /** The search indexes of one node. */
 export class Engine {
@@ -191,6 +194,24 @@ export class Engine {
       journaled,
     });
     return this.purges.run(() => purge.run());
+  }
+
+  /** The loaded partitions that are linking their points, and are far behind. */
+  longTails(): LongTail[] {
+    const { values, leastPoints, mostPoints } = LONG_TAIL;
+    return this.residents.budget.workers.flatMap((key) => {
+      const resident = this.residents.get(key);
+      const points = resident?.loaded?.contents.index?.tail ?? 0;
+      if (points <= leastPoints) return [];
+      return points > Math.min(values / resident!.settings.dimension, mostPoints) ? [{ key, points }] : [];
+    });
+  }
+
+  /** For a process that is short of memory: returns what is free to the system, and evicts about so many bytes. */
+  relieve(bytes: number): void {
+    if (this.closing) return;
+    this.residents.budget.giveUp(bytes);
+    this.context.runtime.trimMemory().catch(() => undefined);
   }
 
   /** Takes the same time for any number of partitions. */

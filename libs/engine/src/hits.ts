@@ -1,5 +1,5 @@
 import type { PointTable } from './point-table';
-import type { Hit } from './types';
+import type { Hit, Query } from './types';
 
 const MAX_RESULT_BYTES = 128 * 1024 * 1024;
 
@@ -15,8 +15,7 @@ export class ResultTooLargeError extends Error {
   }
 }
 
-export interface HitOptions {
-  withPayload: boolean;
+export interface HitOptions extends Pick<Query, 'withPayload' | 'onContents'> {
   /** What the caller will add to each hit. */
   vectorBytes?: number;
   /** One for each slot. */
@@ -30,6 +29,7 @@ export function toHits(points: PointTable, slots: readonly number[], options: Hi
   let bytes = slots.length * vectorBytes;
   if (withPayload) for (const slot of slots) bytes += points.payloadBytesAt(slot);
   if (bytes > MAX_RESULT_BYTES) throw new ResultTooLargeError(slots.length);
+  options.onContents?.(bytes);
 
   const payloads = withPayload ? payloadsOf(points, slots) : undefined;
   const versions = slots.map((slot) => points.versionAt(slot));

@@ -1,7 +1,8 @@
+import { anonymousBytes } from '@nearcast/turns';
 import type { PartitionContext } from './context';
 import { Places } from './places';
 import { type Linked, RecencyList } from './recency-list';
-import { anonymousBytes, Trimmer } from './trimmer';
+import { Trimmer } from './trimmer';
 import type { PartitionKey } from './types';
 
 /** Eviction aims this far below the budget, so that a small load seldom has to wait for it. */
@@ -77,6 +78,21 @@ export class MemoryBudget {
 
   get usedBytes(): number {
     return this.chargedBytes + this.spilledBytes;
+  }
+
+  /** The partitions that run background steps. */
+  get workers(): PartitionKey[] {
+    return Array.from(this.working, ({ occupant }) => occupant.key);
+  }
+
+  /** Evicts about so many bytes of idle partitions, though the budget would allow them. */
+  giveUp(bytes: number): void {
+    const targetBytes = this.countedBytes - bytes;
+    // What is in use would only be loaded again.
+    const newest = [...this.warm].at(-1);
+    const mayGo = (account: Account): boolean => account !== newest && !this.working.has(account);
+    this.evictDownTo(targetBytes, this.cold, mayGo);
+    this.evictDownTo(targetBytes, this.warm, mayGo);
   }
 
   isLarge(bytes: number): boolean {

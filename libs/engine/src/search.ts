@@ -215,6 +215,7 @@ function hitsOf(points: PointTable, index: VectorIndex, { slots, keys }: Selecti
   const { metric, dimension } = index.shape.settings;
   return toHits(points, slots, {
     withPayload: query.withPayload,
+    onContents: query.onContents,
     vectorBytes: query.withVector ? 4 * dimension : 0,
     scores: keys.map((key) => scoreOf(metric, key)),
     distances: keys.map((key) => distanceOf(metric, key)),

@@ -1,21 +1,9 @@
-import { readFileSync } from 'node:fs';
-
 const INTERVAL_MS = 200;
 /** About what a busy process needs beside its indexes: code, heap, LevelDB's buffers, requests. */
 const OTHER_BYTES = 192 << 20;
 /** A trim that frees less than this was not worth its pause. */
 const WORTHWHILE_BYTES = 32 << 20;
 const LONGEST_REST_INTERVALS = 256;
-
-/** Resident memory without file pages; undefined where the system does not tell. */
-export function anonymousBytes(): number | undefined {
-  try {
-    const kibibytes = /^RssAnon:\s*(\d+)/m.exec(readFileSync('/proc/self/status', 'latin1'))?.[1];
-    return kibibytes === undefined ? undefined : 1024 * Number(kibibytes);
-  } catch {
-    return undefined;
-  }
-}
 
 export interface Allocator {
   residentBytes(): number | undefined;

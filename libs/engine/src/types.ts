@@ -114,6 +114,14 @@ interface RankedQuery {
   filter?: Filter;
   withPayload: boolean;
   onPlan?: ((plan: Plan) => void) | undefined;
+  /** Told the size of the hits' payloads and vectors before they are read. What it throws fails the call. */
+  onContents?: ((bytes: number) => void) | undefined;
+}
+
+export interface LongTail {
+  key: PartitionKey;
+  /** Those that wait to be linked. */
+  points: number;
 }
 
 export interface Query extends RankedQuery {

@@ -39,3 +39,8 @@ export { ReplicaState, type StateStore } from './replication/replica-state';
 export { REQUEST_LIFETIME_MS, refusalError, reusedRequestId } from './replication/requests';
 export type { Transaction } from './replication/transaction';
 export { checkReplyBytes, expectedBytes, inMiB, pointBytes, sparseBytes } from './sizes';
+export { exposeAdmission } from './admission/admission-metrics';
+export { MemoryWatch } from './admission/memory-watch';
+export { overload } from './admission/overload';
+export { ReplyRoom } from './admission/reply-room';
+export { Turnstile, type Waiter } from './admission/turnstile';

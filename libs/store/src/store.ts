@@ -58,6 +58,7 @@ export class Store implements Reader {
   private renewal: (() => Promise<void>) | undefined;
   private lastScrub: Promise<unknown> = Promise.resolve();
   private closing: Promise<void> | undefined;
+  private writingSinceMs: number | undefined;
 
   private constructor(
     private readonly folder: string,
@@ -77,6 +78,11 @@ export class Store implements Reader {
   /** Set while the disk refuses writes. It clears unaided, whether or not anything is written. */
   get failure(): StoreWriteError | undefined {
     return this.fault?.error;
+  }
+
+  /** How long the commit that is under way has taken so far. */
+  get writingMs(): number {
+    return this.writingSinceMs === undefined ? 0 : performance.now() - this.writingSinceMs;
   }
 
   get(key: Buffer): Promise<Buffer | undefined> {
@@ -248,7 +254,7 @@ export class Store implements Reader {
 
   private async commit(group: QueuedWrite[]): Promise<void> {
     const mutations = group.length === 1 ? group[0]!.mutations : group.flatMap((write) => write.mutations);
-    const startMs = performance.now();
+    const startMs = (this.writingSinceMs = performance.now());
     try {
       if (mutations.length > 0) await this.database!.write(mutations);
     } catch (cause) {
@@ -256,6 +262,8 @@ export class Store implements Reader {
       this.fault = { error: this.writeError(cause), keys, before: undefined };
       for (const write of group) write.reject(this.fault.error);
       return;
+    } finally {
+      this.writingSinceMs = undefined;
     }
     for (const write of group) write.resolve();
     if (mutations.length > 0) {

@@ -1,2 +1,3 @@
 export { lowerBackgroundThreads } from './threads';
 export { giveWay, inBulkTurn, isContended, withPriority } from './turns';
+export { anonymousBytes, systemMemoryBytes } from './memory';

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import path from 'node:path';
 import { formatAddress } from '@nearcast/platform';
-import { memoryBudgetOf, toInvocation } from '../config/resolve';
+import { memoryBudgetOf, memoryLimitOf, toInvocation } from '../config/resolve';
 import type { PartialValues, SettingsOf } from '../config/settings';
 import type { ApiAddresses } from '../process/announce';
 import { foreignFolder } from '../process/data-folder';
@@ -9,6 +9,11 @@ import { FreePorts } from '../process/ports';
 
 /** Only the routers listen on --host. Nothing outside the machine has business with the others. */
 const LOOPBACK = '127.0.0.1';
+
+/** Of the memory limit, for all children of a role together. */
+const MEMORY_SHARES = { shard: 0.75, router: 0.2, coordinator: 0.05 };
+/** With less, a process would refuse work while it is idle. */
+const LEAST_MEMORY_BYTES = 256 * 2 ** 20;
 
 export interface ChildPlan {
   name: string;
@@ -68,10 +73,12 @@ export async function planCluster(settings: SettingsOf<'cluster'>): Promise<Clus
     ports.map((own, index) => {
       const name = `${role}-${index}`;
       const folder = path.resolve(settings.data, name);
+      const shareBytes = (MEMORY_SHARES[role] * memoryLimitOf(settings)) / ports.length;
+      const memoryLimit = Math.max(LEAST_MEMORY_BYTES, Math.floor(shareBytes));
       return {
         name,
         folder,
-        ...toInvocation(role, { ...shared, ...own, name, data: folder }),
+        ...toInvocation(role, { ...shared, ...own, name, memoryLimit, data: folder }),
       };
     });
   return {

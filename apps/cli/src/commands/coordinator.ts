@@ -1,5 +1,4 @@
 import { startCoordinator } from '@nearcast/coordinator';
-import { nodeLoadOf } from '../config/load';
 import { foundingShape, policyOf } from '../config/resolve';
 import type { SettingsOf } from '../config/settings';
 import { runPeer } from '../process/peer-process';
@@ -9,7 +8,6 @@ export function run(settings: SettingsOf<'coordinator'>): Promise<void> {
     data: settings.data,
     ...foundingShape(settings),
     ...policyOf(settings),
-    ...nodeLoadOf(settings),
   };
   return runPeer(settings, (name, runtime) => {
     const join = settings.join ?? [runtime.network.address];

@@ -2,11 +2,11 @@ import path from 'node:path';
 import { startCoordinator } from '@nearcast/coordinator';
 import { useKernel } from '@nearcast/engine';
 import { createMetrics, LocalNetwork, type Runtime } from '@nearcast/platform';
-import { startRouter } from '@nearcast/router';
+import { defaultBytesInFlight, startRouter } from '@nearcast/router';
 import { startShardNode } from '@nearcast/shard';
 import { accessOf } from '../config/access';
 import { nodeLoadOf, routerLoadOf } from '../config/load';
-import { memoryBudgetOf, policyOf } from '../config/resolve';
+import { memoryBudgetOf, memoryLimitOf, policyOf } from '../config/resolve';
 import type { SettingsOf } from '../config/settings';
 import { announceApi } from '../process/announce';
 import { openPublicTls } from '../process/credentials';
@@ -32,7 +32,7 @@ export function run(settings: SettingsOf<'serve'>): Promise<void> {
       join,
     });
 
-    const shape = { shards, replicas: 1, nodes: 1, ...policyOf(settings), ...nodeLoadOf(settings) };
+    const shape = { shards, replicas: 1, nodes: 1, ...policyOf(settings) };
     const coordinator = keep(
       await startCoordinator({ ...member('coordinator'), ...shape }, runtime('coordinator')),
     );
@@ -40,6 +40,7 @@ export function run(settings: SettingsOf<'serve'>): Promise<void> {
     const node = keep(await startShardNode({ ...member('shard'), ...engine }, runtime('shard')));
     const alsoReady = (): boolean => coordinator.ready() && node.ready();
     const api = { host, grpcPort, httpPort, tls, ...accessOf(settings), ...routerLoadOf(settings) };
+    api.maxBytesInFlight ??= defaultBytesInFlight(memoryLimitOf(settings), engine.memoryBudgetBytes);
     const router = keep(await startRouter({ ...api, join, alsoReady }, runtime('router')));
     return {
       ready: () => router.ready() && alsoReady(),

@@ -80,12 +80,12 @@ export function describeCluster(cluster: Cluster, withBars: boolean): string[] {
 function nodeTable({ nodes, shards }: Cluster): string[] {
   const rows = nodes
     .toSorted((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }))
-    .map(({ id, name, address, zone, alive, draining }) => {
+    .map(({ id, name, address, zone, alive, draining, read_only: isReadOnly }) => {
       const hosted = shards.filter(({ replicas }) => replicas.some(({ node }) => node === id));
       const drain = hosted.length === 0 ? ', drained' : ', draining';
       return [
         name,
-        `${alive ? 'up' : 'down'}${draining ? drain : ''}`,
+        `${alive ? 'up' : 'down'}${isReadOnly ? ', read-only' : ''}${draining ? drain : ''}`,
         zone,
         address,
         formatCount(hosted.length),

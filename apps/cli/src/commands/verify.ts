@@ -27,7 +27,7 @@ export async function run(flags: VerifyFlags): Promise<void> {
 
 function describe(
   { kind, shard, node, collection, buckets, detail, rebuilding }: Mismatch,
-  nodes: Node[],
+  nodes: Pick<Node, 'id' | 'name'>[],
 ): string {
   const place = [
     `shard ${shard}`,

@@ -4,19 +4,32 @@ import { DURATION, integer, millisecondsOf, type Setting, SIZE } from './kinds';
 import type { PartialValues } from './settings';
 
 const SLOW_QUERY_MS = 1000;
-const CALLS = integer(1, 1_000_000_000);
+const OPERATIONS = integer(1, 1_000_000_000);
 
 export const LOAD_SETTINGS = {
   keyRateLimit: {
-    ...CALLS,
-    description: 'The calls a second that a router takes with one key or token; by default, any number',
+    ...OPERATIONS,
+    description:
+      'The searches and points a second that a router takes with one key or token; by default, any number',
   },
   tenantRateLimit: {
-    ...CALLS,
-    description: 'The calls a second that a router takes for one tenant; by default, any number',
+    ...OPERATIONS,
+    description:
+      'The searches and points a second that a router takes for one tenant; by default, any number',
   },
-  maxBytesInFlight: { ...SIZE, description: 'The requests that a process holds at once; it refuses more' },
-  minFreeDisk: { ...SIZE, description: 'The free space on its disk below which a node refuses writes' },
+  memoryLimit: {
+    ...SIZE,
+    description:
+      "The memory that it keeps under by refusing work; by default, the container's or the machine's",
+  },
+  maxBytesInFlight: {
+    ...SIZE,
+    description: 'The requests that a router works on at once; by default 1/32 of the memory limit',
+  },
+  minFreeDisk: {
+    ...SIZE,
+    description: 'The free space below which a node is read-only; by default 5% of its volume, up to 2GiB',
+  },
   slowQuery: {
     ...DURATION,
     schema: z.string().transform(millisecondsOf).pipe(z.int().min(1)),
@@ -28,11 +41,12 @@ export const LOAD_SETTINGS = {
 export const ROUTER_LOAD_DEFAULTS = {
   keyRateLimit: undefined,
   tenantRateLimit: undefined,
+  memoryLimit: undefined,
   maxBytesInFlight: undefined,
   slowQuery: SLOW_QUERY_MS,
 };
 export const NODE_LOAD_DEFAULTS = {
-  maxBytesInFlight: undefined,
+  memoryLimit: undefined,
   minFreeDisk: undefined,
   slowQuery: SLOW_QUERY_MS,
 };
@@ -41,14 +55,20 @@ type Options<Name extends string> = Record<Name, number | undefined>;
 
 export function routerLoadOf(
   settings: PartialValues,
-): Options<'keyRateLimit' | 'tenantRateLimit' | 'maxBytesInFlight' | 'slowQueryMs'> {
-  const { keyRateLimit, tenantRateLimit, maxBytesInFlight, slowQuery } = settings;
-  return { keyRateLimit, tenantRateLimit, maxBytesInFlight, slowQueryMs: slowQuery };
+): Options<'keyRateLimit' | 'tenantRateLimit' | 'memoryLimitBytes' | 'maxBytesInFlight' | 'slowQueryMs'> {
+  const { keyRateLimit, tenantRateLimit, memoryLimit, maxBytesInFlight, slowQuery } = settings;
+  return {
+    keyRateLimit,
+    tenantRateLimit,
+    memoryLimitBytes: memoryLimit,
+    maxBytesInFlight,
+    slowQueryMs: slowQuery,
+  };
 }
 
 export function nodeLoadOf(
   settings: PartialValues,
-): Options<'maxBytesInFlight' | 'minFreeDiskBytes' | 'slowQueryMs'> {
-  const { maxBytesInFlight, minFreeDisk, slowQuery } = settings;
-  return { maxBytesInFlight, minFreeDiskBytes: minFreeDisk, slowQueryMs: slowQuery };
+): Options<'memoryLimitBytes' | 'minFreeDiskBytes' | 'slowQueryMs'> {
+  const { memoryLimit, minFreeDisk, slowQuery } = settings;
+  return { memoryLimitBytes: memoryLimit, minFreeDiskBytes: minFreeDisk, slowQueryMs: slowQuery };
 }

@@ -1,6 +1,6 @@
-import { totalmem } from 'node:os';
 import path from 'node:path';
 import type { CoordinatorOptions } from '@nearcast/coordinator';
+import { systemMemoryBytes } from '@nearcast/turns';
 import { checkAccess } from './access';
 import { type Given, readConfigFile } from './config-file';
 import { butGot, holdsSecretSetting } from './secrets';
@@ -146,9 +146,15 @@ export function foundingShape({
 /** The other half is for requests in flight, LevelDB, and the file pages that searches read. */
 const DEFAULT_MEMORY_SHARE = 0.5;
 
+/** For all processes that the command runs. */
+export function memoryLimitOf({ memoryLimit }: Pick<PartialValues, 'memoryLimit'>): number {
+  return memoryLimit ?? systemMemoryBytes();
+}
+
 /** The budget of each of `nodeCount` shard nodes on this machine. */
-export function memoryBudgetOf({ memoryBudget }: Pick<PartialValues, 'memoryBudget'>, nodeCount = 1): number {
-  // Without a container's limit, Node reports nothing, 0 or a huge number.
-  const limitBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity);
-  return memoryBudget ?? Math.floor((DEFAULT_MEMORY_SHARE * limitBytes) / nodeCount);
+export function memoryBudgetOf(
+  settings: Pick<PartialValues, 'memoryBudget' | 'memoryLimit'>,
+  nodeCount = 1,
+): number {
+  return settings.memoryBudget ?? Math.floor((DEFAULT_MEMORY_SHARE * memoryLimitOf(settings)) / nodeCount);
 }

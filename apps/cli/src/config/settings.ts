@@ -122,7 +122,7 @@ const ENGINE_SETTINGS = {
   memoryBudget: {
     ...SIZE,
     description:
-      "Memory for a shard node's indexes; by default half of the container's or the machine's, shared by local nodes",
+      "Memory for a shard node's indexes; by default half of the memory limit, shared by local nodes",
   },
   backend: { ...oneOf('native', 'hnswlib-node'), description: 'What builds and walks the graphs' },
   kernel: {
@@ -259,7 +259,6 @@ export const DEFAULTS = {
     join: undefined,
     ...PEER,
     nodes: 1,
-    minFreeDisk: NODE_LOAD_DEFAULTS.minFreeDisk,
     ...PLACEMENT,
     ...REBALANCING,
     ...BACKUPS,

@@ -48,7 +48,11 @@ export class Discovery {
     return this.options.join.map((address) => {
       const { identity, alive = false } = this.seen.get(address) ?? {};
       const { nodeId: id = '', name = '' } = identity ?? {};
-      return { node: { id, name, address, zone: '', draining: false, removing: false }, alive };
+      return {
+        node: { id, name, address, zone: '', draining: false, removing: false },
+        alive,
+        readOnly: false,
+      };
     });
   }
 }

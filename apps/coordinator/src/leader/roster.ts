@@ -32,6 +32,7 @@ export function newShard(id: number, replicas: string[]): ShardRecord {
 export class Roster {
   readonly liveness: Liveness;
   private readonly reports = new Map<string, ReplicaStatus[]>();
+  private readonly lowOnDisk = new Set<string>();
 
   constructor(private readonly term: Term) {
     this.liveness = new Liveness(term.options.deadNodeAfterMs);
@@ -53,16 +54,24 @@ export class Roster {
     if (!isRemoved) {
       this.liveness.hear(node.id);
       this.reports.set(node.id, replicas);
+      if (request.readOnly) this.lowOnDisk.add(node.id);
+      else this.lowOnDisk.delete(node.id);
       if (known?.address !== node.address || known.name !== node.name || known.zone !== node.zone)
         await term.propose({ case: 'registerNode', value: node }, call);
     }
     if (term.state.topology.shards.length === 0) await this.foundShards(call);
     const { topology } = term.state;
-    return { topology: topology.revision > request.topologyRevision ? topology : undefined };
+    return {
+      topology: topology.revision > request.topologyRevision ? topology : undefined,
+      readOnlyNodes: [...this.lowOnDisk].filter((id) => this.liveness.isAlive(id)),
+    };
   }
 
   nodes(): NodeStatus[] {
-    return this.term.state.topology.nodes.map((node) => ({ node, alive: this.liveness.isAlive(node.id) }));
+    return this.term.state.topology.nodes.map((node) => {
+      const alive = this.liveness.isAlive(node.id);
+      return { node, alive, readOnly: alive && this.lowOnDisk.has(node.id) };
+    });
   }
 
   shard(record: ShardRecord): Pick<ShardStatus, 'id' | 'leader' | 'replicas'> {

@@ -3,23 +3,18 @@ import { Inject, Injectable } from '@nestjs/common';
 import { Counter, Histogram } from 'prom-client';
 import { RUNTIME } from '../tokens';
 
-const MAX_CALLS = 10_000;
-const MAX_REQUEST_BYTES = 1 << 30;
-const RETRY_DELAY_MS = 250;
 const STATUS_CODES = 17;
 const LATENCY_BUCKETS_SECONDS = [
   0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60,
 ];
 
-/** Every public call passes here, whatever carried it: it is admitted, measured, and logged if we failed it. */
+/** Every public call passes here, whatever carried it: it is measured, and logged if we failed it. */
 @Injectable()
 export class CallGate {
   private readonly logger: Logger;
   private readonly calls: Counter;
   private readonly latency: Histogram;
   private readonly itemTallies = new Map<string, Float64Array>();
-  private callsInFlight = 0;
-  private bytesInFlight = 0;
 
   constructor(@Inject(RUNTIME) { logger, metrics }: Runtime) {
     this.logger = logger;
@@ -51,15 +46,10 @@ export class CallGate {
   }
 
   /** Rejects only with a StatusError. */
-  async run<T>(method: string, requestBytes: number, work: () => Promise<T>): Promise<T> {
+  async run<T>(method: string, work: () => Promise<T>): Promise<T> {
     const startedMs = performance.now();
     let code = Status.OK;
-    this.callsInFlight++;
-    this.bytesInFlight += requestBytes;
     try {
-      if (this.callsInFlight > MAX_CALLS) throw overloaded(`${MAX_CALLS} calls`);
-      if (this.bytesInFlight > MAX_REQUEST_BYTES)
-        throw overloaded(`${MAX_REQUEST_BYTES >> 20} MiB of requests`);
       return await work();
     } catch (thrown) {
       const error = toStatusError(thrown);
@@ -67,8 +57,6 @@ export class CallGate {
       this.logFault(method, error);
       throw error;
     } finally {
-      this.callsInFlight--;
-      this.bytesInFlight -= requestBytes;
       const labels = { method, code: Status[code] };
       this.calls.inc(labels);
       this.latency.observe(labels, (performance.now() - startedMs) / 1000);
@@ -97,14 +85,4 @@ export class CallGate {
     if (error.code === Status.INTERNAL)
       this.logger.error({ method, err: error.cause ?? error }, 'a call failed');
   }
-}
-
-function overloaded(limit: string): StatusError {
-  return new StatusError(
-    Status.RESOURCE_EXHAUSTED,
-    `the router is at its limit of ${limit} in flight; retry`,
-    {
-      retryDelayMs: RETRY_DELAY_MS,
-    },
-  );
 }

@@ -58,8 +58,8 @@ function toCluster(status: GetStatusResponse): GetClusterResponse {
   };
 }
 
-function toNode({ node: { id, name, address, zone, draining }, alive }: NodeStatus): Node {
-  return { id, name, address, alive, zone, draining };
+function toNode({ node: { id, name, address, zone, draining }, alive, readOnly }: NodeStatus): Node {
+  return { id, name, address, alive, zone, draining, readOnly };
 }
 
 function toReplica({ nodeId, ready, term, appliedIndex, failure }: ReplicaStatus): Replica {

@@ -1,5 +1,6 @@
 import { type Call, Status, StatusError, toStatusError } from '@nearcast/platform';
 import type { Codec, ItemError } from '@nearcast/proto';
+import type { StreamPass } from '../admission/stream-room';
 import type { Item, ItemHandler } from '../calls/handlers';
 import { checkShortText } from '../validation/fields';
 import { Refusal } from '../validation/refusal';
@@ -32,6 +33,8 @@ export interface ItemStreamParts {
   handler: ItemHandler<unknown, unknown>;
   response: Codec<ItemResponse>;
   record: (error: StatusError | undefined) => void;
+  /** Told what the items hold. */
+  pass?: Pick<StreamPass, 'arrived' | 'hold'> | undefined;
 }
 
 /**
@@ -76,6 +79,7 @@ export class ItemStream {
     this.items++;
     if (received.refusal !== undefined) this.answer(received.tag, received.refusal, 0);
     else this.admit(received.message as ItemRequest, received.bytes);
+    this.parts.pass?.arrived(this.bytes);
     if (this.items >= WINDOW_ITEMS || this.bytes >= WINDOW_BYTES) {
       this.paused = true;
       this.parts.duplex.pause();
@@ -116,12 +120,14 @@ export class ItemStream {
       outcome: error === undefined ? { case: 'result', value: outcome } : { case: 'error', value: error },
     });
     this.bytes += encoded.length - heldBytes;
+    this.parts.pass?.hold(this.bytes);
     duplex.write(encoded, () => this.release(encoded.length));
   }
 
   private release(bytes: number): void {
     this.items--;
     this.bytes -= bytes;
+    this.parts.pass?.hold(this.bytes);
     if (this.ending !== undefined) {
       if (this.items === 0) this.finish(this.ending.error);
     } else if (this.paused && this.items <= WINDOW_ITEMS / 2 && this.bytes <= WINDOW_BYTES / 2) {

@@ -13,6 +13,8 @@ import type { Codec } from '@nearcast/proto';
 import { GrpcMethodStreamingType, ServerGrpc } from '@nestjs/microservices';
 import type { Caller } from '../access/caller';
 import type { Guard } from '../access/guard';
+import type { Admission } from '../admission/admission';
+import { grpcIntake, passOf, streamPassOf } from '../admission/grpc-intake';
 import type { CallGate } from '../calls/call-gate';
 import type { Entrance } from '../calls/entrance';
 import type { Handler, ItemHandler } from '../calls/handlers';
@@ -30,6 +32,7 @@ const MAX_CALLS_PER_CONNECTION = 4096;
 const CREDENTIAL_CHECK_MS = 250;
 
 export interface GrpcParts {
+  admission: Admission;
   entrance: Entrance;
   gate: CallGate;
   guard: Guard;
@@ -47,6 +50,7 @@ export class PublicGrpcServer extends ServerGrpc {
 
   private readonly server: Server;
   private readonly credentials: ServerCredentials;
+  private readonly admission: Admission;
   private readonly gate: CallGate;
   private readonly guard: Guard;
   private readonly standardServices: StandardServices;
@@ -54,9 +58,10 @@ export class PublicGrpcServer extends ServerGrpc {
   private readonly credentialCheck = setInterval(() => this.endLapsedStreams(), CREDENTIAL_CHECK_MS).unref();
   private closed: Promise<void> | undefined;
 
-  constructor(address: string, { entrance, gate, guard, readiness, tls }: GrpcParts) {
+  constructor(address: string, { admission, entrance, gate, guard, readiness, tls }: GrpcParts) {
     super({ url: address, package: PACKAGE, packageDefinition: packageDefinition() });
     this.credentials = grpcCredentials(tls);
+    this.admission = admission;
     this.gate = gate;
     this.guard = guard;
     this.server = new Server({
@@ -64,18 +69,18 @@ export class PublicGrpcServer extends ServerGrpc {
       'grpc.max_send_message_length': -1,
       'grpc.max_concurrent_streams': MAX_CALLS_PER_CONNECTION,
       'grpc.enable_channelz': 0,
-      interceptors: [grpcEntrance(entrance), pipelineStreamWrites],
+      interceptors: [grpcIntake(admission, gate), grpcEntrance(entrance), pipelineStreamWrites],
     });
     this.standardServices = new StandardServices(readiness);
     this.standardServices.addTo(this.server);
   }
 
-  /** The controller method of a unary RPC, behind its access rule. */
+  /** The controller method of a unary RPC, behind its access rule and the rate limits. */
   handlerOf(method: DescMethod): Handler {
     const pattern = this.createPattern(method.parent.name, method.name, GrpcMethodStreamingType.NO_STREAMING);
     const handler = this.messageHandlers.get(pattern);
     if (handler === undefined) throw new Error(`no controller serves ${methodName(method)}`);
-    return this.guard.protect(methodName(method), handler);
+    return this.guard.protect(methodName(method), this.admission.limited(handler));
   }
 
   override async createClient(): Promise<Server> {
@@ -123,10 +128,18 @@ export class PublicGrpcServer extends ServerGrpc {
     const { response } = codecsOf(method);
     return (surface, respond) => {
       const received = surface.request;
+      const pass = passOf(surface);
       this.gate
-        .run(name, received.bytes, async () => {
-          if (received.refusal !== undefined) throw received.refusal;
-          return response.encode(await handler(received.message, callOf(surface), callerOf(surface)));
+        .run(name, async () => {
+          pass.start(received.bytes);
+          try {
+            if (received.refusal !== undefined) throw received.refusal;
+            return pass.holdReply(
+              response.encode(await handler(received.message, callOf(surface), callerOf(surface))),
+            );
+          } finally {
+            pass.finish();
+          }
         })
         .then(
           (encoded) => respond(null, encoded),
@@ -143,10 +156,17 @@ export class PublicGrpcServer extends ServerGrpc {
       const call = callOf(duplex);
       const caller = callerOf(duplex);
       this.gate
-        .run(name, 0, async () => {
+        .run(name, async () => {
           const opened = (await open(undefined, call, caller)) as ItemHandler<unknown, unknown>;
-          const handler = this.guard.protectItems(name, caller, opened);
-          const stream = new ItemStream({ duplex, call, handler, response, record });
+          const handler = this.guard.protectItems(name, caller, this.admission.limitedItems(caller, opened));
+          const stream = new ItemStream({
+            duplex,
+            call,
+            handler,
+            response,
+            record,
+            pass: streamPassOf(duplex),
+          });
           this.streams.set(stream, caller);
           const ended = stream.run();
           if (this.closed !== undefined) stream.drain();

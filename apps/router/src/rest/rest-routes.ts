@@ -2,6 +2,8 @@ import type { DescMethod } from '@bufbuild/protobuf';
 import { Call } from '@nearcast/platform';
 import type { HttpRoute } from '@nearcast/proto';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import type { Admission } from '../admission/admission';
+import { restIntake, restPassOf } from '../admission/rest-intake';
 import type { CallGate } from '../calls/call-gate';
 import type { Handler } from '../calls/handlers';
 import { Pacer } from '../calls/pacer';
@@ -15,6 +17,7 @@ import { writeMessage } from './write-message';
 /** Serves each RPC that has an `http` option at its route, through the controller that gRPC calls. */
 export class RestRoutes {
   constructor(
+    private readonly admission: Admission,
     private readonly gate: CallGate,
     private readonly readiness: Readiness,
   ) {}
@@ -26,6 +29,7 @@ export class RestRoutes {
         method: route.method,
         url: route.path.replace(/\{(\w+)\}/g, ':$1'),
         config: { rpc: methodName(method) },
+        preParsing: restIntake(this.admission, this.gate, methodName(method)),
         handler: async (request, reply) => this.serve(method, route, handler, request, reply),
         errorHandler: (error, _request, reply) => sendError(reply, error),
       });
@@ -42,14 +46,17 @@ export class RestRoutes {
     const call = new Call();
     reply.raw.once('close', () => call.cancel());
     const body = request.body as Buffer | undefined;
+    const pass = restPassOf(request);
+    pass.start(body?.length ?? 0);
     try {
-      return await this.gate.run(methodName(method), body?.length ?? 0, async () => {
+      return await this.gate.run(methodName(method), async () => {
         const fields = fieldsOf(request, method.input, route);
         const message = await new Pacer(call).run(readMessage(method.input, fields));
         const response = await handler(message, call, request.caller);
-        return new Pacer(call).run(writeMessage(method.output, response));
+        return pass.holdReply(await new Pacer(call).run(writeMessage(method.output, response)));
       });
     } finally {
+      pass.finish();
       void reply.type('application/json; charset=utf-8');
       // A connection that stayed open after its last call would hold up the shutdown.
       if (this.readiness.closing) void reply.header('connection', 'close');

@@ -85,6 +85,19 @@ export function formOf(errand: Errand): number {
   return (freshness * 2 + Number(allowPartial)) * FORM_RANGE + form;
 }
 
+/** The payloads and vectors in the answers to one request. */
+export function contentBytesOf(results: readonly Exchanges[Kind]['answer'][]): number {
+  let bytes = 0;
+  for (const result of results) {
+    if ('documents' in result) break;
+    for (const { payload, vector } of 'hits' in result ? result.hits : result.values())
+      bytes += (payload?.length ?? 0) + vector.byteLength;
+    // The errands of a `get` share one answer.
+    if (!('hits' in result)) break;
+  }
+  return bytes;
+}
+
 function isGet(errand: Errand): errand is Errand<'get'> {
   return errand.kind === 'get';
 }

@@ -1,5 +1,6 @@
 import {
   type Call,
+  checkReplyBytes,
   type Runtime,
   ShardLinks,
   Status,
@@ -18,7 +19,7 @@ import type { Cells, Errand, Exchanges, Kind } from './errands/errand';
 import type { Search } from './search';
 import { SearchMeter } from './search-meter';
 import { SearchProgress } from './search-progress';
-import { formOf, requestOf } from './shard-requests';
+import { contentBytesOf, formOf, requestOf } from './shard-requests';
 
 /** How long a search that may be partial waits for a shard that is down. */
 const PARTIAL_PATIENCE_MS = 500;
@@ -39,8 +40,14 @@ export interface SearchPass {
   fail(position: number, error: StatusError): void;
 }
 
-/** By position. */
-type Progresses = readonly SearchProgress[];
+/** A pass that is under way. */
+interface Running {
+  /** By position. */
+  progresses: readonly SearchProgress[];
+  /** The payloads and vectors that have come back. */
+  gatheredBytes: number;
+}
+
 type Answer = Exchanges[Kind]['answer'];
 
 /** Errands that share a request. */
@@ -87,10 +94,10 @@ export class ShardSearch {
       else await pacer.run(progress.advance(round));
       if (pacer.due()) await pacer.pause();
     }
-    await this.send(pass, progresses, round);
+    await this.send(pass, { progresses, gatheredBytes: 0 }, round);
   }
 
-  private send(pass: SearchPass, progresses: Progresses, round: readonly Errand[]): Promise<unknown> {
+  private send(pass: SearchPass, running: Running, round: readonly Errand[]): Promise<unknown> {
     const groups = new Map<number | string, Group>();
     for (const errand of round) {
       const form = formOf(errand) * SHARD_RANGE;
@@ -103,11 +110,11 @@ export class ShardSearch {
       }
     }
     const exchanges: Promise<void>[] = [];
-    for (const group of groups.values()) exchanges.push(this.exchange(pass, progresses, group));
+    for (const group of groups.values()) exchanges.push(this.exchange(pass, running, group));
     return exchanges.length === 1 ? exchanges[0]! : Promise.all(exchanges);
   }
 
-  private async exchange(pass: SearchPass, progresses: Progresses, group: Group): Promise<void> {
+  private async exchange(pass: SearchPass, running: Running, group: Group): Promise<void> {
     const { call } = pass;
     const { shard, errands } = group;
     const { allowPartial } = errands[0]!.scope.search;
@@ -118,6 +125,9 @@ export class ShardSearch {
             brief.race(this.ask(group, PARTIAL_PATIENCE_MS, brief)),
           )
         : this.ask(group, undefined, call)));
+      // Each shard may send a whole reply of candidates, and the winners' contents may be fetched after them.
+      running.gatheredBytes += contentBytesOf(results);
+      checkReplyBytes(running.gatheredBytes / (pass.view.shards.length + 1));
     } catch (thrown) {
       const error = toStatusError(thrown);
       const unreachable = error.code === Status.UNAVAILABLE || error.code === Status.DEADLINE_EXCEEDED;
@@ -135,7 +145,7 @@ export class ShardSearch {
       const errand = errands[at]!;
       const next = errand.receive(shard, results?.[at]);
       if (next === 'done') {
-        const progress = progresses[errand.scope.position]!;
+        const progress = running.progresses[errand.scope.position]!;
         let response = progress.leg && progress.responseOf(progress.leg);
         if (response === undefined && progress.finishErrand())
           response = await pacer.run(progress.advance(round));
@@ -143,7 +153,7 @@ export class ShardSearch {
       } else if (next !== 'wait') round.push(next);
       if (pacer.due()) await pacer.pause();
     }
-    if (round.length > 0) await this.send(pass, progresses, round);
+    if (round.length > 0) await this.send(pass, running, round);
   }
 
   /** A query is counted at the first of its shards. */

@@ -1,6 +1,7 @@
 import { Call, CoordinatorLink, NodeStorage, repeat, type Runtime } from '@nearcast/platform';
 import type { ReplicaStatus } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
+import { ShardAdmission } from '../admission/shard-admission';
 import { OPTIONS, RUNTIME, type ShardNodeOptions } from './options';
 import { ReplicaSet } from './replica-set';
 
@@ -21,6 +22,7 @@ export class Heartbeat {
     @Inject(RUNTIME) private readonly runtime: Runtime,
     @Inject(NodeStorage) private readonly storage: NodeStorage,
     @Inject(ReplicaSet) private readonly replicas: ReplicaSet,
+    @Inject(ShardAdmission) private readonly admission: ShardAdmission,
   ) {
     this.coordinator = new CoordinatorLink(runtime.network, options.join);
   }
@@ -58,17 +60,19 @@ export class Heartbeat {
     const { nodeId, clusterId } = this.storage.identity;
     const { name, zone = '' } = this.options;
     const { address } = this.runtime.network;
-    const { topology } = await this.coordinator.call(call, (coordinator) =>
+    const { topology, readOnlyNodes } = await this.coordinator.call(call, (coordinator) =>
       coordinator.heartbeat(
         {
           clusterId,
           node: { id: nodeId, name, address, zone, draining: false, removing: false },
           topologyRevision: this.replicas.reconciledRevision,
           replicas: this.report(nodeId),
+          readOnly: this.admission.disk.isLow,
         },
         call,
       ),
     );
+    this.admission.readOnlyNodes.hear(readOnlyNodes.filter((id) => id !== nodeId));
     if (clusterId === '' && topology !== undefined) await this.storage.joinCluster(topology.clusterId);
     if (topology !== undefined) this.replicas.offer(topology);
   }

@@ -7,6 +7,10 @@ export interface ShardNodeOptions {
   /** The coordinators' addresses. */
   join: string[];
   memoryBudgetBytes: number;
+  /** For the whole process. By default the container's or the machine's. */
+  memoryLimitBytes?: number | undefined;
+  /** With less free space the node is read-only. */
+  minFreeDiskBytes?: number | undefined;
   backend: Backend;
   threads?: number;
 }

@@ -1,5 +1,5 @@
 /** Reads that rows alone answer. They load no index. */
-import { type Call, checkReplyBytes, pointBytes } from '@nearcast/platform';
+import { type Call, pointBytes } from '@nearcast/platform';
 import { NO_FLOATS } from '@nearcast/proto';
 import type {
   GetCellMapRequest,
@@ -20,6 +20,7 @@ import type { FullPoint, PointRow } from '../state/point-table';
 import { scramble } from '../state/tally';
 import { readCellMap } from './cell-assigner';
 import type { Replica } from './replica';
+import { ReplySize } from './reply-size';
 
 /** A page that has points ends once it is this large. */
 export const PAGE_BYTES = 16 * 1024 * 1024;
@@ -48,7 +49,12 @@ function unexpired({ readTimeMs }: ShardClock): (row: PointRow) => boolean {
   return ({ stored }) => !isDue(stored.expiresAtMs, readTimeMs);
 }
 
-export function get(replica: Replica, request: GetRequest, call: Call): Promise<GetResponse> {
+export function get(
+  replica: Replica,
+  request: GetRequest,
+  call: Call,
+  reply = new ReplySize(),
+): Promise<GetResponse> {
   const { machine } = replica;
   const getFrom = async (part: Part): Promise<Point[]> => {
     const isLive = unexpired(machine.clock);
@@ -60,7 +66,7 @@ export function get(replica: Replica, request: GetRequest, call: Call): Promise<
         points.push(toPoint(record, request, machine.clock));
         bytes += pointBytes(points.at(-1)!);
       }
-      checkReplyBytes(bytes);
+      reply.set(bytes);
     }
     return points;
   };

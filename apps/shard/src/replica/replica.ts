@@ -177,16 +177,19 @@ export class Replica {
 
   /**
    * Within `read`: runs `work` on a tenant's records. For a whole tenant it is atomic with the tenant's batches, may
-   * run twice, and gives undefined if the tenant has no points.
+   * run again, and gives undefined if the tenant has no points.
    */
-  inTenant<T>({ collection, tenant }: Target, work: (part: Part) => Promise<T>): Promise<T | undefined> {
+  inTenant<T>(target: Target, work: (part: Part) => Promise<T>): Promise<T | undefined> {
+    const { collection, tenant } = target;
     if (tenant === SPREAD) return work(spreadPart(collection));
     const { gate, view } = this.machine;
-    return gate.read(tenantKey(collection, tenant), () =>
+    const read = (): Promise<T | undefined> =>
       withPriority(async () => {
         const { part } = await view.tenants.get({ collection, tenant });
         return part === 0 ? undefined : work({ collection, part, tenant });
-      }),
+      });
+    return gate.read(tenantKey(collection, tenant), read, () =>
+      this.consensus.leads ? this.holds.take(target) : undefined,
     );
   }
 

@@ -1,5 +1,5 @@
 import type { Hit as IndexHit, Query as IndexQuery, TermQuery as IndexTermQuery } from '@nearcast/engine';
-import { type Call, checkReplyBytes, pointBytes, Status, StatusError } from '@nearcast/platform';
+import { type Call, pointBytes, Status, StatusError } from '@nearcast/platform';
 import { NO_FLOATS } from '@nearcast/proto';
 import type {
   CollectionSpec,
@@ -22,13 +22,19 @@ import { COPIES, type Part, SPREAD, spreadPart } from '../state/layout';
 import { withDates } from './hit-dates';
 import { withRows } from './index-rows';
 import { behindCatalog, type Replica, staleCatalog } from './replica';
+import { ReplySize } from './reply-size';
 
 /** A whole tenant's queries are answered in groups of this many, since a batch may have to wait for one group. */
 const QUERIES_A_GROUP = 8;
 
-export function search(replica: Replica, request: SearchRequest, call: Call): Promise<SearchResponse> {
+export function search(
+  replica: Replica,
+  request: SearchRequest,
+  call: Call,
+  reply = new ReplySize(),
+): Promise<SearchResponse> {
   return replica.read(request, call, (spec) =>
-    answer(replica, request, async (queries, records) => {
+    answer(replica, request, reply, async (queries, records) => {
       const part = records.tenant === SPREAD ? spreadPart(spec.id, COPIES) : records;
       const plans: Plan[] = [];
       const asked = queries.map((query, i): IndexQuery => {
@@ -41,6 +47,7 @@ export function search(replica: Replica, request: SearchRequest, call: Call): Pr
           withPayload,
           withVector,
           onPlan: noter(query, plans, i),
+          onContents: counter(query, reply),
         };
       });
       return toResults(await replica.machine.partitions.get(part).search(asked, () => call.done), plans);
@@ -48,23 +55,28 @@ export function search(replica: Replica, request: SearchRequest, call: Call): Pr
   );
 }
 
-export function rank(replica: Replica, request: RankRequest, call: Call): Promise<RankResponse> {
+export function rank(
+  replica: Replica,
+  request: RankRequest,
+  call: Call,
+  reply = new ReplySize(),
+): Promise<RankResponse> {
   const { machine } = replica;
   return replica.read(request, call, (spec) => {
     if (request.queries.some((query) => query.statistics !== undefined))
       expectSameText(replica, spec, request.target);
-    return answer(replica, request, (queries, part) =>
+    return answer(replica, request, reply, (queries, part) =>
       withRows(machine, part, true, async (rowsOf) => {
         const plans: Plan[] = [];
         const asked = queries.map((query, i): IndexTermQuery => {
           const { k, filter, withPayload } = query;
-          return { terms: termsOf(query), k, filter, withPayload, onPlan: noter(query, plans, i) };
+          const onPlan = noter(query, plans, i);
+          return { terms: termsOf(query), k, filter, withPayload, onPlan, onContents: counter(query, reply) };
         });
         const results = toResults(await machine.partitions.get(part).rank(asked, () => call.done), plans);
         // The index of the spread tenant's records has no vectors.
-        let bytes = 0;
         for (const { hits } of results.filter((_, i) => queries[i]!.withVector)) {
-          checkReplyBytes((bytes += 4 * spec.settings.dimension * hits.length));
+          reply.add(4 * spec.settings.dimension * hits.length);
           let nth = 0;
           for await (const { vector } of rowsOf(hits)) hits[nth++]!.vector = vector;
         }
@@ -99,6 +111,7 @@ export function optimize(replica: Replica, request: OptimizeRequest, call: Call)
 async function answer<Q extends Query | TermQuery>(
   replica: Replica,
   { target, queries }: { target: Target; queries: Q[] },
+  reply: ReplySize,
   run: (queries: Q[], records: Part) => Promise<Hits[]>,
 ): Promise<SearchResponse> {
   const groupSize = target.tenant === SPREAD ? queries.length : QUERIES_A_GROUP;
@@ -106,12 +119,16 @@ async function answer<Q extends Query | TermQuery>(
   let bytes = 0;
   while (results.length < queries.length) {
     const group = queries.slice(results.length, results.length + groupSize);
-    const found = await replica.inTenant(target, (part) => withDates(group, (some) => run(some, part)));
+    const found = await replica.inTenant(target, (part) => {
+      // What a torn read has gathered is gone.
+      reply.set(bytes);
+      return withDates(group, (some) => run(some, part));
+    });
     for (const result of found ?? group.map((): Hits => ({ hits: [] }))) {
       results.push(result);
       for (const hit of result.hits) bytes += pointBytes(hit);
     }
-    checkReplyBytes(bytes);
+    reply.set(bytes);
   }
   return { results };
 }
@@ -138,6 +155,11 @@ function termsOf({ terms, statistics }: TermQuery): IndexTermQuery['terms'] {
 
 function noter({ withPlan }: { withPlan: boolean }, plans: Plan[], nth: number): IndexQuery['onPlan'] {
   return withPlan ? (plan) => (plans[nth] = plan) : undefined;
+}
+
+/** Payloads that are read for their dates are let go before the next query. */
+function counter({ datePath }: Query | TermQuery, reply: ReplySize): IndexQuery['onContents'] {
+  return datePath === undefined ? reply.add : undefined;
 }
 
 function toResults(results: IndexHit[][], plans: readonly Plan[]): Hits[] {

@@ -72,9 +72,10 @@ export class ShardMachine implements StateMachine<Outcome> {
     return this.state.appliedIndex;
   }
 
-  async apply(commands: readonly Command[], throughIndex: number): Promise<Outcome[]> {
+  async apply(commands: readonly Command[], lastIndex: number): Promise<Outcome[]> {
     const batch = new Batch(this.shard, this.state.begin(), this.view, new Pace(this.clock.node));
     const outcomes = await applyCommands(batch, commands);
+    const throughIndex = outcomes.length < commands.length ? batch.logIndex : lastIndex;
     await batch.seal(throughIndex, this.partitions.wantsRecords);
     const tenants = new Set(batch.tenants.keys());
     for (const { part } of batch.partitions.values()) {

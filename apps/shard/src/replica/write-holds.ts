@@ -6,7 +6,7 @@ import { type Claim, touches } from './ownership';
 
 /**
  * Keeps writes out of the log so that other work can end: a tenant's upserts and updates for a deletion that goes in
- * steps, and all writes to some slots for their hand-off.
+ * steps or for a long read, and all writes to some slots for their hand-off.
  */
 export class WriteHolds {
   private readonly counts = new Map<string, number>();

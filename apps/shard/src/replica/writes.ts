@@ -1,12 +1,14 @@
-import { type Call, refusalError, Status, StatusError } from '@nearcast/platform';
+import { type Call, pointBytes, refusalError, Status, StatusError } from '@nearcast/platform';
 import type {
   ConfigureRequest,
   ConfigureResponse,
   DeliverRequest,
   DeliverResponse,
+  Target,
   WriteRequest,
   WriteResponse,
 } from '@nearcast/proto/internal';
+import type { Outcome } from '../rules/batch';
 import { advances } from '../rules/configure';
 import { placingEpochs } from '../rules/placements';
 import { idsOf, pointsOf } from '../rules/requests';
@@ -19,7 +21,26 @@ import { behindCatalog, type Replica } from './replica';
 
 export type Cells = Pick<CellAssigner, 'assign'>;
 
-const MAX_OUTBOX_ROWS = 200_000;
+/** An upsert or an update. */
+export interface Growth {
+  target: Target;
+  points: number;
+  bytes: number;
+}
+
+/** What such writes must pass. Deletes need not. */
+export interface GrowthLimits {
+  /** Resolves if the node can store the points, and keep up with what follows from them. */
+  admit(replica: Replica, growth: Growth, call: Call): Promise<void>;
+  /** Runs `work` once the log has room. */
+  logging<T>(growth: Growth, call: Call, work: () => Promise<T>): Promise<T>;
+}
+
+export function growthOf(request: WriteRequest): Growth | undefined {
+  const points = pointsOf(request);
+  const bytes = points.reduce((sum, point) => sum + pointBytes(point), 0);
+  return points.length === 0 ? undefined : { target: request.target, points: points.length, bytes };
+}
 
 /** Logs a client's write, and answers once every copy of its points is in place, even if it is a repeat. */
 export async function write(
@@ -27,6 +48,7 @@ export async function write(
   cells: Cells,
   request: WriteRequest,
   call: Call,
+  limits?: GrowthLimits,
 ): Promise<WriteResponse> {
   const { machine } = replica;
   const { target, operation } = request;
@@ -34,10 +56,6 @@ export async function write(
   replica.consensus.expectLeader();
   const isSpread = target.tenant === SPREAD;
   if (machine.view.slots.departure) await makeRoom(replica, call);
-  if (isSpread && machine.outbox.size > MAX_OUTBOX_ROWS) {
-    const problem = `shard ${machine.shard} has ${machine.outbox.size} copies waiting for other shards`;
-    throw new StatusError(Status.RESOURCE_EXHAUSTED, problem, { retryDelayMs: 1000 });
-  }
   if (operation.case === 'deleteMatching') {
     const { filter } = operation.value;
     if (filter === undefined || filter.length === 0)
@@ -53,16 +71,17 @@ export async function write(
   const vectors = points.map((point) => point.vector).filter((vector) => vector.length > 0);
   const claim = claimOf({ target, homeIds: idsOf(request) }, replica.spec(target));
   replica.queries.count(claim);
+  const growth = growthOf(request);
+  if (limits && growth) await limits.admit(replica, growth, call);
   for (;;) {
     const spec = replica.spec(target);
     const assignments = await cells.assign(machine, spec, placingEpochs(spec, target.tenant), vectors);
     if (points.length > 0) await replica.holds.released(target, call);
     await replica.admit(claim, call);
     const versionFloor = spec.settings.multiTenant ? versionOfTime(machine.clock.node.wallMs()) : undefined;
-    const outcome = await replica.propose(
-      { case: 'write', value: { request, assignments, versionFloor } },
-      call,
-    );
+    const log = (): Promise<Outcome> =>
+      replica.propose({ case: 'write', value: { request, assignments, versionFloor } }, call);
+    const outcome = await (limits && growth ? limits.logging(growth, call, log) : log());
     if (outcome.case === 'moved') throw slotsMoved();
     if (outcome.case === 'refused') throw refusalError(outcome.value);
     if (isSpread) await replica.delivered(machine.outbox.marksOf(target.collection, idsOf(request)), call);

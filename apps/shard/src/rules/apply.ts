@@ -11,13 +11,20 @@ import { applyRestore } from './restore';
 import { applyTidy } from './tidy';
 import { applyWrite } from './write';
 
-/** The meaning of log entries. It depends only on rows, never on a clock or an index, so every replica agrees. */
+/** A small entry can rewrite large points, so the size of the entries does not bound that of a batch. */
+const BATCH_BYTES = 32 << 20;
+
+/**
+ * The meaning of log entries. It depends only on rows, never on a clock or an index, so every replica agrees.
+ * It stops once the batch is large, and then gives fewer outcomes than there are commands.
+ */
 export async function applyCommands(batch: Batch, commands: readonly Command[]): Promise<Outcome[]> {
   const entries: ShardCommand[] = [];
   await batch.pace.forEach(commands, ({ data }) => entries.push(ShardCommand.decode(data)));
   const prefetch = new Prefetch(batch, entries);
   const outcomes: Outcome[] = [];
   for (const [nth, { timeMs, kind }] of entries.entries()) {
+    if (batch.transaction.putBytes >= BATCH_BYTES) break;
     if (batch.pace.isSpent) await batch.pace.rest();
     batch.logIndex = commands[nth]!.index;
     batch.newResults = 0;

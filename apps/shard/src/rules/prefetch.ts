@@ -3,8 +3,9 @@ import { RECORDS, SPREAD } from '../state/layout';
 import type { Batch } from './batch';
 import { idsOf, requestKey } from './requests';
 
-/** A payload may be 1 MiB, so this bounds what is held ahead of its use. A larger write reads for itself. */
+/** These bound what is held ahead of its use, going by the mean size of a tenant's points. Other writes read for themselves. */
 const ROWS_AHEAD = 512;
+const BYTES_AHEAD = 16 << 20;
 
 /** Reads what many small writes need in two round trips, where each alone would take three. */
 export class Prefetch {
@@ -39,14 +40,19 @@ export class Prefetch {
     const targets = writes.map(({ request }) => request.target);
     await batch.base.tenants.prefetch(targets.filter(({ tenant }) => tenant !== SPREAD));
     const keys: Buffer[] = [];
+    let bytes = 0;
     for (const { nth, request, ids } of writes) {
       if (batch.pace.isSpent) await batch.pace.rest();
       const { collection, tenant } = request.target;
       const key = requestKey(batch.layout, batch.specs.get(collection)!, request);
       this.requestKeys.set(nth, key);
       keys.push(key);
-      const part = tenant === SPREAD ? RECORDS : (await batch.tenant(request.target)).part;
-      if (part === 0) continue;
+      const { part, totals } =
+        tenant === SPREAD
+          ? { part: RECORDS, totals: batch.base.tallies.get(collection)?.records }
+          : await batch.tenant(request.target);
+      if (totals?.points) bytes += (ids.length * totals.bytes) / totals.points;
+      if (part === 0 || bytes > BYTES_AHEAD) continue;
       const { points } = batch.layout.table(batch.transaction, { collection, part });
       for (const id of ids) keys.push(points.key(id));
     }

@@ -51,7 +51,7 @@ function rank(
   { points, attributes }: Rankable,
   index: InvertedIndex,
   scored: ScoredQuery,
-  { k, filter, withPayload, onPlan }: TermQuery,
+  { k, filter, withPayload, onPlan, onContents }: TermQuery,
   check: Check,
 ): Promise<Hit[]> {
   const startMs = performance.now();
@@ -86,7 +86,8 @@ function rank(
         const slots = best.map(({ slot }) => slot);
         const scores = best.map(({ score }) => score);
         // Subtracting from zero never gives -0.
-        return toHits(points, slots, { withPayload, scores, distances: scores.map((score) => 0 - score) });
+        const distances = scores.map((score) => 0 - score);
+        return toHits(points, slots, { withPayload, onContents, scores, distances });
       },
     },
     check,

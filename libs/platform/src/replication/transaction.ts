@@ -6,6 +6,8 @@ import { SortedKeys } from './sorted-keys';
  * however the log is cut into runs.
  */
 export class Transaction implements Reader {
+  /** Of all values that have been put, also those that were replaced since. */
+  putBytes = 0;
   private readonly written = new Map<string, Mutation>();
   private readonly writtenKeys = new SortedKeys();
   private readonly fetched = new Map<string, Mutation>();
@@ -13,6 +15,7 @@ export class Transaction implements Reader {
   constructor(private readonly stored: Reader) {}
 
   put(key: Buffer, value: Uint8Array): void {
+    this.putBytes += value.length;
     this.write({ key, value });
   }
 

@@ -69,10 +69,12 @@ export class Applier<Result> {
       const throughIndex = entries.at(-1)!.index;
       const commands = entries.filter(({ kind }) => kind === 'command');
       const results = await this.machine.apply(commands, throughIndex);
-      invariant(results.length === commands.length, 'a state machine returns one result a command');
+      const isWhole = results.length === commands.length;
+      const last = commands[results.length - 1];
+      invariant(isWhole || last !== undefined, 'a state machine applies a command, and gives it one result');
       this.failure = undefined;
-      core.applied(throughIndex);
-      commands.forEach(({ index }, i) => this.proposals.resolve(index, results[i]!));
+      core.applied(isWhole ? throughIndex : last!.index);
+      results.forEach((result, i) => this.proposals.resolve(commands[i]!.index, result));
     } catch (error) {
       if (!(error instanceof StoreWriteError)) throw error;
       this.failure = error;

@@ -11,7 +11,8 @@ export interface StateMachine<Result> {
   /**
    * Resolves, with one result a command, once the effects and appliedIndex = throughIndex are on disk. Calls
    * come one at a time, and `commands` may be empty. A rejection with StoreWriteError must have changed
-   * nothing, and is tried again later; any other stops the replica.
+   * nothing, and is tried again later; any other stops the replica. To bound its memory it may apply only the first
+   * commands, at least one. It then gives their results alone, and appliedIndex is the index of the last of them.
    */
   apply(commands: readonly Command[], throughIndex: number): Promise<Result[]>;
   /** Called between applies. The snapshot is of appliedIndex at that moment, and is read while applies go on. */

@@ -73,6 +73,7 @@ export class SimulatedDisk {
 }
 
 class SimulatedStore implements Pick<Store, keyof Store> {
+  readonly writingMs = 0;
   private readonly queue: { mutations: readonly Mutation[]; done: Deferred<void> }[] = [];
   private draining: Promise<void> | undefined;
   private error: StoreWriteError | undefined;

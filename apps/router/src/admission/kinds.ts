@@ -1,0 +1,39 @@
+/** What admission needs to know of an RPC. One that is not named here is `other`, and is expected to be brief. */
+
+export type Kind = 'read' | 'write' | 'other';
+
+const KINDS = new Map<string, Kind>([
+  ['PointService.Get', 'read'],
+  ['PointService.Count', 'read'],
+  ['PointService.CountValues', 'read'],
+  ['PointService.Scroll', 'read'],
+  ['PointService.Search', 'read'],
+  ['PointService.SearchBatch', 'read'],
+  ['PointService.Upsert', 'write'],
+  ['PointService.Update', 'write'],
+]);
+
+/** These take as long as the data is large. */
+const JOBS = new Set([
+  'BackupService.CreateBackup',
+  'BackupService.DeleteBackup',
+  'BackupService.RestoreBackup',
+  'BackupService.VerifyBackup',
+  'ClusterService.DrainNode',
+  'ClusterService.PurgeCluster',
+  'ClusterService.RemoveNode',
+  'ClusterService.ReshapeCluster',
+  'ClusterService.VerifyCluster',
+  'CollectionService.OptimizeCollection',
+  'PointService.Delete',
+  'TenantService.DeleteTenant',
+]);
+
+/** Deletes are `other`, so that they never queue behind the writes for which they would make room. */
+export function kindOf(method: string): Kind {
+  return KINDS.get(method) ?? 'other';
+}
+
+export function isJob(method: string): boolean {
+  return JOBS.has(method);
+}

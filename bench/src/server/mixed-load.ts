@@ -1,0 +1,127 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type ServiceError, status } from '@grpc/grpc-js';
+import { PointInput, PointService } from '@nearcast/proto';
+import { type DataSet, messageOf, vectorAt } from '../data/data-set';
+import { ApiClient, inFlight, message } from './api-client';
+import { COLLECTION as collection } from './collection-client';
+
+/** A search this deep costs the server several times what sending it costs, so one machine can offer ten times too many. */
+const HITS = 500;
+const WRITES = { every: 10, points: 16 };
+const LARGE_WRITES = { every: 200, points: 256 };
+const CONNECTIONS = 4;
+const CLOSED_LOOP_CALLS = 24;
+/** Protects this process. A call that is due beyond it counts as not sent. */
+const MAX_UNANSWERED = 20_000;
+const CALLS_A_TURN = 32;
+const IDS_A_GET = 5000;
+
+export interface Outcomes {
+  seconds: number;
+  /** Each from when the call was due. */
+  readMs: number[];
+  writeMs: number[];
+  refusalMs: number[];
+  /** Any error but a refusal with a retry delay. */
+  failures: string[];
+  unsent: number;
+}
+
+/** Searches and upserts of new points in a fixed proportion. No call is retried. */
+export class MixedLoad {
+  /** By id. */
+  readonly acknowledged = new Map<string, number>();
+  private readonly clients: ApiClient[];
+  private calls = 0;
+
+  constructor(
+    address: string,
+    private readonly data: DataSet,
+  ) {
+    this.clients = Array.from({ length: CONNECTIONS }, () => new ApiClient(address));
+  }
+
+  /** Sends a call whenever one is answered, and so finds what the server can carry. */
+  async closedLoop(seconds: number): Promise<Outcomes> {
+    const outcomes = noOutcomes();
+    const startMs = performance.now();
+    const isOn = (): boolean => performance.now() < startMs + 1000 * seconds;
+    await inFlight(CLOSED_LOOP_CALLS, isOn, () => this.send(performance.now(), outcomes));
+    return { ...outcomes, seconds: (performance.now() - startMs) / 1000 };
+  }
+
+  /** Keeps to a schedule, whatever the server does. `seconds` of the result is how long sending really took. */
+  async openLoop(callsPerSecond: number, seconds: number): Promise<Outcomes> {
+    const outcomes = noOutcomes();
+    const unanswered = new Set<Promise<unknown>>();
+    const startMs = performance.now();
+    for (let nth = 0; nth < callsPerSecond * seconds; nth++) {
+      const dueMs = startMs + (1000 * nth) / callsPerSecond;
+      const earlyMs = dueMs - performance.now();
+      if (earlyMs > 0 || nth % CALLS_A_TURN === 0) await sleep(Math.max(0, earlyMs));
+      if (unanswered.size >= MAX_UNANSWERED || -earlyMs > 1000 * seconds) {
+        outcomes.unsent++;
+        continue;
+      }
+      const call: Promise<unknown> = this.send(dueMs, outcomes).then(() => unanswered.delete(call));
+      unanswered.add(call);
+    }
+    const sendingSeconds = (performance.now() - startMs) / 1000;
+    await Promise.all(unanswered);
+    return { ...outcomes, seconds: sendingSeconds };
+  }
+
+  /** The acknowledged points that a server lacks, or has in another version. */
+  async countLost(api: ApiClient): Promise<number> {
+    const all = [...this.acknowledged.keys()];
+    let lost = all.length;
+    for (let first = 0; first < all.length; first += IDS_A_GET) {
+      const ids = all.slice(first, first + IDS_A_GET);
+      const { points } = await api.call(PointService, PointService.methods.get, { collection, ids });
+      lost -= points.filter(({ id, version }) => version === this.acknowledged.get(id)).length;
+    }
+    return lost;
+  }
+
+  close(): void {
+    for (const client of this.clients) client.close();
+  }
+
+  private async send(dueMs: number, outcomes: Outcomes): Promise<void> {
+    const nth = this.calls++;
+    const api = this.clients[Math.floor(nth / 3) % CONNECTIONS]!;
+    const writes = [LARGE_WRITES, WRITES].find(({ every }) => nth % every === 0);
+    try {
+      await (writes ? this.write(api, nth, writes.points) : this.search(api, nth));
+      (writes ? outcomes.writeMs : outcomes.readMs).push(performance.now() - dueMs);
+    } catch (error) {
+      const { code, metadata } = error as ServiceError;
+      const isRefusal =
+        code === status.RESOURCE_EXHAUSTED && metadata.get('grpc-retry-pushback-ms').length > 0;
+      if (isRefusal) outcomes.refusalMs.push(performance.now() - dueMs);
+      else outcomes.failures.push(messageOf(error));
+    }
+  }
+
+  private search(api: ApiClient, nth: number): Promise<unknown> {
+    const { queries } = this.data;
+    const request = { collection, vector: vectorAt(queries, nth % queries.count), k: HITS };
+    return api.call(PointService, PointService.methods.search, request);
+  }
+
+  private async write(api: ApiClient, nth: number, count: number): Promise<void> {
+    const { base } = this.data;
+    const points = Array.from({ length: count }, (_, at) => {
+      const vector = vectorAt(base, (nth * 31 + at) % base.count).slice();
+      // A vector that is already there would need no indexing.
+      vector[nth % base.dimension]! += 0.01;
+      return message(PointInput, { id: `new-${nth}-${at}`, vector });
+    });
+    const { versions } = await api.call(PointService, PointService.methods.upsert, { collection, points });
+    points.forEach(({ id }, at) => this.acknowledged.set(id, versions[at]!));
+  }
+}
+
+function noOutcomes(): Outcomes {
+  return { seconds: 0, readMs: [], writeMs: [], refusalMs: [], failures: [], unsent: 0 };
+}
