@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Client, credentials, type ServiceError, status } from '@grpc/grpc-js';
+import { type ChannelOptions, Client, credentials, type ServiceError, status } from '@grpc/grpc-js';
 import { type Codec, type MethodDefinition, NO_BYTES, type ServiceDefinition } from '@nearcast/proto';
 
 const CALL_TIMEOUT_MS = 3_600_000;
@@ -45,11 +45,12 @@ export async function patiently<Response>(write: () => Promise<Response>): Promi
 export class ApiClient {
   private readonly client: Client;
 
-  constructor(address: string) {
+  constructor(address: string, options: ChannelOptions = {}) {
     this.client = new Client(address, credentials.createInsecure(), {
       'grpc.max_receive_message_length': -1,
       'grpc.enable_http_proxy': 0,
       'grpc.use_local_subchannel_pool': 1,
+      ...options,
     });
   }
 

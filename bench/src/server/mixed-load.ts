@@ -10,15 +10,19 @@ const HITS = 500;
 const WRITES = { every: 10, points: 16 };
 const LARGE_WRITES = { every: 200, points: 256 };
 const CONNECTIONS = 4;
+/** With the default window, answers would wait for this busy process to make room for them. */
+const CHANNEL = { 'grpc-node.flow_control_window': 16 << 20 };
 const CLOSED_LOOP_CALLS = 24;
 /** Protects this process. A call that is due beyond it counts as not sent. */
 const MAX_UNANSWERED = 20_000;
-const CALLS_A_TURN = 32;
+const CALLS_A_TURN = 16;
 const IDS_A_GET = 5000;
 
 export interface Outcomes {
   seconds: number;
-  /** Each from when the call was due. */
+  /** How far sending fell behind its schedule. */
+  behindMs: number;
+  /** Each from when the call was sent. */
   readMs: number[];
   writeMs: number[];
   refusalMs: number[];
@@ -38,7 +42,7 @@ export class MixedLoad {
     address: string,
     private readonly data: DataSet,
   ) {
-    this.clients = Array.from({ length: CONNECTIONS }, () => new ApiClient(address));
+    this.clients = Array.from({ length: CONNECTIONS }, () => new ApiClient(address, CHANNEL));
   }
 
   /** Sends a call whenever one is answered, and so finds what the server can carry. */
@@ -46,7 +50,7 @@ export class MixedLoad {
     const outcomes = noOutcomes();
     const startMs = performance.now();
     const isOn = (): boolean => performance.now() < startMs + 1000 * seconds;
-    await inFlight(CLOSED_LOOP_CALLS, isOn, () => this.send(performance.now(), outcomes));
+    await inFlight(CLOSED_LOOP_CALLS, isOn, () => this.send(outcomes));
     return { ...outcomes, seconds: (performance.now() - startMs) / 1000 };
   }
 
@@ -63,7 +67,8 @@ export class MixedLoad {
         outcomes.unsent++;
         continue;
       }
-      const call: Promise<unknown> = this.send(dueMs, outcomes).then(() => unanswered.delete(call));
+      outcomes.behindMs = Math.max(outcomes.behindMs, -earlyMs);
+      const call: Promise<unknown> = this.send(outcomes).then(() => unanswered.delete(call));
       unanswered.add(call);
     }
     const sendingSeconds = (performance.now() - startMs) / 1000;
@@ -87,18 +92,19 @@ export class MixedLoad {
     for (const client of this.clients) client.close();
   }
 
-  private async send(dueMs: number, outcomes: Outcomes): Promise<void> {
+  private async send(outcomes: Outcomes): Promise<void> {
+    const sentMs = performance.now();
     const nth = this.calls++;
     const api = this.clients[Math.floor(nth / 3) % CONNECTIONS]!;
     const writes = [LARGE_WRITES, WRITES].find(({ every }) => nth % every === 0);
     try {
       await (writes ? this.write(api, nth, writes.points) : this.search(api, nth));
-      (writes ? outcomes.writeMs : outcomes.readMs).push(performance.now() - dueMs);
+      (writes ? outcomes.writeMs : outcomes.readMs).push(performance.now() - sentMs);
     } catch (error) {
       const { code, metadata } = error as ServiceError;
       const isRefusal =
         code === status.RESOURCE_EXHAUSTED && metadata.get('grpc-retry-pushback-ms').length > 0;
-      if (isRefusal) outcomes.refusalMs.push(performance.now() - dueMs);
+      if (isRefusal) outcomes.refusalMs.push(performance.now() - sentMs);
       else outcomes.failures.push(messageOf(error));
     }
   }
@@ -123,5 +129,5 @@ export class MixedLoad {
 }
 
 function noOutcomes(): Outcomes {
-  return { seconds: 0, readMs: [], writeMs: [], refusalMs: [], failures: [], unsent: 0 };
+  return { seconds: 0, behindMs: 0, readMs: [], writeMs: [], refusalMs: [], failures: [], unsent: 0 };
 }

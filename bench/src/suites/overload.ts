@@ -49,6 +49,7 @@ async function secondsToRecover(load: MixedLoad, callsPerSecond: number): Promis
 
 function summarize({
   seconds,
+  behindMs,
   readMs,
   writeMs,
   refusalMs,
@@ -71,6 +72,7 @@ function summarize({
     'Calls refused a second': refusalMs.length / seconds,
     ...Object.fromEntries(latencies),
     'Other errors': failures.length,
+    'The most that the client was behind, ms': behindMs,
     'Calls that the client could not send': unsent,
   };
 }

@@ -1,31 +1,37 @@
 import { overload } from './overload';
 
-/** A reply up to this size is not counted, and never refused. */
 const SMALL_REPLY_BYTES = 64 << 10;
 
-/** Bounds the large replies that a process holds at once. One that is alone always fits. */
+/** Bounds the replies that a process holds at once. Small ones have a room of their own. One that is alone always fits. */
 export class ReplyRoom {
-  heldBytes = 0;
   refusals = 0;
+  /** By the small ones, and by the large ones. */
+  private readonly held = [0, 0];
 
   constructor(
     private readonly limitBytes: number,
     private readonly memory: { readonly allowance: number },
   ) {}
 
+  get heldBytes(): number {
+    return this.held[0]! + this.held[1]!;
+  }
+
   /** Notes that a reply has another size. If it has grown and does not fit, throws and changes nothing. */
   resize(fromBytes: number, toBytes: number): void {
-    const othersBytes = this.heldBytes - counted(fromBytes);
-    const bytes = counted(toBytes);
-    const grows = bytes > counted(fromBytes);
-    if (grows && othersBytes > 0 && othersBytes + bytes > this.limitBytes * this.memory.allowance) {
+    const { held } = this;
+    const from = Number(fromBytes > SMALL_REPLY_BYTES);
+    const to = Number(toBytes > SMALL_REPLY_BYTES);
+    const othersBytes = held[to]! - (from === to ? fromBytes : 0);
+    if (
+      toBytes > fromBytes &&
+      othersBytes > 0 &&
+      othersBytes + toBytes > this.limitBytes * this.memory.allowance
+    ) {
       this.refusals++;
-      throw overload('the server holds too many large replies, or parts of this one');
+      throw overload('the server holds too many replies, or parts of this one');
     }
-    this.heldBytes = othersBytes + bytes;
+    held[from]! -= fromBytes;
+    held[to]! += toBytes;
   }
-}
-
-function counted(bytes: number): number {
-  return bytes > SMALL_REPLY_BYTES ? bytes : 0;
 }

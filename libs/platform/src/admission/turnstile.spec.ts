@@ -115,11 +115,11 @@ it('forgets a waiting call that is cancelled', async () => {
   expect(server.turnstile).toMatchObject({ running: 0, waiting: 0 });
 });
 
-it('has room for any reply that is alone or small, and for no second large one', () => {
+it('has room for a large reply that is alone, and for small ones beside it', () => {
   const room = new ReplyRoom(1e6, memory);
   room.resize(0, 5e6);
   room.resize(0, 1000);
-  expect(() => room.resize(1000, 1e5)).toThrow('too many large replies');
+  expect(() => room.resize(1000, 1e5)).toThrow('too many replies');
   room.resize(5e6, 0);
   room.resize(1000, 1e5);
   expect(room.heldBytes).toBe(1e5);
