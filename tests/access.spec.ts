@@ -200,7 +200,7 @@ describe("a tenant's token", () => {
             ['ListKeys', {}],
           ] as const
         ).map(async ([name, request]) =>
-          JSON.stringify(await alice(name, request).catch(({ code, details }) => [code, details]), timeless),
+          JSON.stringify(await alice(name, request).catch((error: unknown) => String(error)), timeless),
         ),
       );
     const before = await look();
@@ -319,7 +319,7 @@ describe('a key', () => {
 describe('the log and the data folder', () => {
   it('say who did or tried an administrative action, and hold no secret', async () => {
     const { id, secret } = await newKey({ role: 'admin', collections: ['audited'] });
-    const mistake = await admin('RevokeKey', { id: secret }).catch((error) => error);
+    const mistake = await admin('RevokeKey', { id: secret }).catch((error: unknown) => error);
     expect(mistake).toMatchObject({
       code: Status.INVALID_ARGUMENT,
       details: expect.not.stringContaining(secret),

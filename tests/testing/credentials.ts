@@ -31,6 +31,6 @@ export function restAs(server: TestServer, credential: string | undefined): Rpc 
 export function codeOf(call: Promise<unknown>): Promise<string> {
   return call.then(
     () => 'OK',
-    (error) => Status[error.code] ?? String(error),
+    (error: unknown) => Status[(error as { code: number }).code] ?? String(error),
   );
 }

@@ -30,7 +30,7 @@ export class BrowserPolicy {
   /** For every answer, errors included. Undefined unless origins are configured. */
   corsHeaders({ origin }: IncomingHttpHeaders): Record<string, string> | undefined {
     if (this.origins.size === 0) return undefined;
-    if (!this.allows(origin)) return { vary: 'origin' };
+    if (origin === undefined || !this.allows(origin)) return { vary: 'origin' };
     return {
       vary: 'origin',
       'access-control-allow-origin': origin,
@@ -61,7 +61,7 @@ export class BrowserPolicy {
     if (isForeign) throw foreignOrigin(origin);
   }
 
-  private allows(origin: string | undefined): origin is string {
+  private allows(origin: string | undefined): boolean {
     return origin !== undefined && (this.origins.has(origin) || this.origins.has('*'));
   }
 }

@@ -67,7 +67,10 @@ export class Guard {
       replyBytes: (request) => handler.replyBytes(request),
       accept: (items, stream) => {
         const refusal = caller.lapse() ?? refusalOf(method, rule, caller);
-        if (refusal === undefined && !isLimited(caller)) return handler.accept(items, stream);
+        if (refusal === undefined && !isLimited(caller)) {
+          handler.accept(items, stream);
+          return;
+        }
         const allowed = items.filter((item) => {
           try {
             if (refusal !== undefined) throw refusal;

@@ -23,9 +23,13 @@ export class Entrance {
     try {
       caller = this.guard.identify(method, authorization);
     } catch (error) {
-      return refuse(this.gate.refused(method, error));
+      refuse(this.gate.refused(method, error));
+      return;
     }
-    if (!(caller instanceof Promise)) return proceed(caller);
+    if (!(caller instanceof Promise)) {
+      proceed(caller);
+      return;
+    }
     caller.then(proceed, (error: unknown) => refuse(this.gate.refused(method, error)));
   }
 }

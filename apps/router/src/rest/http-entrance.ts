@@ -29,7 +29,8 @@ export function addHttpEntrance(fastify: FastifyInstance, entrance: Entrance, br
         return void reply.headers(browsers.preflightHeaders(headers)).status(204).send();
       if (!isPublic(method)) browsers.check(headers);
     } catch (error) {
-      return sendError(reply, error);
+      sendError(reply, error);
+      return;
     }
     const proceed = (caller: Caller): void => {
       request.caller = caller;
