@@ -1,6 +1,7 @@
 import { NodeStorage, type Runtime } from '@nearcast/platform';
 import { type DynamicModule, Inject, Module } from '@nestjs/common';
 import { BackupController } from './backups/backup.controller';
+import { CoordinatorMetrics } from './coordinator-metrics';
 import { CoordinatorController } from './coordinator.controller';
 import { CoordinatorGroup } from './group/coordinator-group';
 import { Discovery } from './group/discovery';
@@ -31,6 +32,7 @@ export class CoordinatorModule {
         CoordinatorController,
         BackupController,
         KeyController,
+        CoordinatorMetrics,
       ],
     };
   }

@@ -6,7 +6,7 @@ import { ShardAdmission } from './admission/shard-admission';
 import { CutController } from './backups/cut.controller';
 import { CatalogCopyController } from './node/catalog-copy.controller';
 import { Heartbeat } from './node/heartbeat';
-import { report } from './node/index-events';
+import { watchIndexes } from './node/index-events';
 import { NodePurger } from './node/node-purger';
 import { OPTIONS, RUNTIME, type ShardNodeOptions } from './node/options';
 import { ReplicaController } from './node/replica.controller';
@@ -41,7 +41,7 @@ export class ShardModule {
         memoryBudgetBytes: options.memoryBudgetBytes,
         backend: options.backend,
         threads: options.threads,
-        onEvent: (event) => report(event, runtime.logger),
+        onEvent: watchIndexes(runtime),
       });
     return {
       module: ShardModule,

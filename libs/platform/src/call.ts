@@ -4,15 +4,21 @@ import { Status, StatusError } from './status';
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
 /**
- * A deadline and a cancellation, passed down every hop.
+ * A deadline, a cancellation and a request id, passed down every hop.
  * One is made for each request, so it owns no timer and no listener list until someone waits on it.
  */
 export class Call {
   private isCancelled = false;
   private listeners: Set<() => void> | undefined;
 
-  /** @param deadline As `Date.now()`. */
-  constructor(readonly deadline = Infinity) {}
+  /**
+   * @param deadline As `Date.now()`.
+   * @param id Names a client's request in the logs of every hop. Background work has none.
+   */
+  constructor(
+    readonly deadline = Infinity,
+    readonly id?: string,
+  ) {}
 
   static within(timeoutMs: number): Call {
     return new Call(Date.now() + timeoutMs);
@@ -103,7 +109,7 @@ export class Call {
 
   /** Runs `work` under a child call, which has the earlier deadline and is cancelled with this one. */
   async within<T>(timeoutMs: number, work: (child: Call) => Promise<T>): Promise<T> {
-    const child = new Call(Math.min(this.deadline, Date.now() + timeoutMs));
+    const child = new Call(Math.min(this.deadline, Date.now() + timeoutMs), this.id);
     const unsubscribe = this.onCancel(() => child.cancel());
     try {
       return await work(child);

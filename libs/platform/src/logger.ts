@@ -1,5 +1,5 @@
 import pino from 'pino';
-import pretty from 'pino-pretty';
+import { jsonLine, readableLines } from './logs/safe-lines';
 
 export type Logger = pino.Logger;
 
@@ -19,6 +19,7 @@ export function createLogger({ level, format = 'auto', name }: LoggerOptions): L
   const output = pino.destination({ dest: STDERR, sync: true });
   // A full disk or a closed pipe under the log must not take the server down.
   output.on('error', () => undefined);
+  const render = readable ? readableLines(process.stderr.isTTY) : jsonLine;
   return pino(
     {
       level,
@@ -26,13 +27,8 @@ export function createLogger({ level, format = 'auto', name }: LoggerOptions): L
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (label) => ({ level: label }) },
     },
-    readable ? readableLines(output) : output,
+    { write: (line) => output.write(render(line)) },
   );
-}
-
-function readableLines(output: pino.DestinationStream): pino.DestinationStream {
-  const format = pretty.prettyFactory({ colorize: process.stderr.isTTY, ignore: 'pid', singleLine: true });
-  return { write: (line) => output.write(format(line)) };
 }
 
 export function silentLogger(): Logger {

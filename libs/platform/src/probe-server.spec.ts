@@ -1,4 +1,4 @@
-import { createMetrics } from './metrics';
+import { createMetrics } from './metrics/process-metrics';
 import { startProbeServer } from './probe-server';
 
 it('is live from the start, ready when the service is, and serves the metrics of the process', async () => {

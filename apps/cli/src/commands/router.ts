@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
 import { useKernel } from '@nearcast/engine';
-import { createMetrics, GrpcNetwork } from '@nearcast/platform';
+import { createMetrics, GrpcNetwork, observeProcess } from '@nearcast/platform';
 import { startRouter } from '@nearcast/router';
 import { accessOf } from '../config/access';
 import { routerLoadOf } from '../config/load';
@@ -22,6 +22,7 @@ export function run(settings: SettingsOf<'router'>): Promise<void> {
     const api = { host, grpcPort, httpPort, tls, ...accessOf(settings), ...routerLoadOf(settings) };
     const router = keep(await startRouter({ ...api, join, shardNodes }, runtime));
     const addresses = { grpc: router.grpcAddress, http: router.httpAddress };
+    observeProcess(runtime.metrics, runtime.network, () => router.ready());
     return {
       ready: () => router.ready(),
       announce: () => announceService(settings.logFormat, logger, addresses),

@@ -1,7 +1,7 @@
 import path from 'node:path';
 import { startCoordinator } from '@nearcast/coordinator';
 import { useKernel } from '@nearcast/engine';
-import { createMetrics, LocalNetwork, type Runtime } from '@nearcast/platform';
+import { createMetrics, LocalNetwork, observeProcess, type Runtime } from '@nearcast/platform';
 import { defaultBytesInFlight, startRouter } from '@nearcast/router';
 import { startShardNode } from '@nearcast/shard';
 import { accessOf } from '../config/access';
@@ -42,8 +42,10 @@ export function run(settings: SettingsOf<'serve'>): Promise<void> {
     const api = { host, grpcPort, httpPort, tls, ...accessOf(settings), ...routerLoadOf(settings) };
     api.maxBytesInFlight ??= defaultBytesInFlight(memoryLimitOf(settings), engine.memoryBudgetBytes);
     const router = keep(await startRouter({ ...api, join, alsoReady }, runtime('router')));
+    const ready = (): boolean => router.ready() && alsoReady();
+    observeProcess(metrics, network, ready);
     return {
-      ready: () => router.ready() && alsoReady(),
+      ready,
       announce: () => announceApi(settings, [{ grpc: router.grpcAddress, http: router.httpAddress }]),
     };
   });

@@ -4,6 +4,7 @@ import {
   createMetrics,
   GrpcNetwork,
   type Logger,
+  observeProcess,
   type RunningPeer,
   type Runtime,
   startProbeServer,
@@ -40,6 +41,7 @@ export function runPeer(
     // Liveness must answer during a long recovery, or an orchestrator would kill it and start it over.
     const probes = keep(await startProbeServer({ host, port: httpPort, metrics, ready }));
     const network = keep(await GrpcNetwork.listen({ host, port: peerPort, advertise, credential, logger }));
+    observeProcess(metrics, network, ready);
     const starting = await start(name, { network, logger, metrics });
     service = starting;
     keep({

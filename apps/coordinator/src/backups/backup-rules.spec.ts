@@ -107,6 +107,6 @@ it("keeps only the time and the failure of the schedule's last backup", async ()
   await advance('r', 'waiting', 'ended', FAILED);
   expect(machine.state.backups).toEqual({
     jobs: new Map(),
-    schedule: { orderedMs: 7, name: 'scheduled-1', failure: 'no luck' },
+    schedule: { orderedMs: 7, name: 'scheduled-1', failure: 'no luck', completedMs: 0 },
   });
 });

@@ -96,7 +96,9 @@ function advance(editor: Editor, { job: id, from, to, outcome }: AdvanceBackupJo
   const { schedule } = editor.state.backups;
   const failure = job.outcome?.failure;
   if (order.scheduled && order.action === 'create' && order.name === schedule.name && failure !== undefined)
-    setSchedule(editor, { ...schedule, failure: failure.message });
+    setSchedule(editor, { failure: failure.message });
+  if (job.outcome?.backup !== undefined && order.collections.length === 0)
+    setSchedule(editor, { completedMs: timeMs });
   if (order.scheduled && to === 'ended') forget(editor, id);
   else put(editor, job);
 }
@@ -118,7 +120,8 @@ function forget(editor: Editor, id: number): void {
   editor.state = { ...state, backups: { ...state.backups, jobs } };
 }
 
-function setSchedule(editor: Editor, schedule: BackupSchedule): void {
+function setSchedule(editor: Editor, change: Partial<BackupSchedule>): void {
+  const schedule = { ...editor.state.backups.schedule, ...change };
   editor.transaction.put(editor.rows.key(SCHEDULE_ROW), BackupSchedule.encode(schedule));
   editor.state = { ...editor.state, backups: { ...editor.state.backups, schedule } };
 }

@@ -13,7 +13,9 @@ it.each([
   ['bears with a new leader whose clock is a little behind', MINUTE_MS, '', DAY_MS + MINUTE_MS],
   ['does not wait for a time that a wrong clock logged', 365 * DAY_MS, '', 0],
 ])('the schedule %s', (_, offsetMs, failure, expectedMs) => {
-  expect(untilDueMs({ orderedMs: NOW_MS + offsetMs, name: '', failure }, DAY_MS, NOW_MS)).toBe(expectedMs);
+  expect(
+    untilDueMs({ orderedMs: NOW_MS + offsetMs, name: '', failure, completedMs: 0 }, DAY_MS, NOW_MS),
+  ).toBe(expectedMs);
 });
 
 it('the schedule begins at once', () => {

@@ -28,10 +28,12 @@ const SURVEY_PAUSE_MS = 250;
 /** This coordinator's place in the coordinators' Raft group: finding it, joining it, and at times leading it. */
 @Injectable()
 export class CoordinatorGroup {
+  /** Undefined until it has found its group. */
+  consensus: Consensus<Verdict> | undefined;
+  /** Undefined unless it leads. */
+  current: Leader | undefined;
   private readonly lifetime = new Call();
   private readonly host: RaftHost;
-  private consensus: Consensus<Verdict> | undefined;
-  private current: Leader | undefined;
   private upkeep: Promise<void> | undefined;
 
   constructor(

@@ -49,7 +49,7 @@ export class Leader {
   /** Answers a call from up-to-date state. If the term ends first, the caller is sent to the next leader. */
   async serve<T>(call: Call, work: (call: Call) => Promise<T> | T): Promise<T> {
     const { lifetime } = this.term;
-    const joint = new Call(call.deadline);
+    const joint = new Call(call.deadline, call.id);
     const stops = [call, lifetime].map((parent) => parent.onCancel(() => joint.cancel()));
     try {
       if (!this.isCurrent) await this.catchUp();

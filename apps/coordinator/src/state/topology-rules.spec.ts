@@ -85,6 +85,7 @@ class World {
         membership: { voters, learners },
         peers,
       }),
+      onChange: () => () => undefined,
       transferLeadership: (to: string) => Promise.resolve(void (this.leader = to)),
       changeMembership: ({ type, nodeId }: MembershipChange) => {
         const others = (ids: string[]) => ids.filter((id) => id !== nodeId);

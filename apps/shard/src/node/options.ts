@@ -11,6 +11,7 @@ export interface ShardNodeOptions {
   memoryLimitBytes?: number | undefined;
   /** With less free space the node is read-only. */
   minFreeDiskBytes?: number | undefined;
+  slowQueryMs?: number | undefined;
   backend: Backend;
   threads?: number;
 }

@@ -1,4 +1,4 @@
-import type { Call, Runtime } from '@nearcast/platform';
+import { type Api, type Call, type Runtime, SlowQueryLog } from '@nearcast/platform';
 import {
   AuditService,
   ShardControlService,
@@ -19,8 +19,9 @@ import type { ReplySize } from '../replica/reply-size';
 import * as searches from '../replica/searches';
 import * as sizes from '../replica/sizes';
 import * as writes from '../replica/writes';
-import { RUNTIME } from './options';
+import { OPTIONS, RUNTIME, type ShardNodeOptions } from './options';
 import { ReplicaSet } from './replica-set';
+import { loggingSlowQueries } from './slow-queries';
 
 const LARGE_WRITE_BYTES = 256 * 1024;
 
@@ -28,6 +29,7 @@ const LARGE_WRITE_BYTES = 256 * 1024;
 @Injectable()
 export class ShardController {
   constructor(
+    @Inject(OPTIONS) private readonly options: ShardNodeOptions,
     @Inject(RUNTIME) private readonly runtime: Runtime,
     @Inject(ReplicaSet) private readonly replicas: ReplicaSet,
     @Inject(CellAssigner) private readonly cells: CellAssigner,
@@ -43,7 +45,7 @@ export class ShardController {
       ) =>
       (request: Request, call: Call): Promise<Response> =>
         admission.read(request.target, call, (reply) => read(at(request), request, call, reply));
-    this.runtime.network.serve(ShardService, {
+    const api: Api<typeof ShardService> = {
       write: (request, call) => {
         const write = async (): Promise<WriteResponse> =>
           writes.write(at(request), cells, request, call, admission);
@@ -63,7 +65,9 @@ export class ShardController {
       getCellMap: async (request) => reads.getCellMap(at(request), request),
       optimize: (request, call) =>
         admission.disk.unlessHung(() => searches.optimize(at(request), request, call)),
-    });
+    };
+    const slowQueries = new SlowQueryLog('shard', this.runtime, this.options.slowQueryMs);
+    this.runtime.network.serve(ShardService, loggingSlowQueries(api, slowQueries, replicas));
     this.runtime.network.serve(ShardControlService, {
       configure: async (request, call) => writes.configure(replicas.get(request.address), request, call),
       deliver: async (request, call) => writes.deliver(replicas.get(request.address), request, call),

@@ -85,7 +85,7 @@ export class CallingStream {
       const callId = this.nextCallId++;
       const pending: PendingCall = { call, response, resolve, reject, unsubscribe: undefined };
       this.pending.set(callId, pending);
-      this.writer.send(newFrame(callId, body, method));
+      this.writer.send(newFrame(callId, body, method, call.id));
       pending.unsubscribe = call.onDone((error) => {
         this.pending.delete(callId);
         // The peer keeps the deadline by itself.

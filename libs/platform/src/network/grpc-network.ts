@@ -2,13 +2,14 @@ import { hostname } from 'node:os';
 import type { ServiceDefinition } from '@nearcast/proto';
 import { formatAddress, isWildcard } from '../address';
 import type { Logger } from '../logger';
-import { toStatusError } from '../status';
+import { CallTally, type NetworkCalls } from '../metrics/call-tally';
+import { Status, toStatusError } from '../status';
 import { unreachable } from './calling-stream';
 import type { ClusterCredential } from './cluster-credential';
 import { Link } from './link';
 import { DEFAULT_LINK_LIMITS, type LinkLimits, tickMs } from './link-protocol';
 import { LinkServer } from './link-server';
-import { type Api, apiOf, type Handler, type Lane, methodPath, type Network } from './network';
+import { type Api, apiOf, type Handler, type Lane, methodLabel, methodPath, type Network } from './network';
 import { ServiceTable } from './service-table';
 
 export interface DialOptions {
@@ -33,6 +34,7 @@ interface Route {
 /** Joins processes by one long-lived gRPC stream for each peer and lane. Calls on one lane start in order. */
 export class GrpcNetwork implements Network {
   private readonly services = new ServiceTable();
+  readonly calls: NetworkCalls = { served: this.services.calls, sent: new CallTally() };
   private readonly routes: Record<Lane, Map<string, Route>> = {
     control: new Map(),
     query: new Map(),
@@ -106,13 +108,24 @@ export class GrpcNetwork implements Network {
   private remoteCall(service: ServiceDefinition, key: string, address: string, lane: Lane): Handler {
     const path = methodPath(service, key);
     const method = service.methods[key]!;
-    return (request, call) => {
+    const tally = this.calls.sent.of(methodLabel(path));
+    const send: Handler = (request, call) => {
       try {
         if (this.closing) throw unreachable(address, 'this process is shutting down');
         return this.route(address, lane).link.call(path, method, request, call);
       } catch (error) {
         return Promise.reject(toStatusError(error));
       }
+    };
+    return (request, call) => {
+      const startedMs = performance.now();
+      const answer = send(request, call);
+      // Beside the caller's own wait, so that the answer takes no further turn to reach it.
+      answer.then(
+        () => tally.ended(Status.OK, startedMs),
+        (error: unknown) => tally.ended(toStatusError(error).code, startedMs),
+      );
+      return answer;
     };
   }
 

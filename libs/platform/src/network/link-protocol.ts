@@ -63,8 +63,22 @@ export interface Batch {
 }
 
 /** Every frame is made here, so that all have one shape for the compiler. */
-export function newFrame(callId: number, body: Uint8Array = NO_BYTES, method = ''): Frame {
-  return { callId, method, timeoutMs: 0, body, remainingBytes: 0, cancel: false, failure: undefined };
+export function newFrame(
+  callId: number,
+  body: Uint8Array = NO_BYTES,
+  method = '',
+  requestId?: string,
+): Frame {
+  return {
+    callId,
+    method,
+    timeoutMs: 0,
+    body,
+    remainingBytes: 0,
+    cancel: false,
+    failure: undefined,
+    requestId,
+  };
 }
 
 export function encodeBody(codec: Codec<unknown>, message: unknown, limits: LinkLimits): Buffer {

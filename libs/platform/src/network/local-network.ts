@@ -1,4 +1,5 @@
 import type { ServiceDefinition } from '@nearcast/proto';
+import { CallTally, type NetworkCalls } from '../metrics/call-tally';
 import { Status, StatusError } from '../status';
 import { type Api, apiOf, type Network } from './network';
 import { ServiceTable } from './service-table';
@@ -6,6 +7,7 @@ import { ServiceTable } from './service-table';
 /** Joins the services of one process by direct calls. It opens no socket. */
 export class LocalNetwork implements Network {
   private readonly services = new ServiceTable();
+  readonly calls: NetworkCalls = { served: this.services.calls, sent: new CallTally() };
 
   constructor(readonly address = 'local') {}
 

@@ -37,6 +37,11 @@ export function apiOf<S extends ServiceDefinition>(service: S, handlerOf: (key: 
   return Object.fromEntries(Object.keys(service.methods).map((key) => [key, handlerOf(key)])) as Api<S>;
 }
 
+/** A method's name in metrics, in the form of the public ones: `ShardService.Search`. */
+export function methodLabel(path: string): string {
+  return path.replace(/^(?:[a-z0-9]+\.)+/, '').replace('/', '.');
+}
+
 /** A method's name between processes. */
 export function methodPath(service: ServiceDefinition, key: string): string {
   return `${service.name}/${service.methods[key]!.name}`;

@@ -15,7 +15,7 @@ import {
   tickMs,
   toFailure,
 } from './link-protocol';
-import type { ServiceTable } from './service-table';
+import type { ServedMethod, ServiceTable } from './service-table';
 
 /**
  * The serving end of one stream. It never stops reading, because the caller would take that for silence:
@@ -86,26 +86,31 @@ export class ServedStream {
     }
   }
 
-  private async run({ callId, method, timeoutMs, body }: Frame): Promise<void> {
+  private async run({ callId, method, timeoutMs, body, requestId }: Frame): Promise<void> {
     const { callsInFlight, backlogBytes } = this.limits;
-    const call = timeoutMs === 0 ? new Call() : Call.within(timeoutMs);
+    const call = new Call(timeoutMs === 0 ? Infinity : Date.now() + timeoutMs, requestId);
+    const startedMs = performance.now();
+    let served: ServedMethod | undefined;
     this.running.set(callId, call);
     this.runningBytes += body.length;
     try {
+      served = this.services.find(method);
       if (this.running.size > callsInFlight || this.runningBytes > backlogBytes) {
         throw overloaded(
           `a node serves at most ${callsInFlight} calls and ${backlogBytes} bytes for one peer`,
         );
       }
-      const { definition, handle } = this.services.find(method);
+      const { definition, handle, tally } = served;
       const response = await handle(definition.request.decode(body), call);
       if (!call.cancelled) this.reply(callId, encodeBody(definition.response, response, this.limits));
+      tally.ended(call.cancelled ? Status.CANCELLED : Status.OK, startedMs);
     } catch (error) {
+      const failure = toStatusError(error);
+      served?.tally.ended(call.cancelled ? Status.CANCELLED : failure.code, startedMs);
       // A fault's stack does not cross the network, so this is the only place that can record it.
       if (!(error instanceof StatusError) && !call.done)
-        this.logger.error({ err: error, method }, 'call failed');
-      if (!call.cancelled)
-        this.writer.send({ ...newFrame(callId), failure: toFailure(toStatusError(error)) });
+        this.logger.error({ requestId, method, err: error }, 'a call failed');
+      if (!call.cancelled) this.writer.send({ ...newFrame(callId), failure: toFailure(failure) });
     } finally {
       this.running.delete(callId);
       this.runningBytes -= body.length;

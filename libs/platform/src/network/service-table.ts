@@ -1,14 +1,17 @@
 import type { MethodDefinition, ServiceDefinition } from '@nearcast/proto';
+import { CallTally, type MethodTally } from '../metrics/call-tally';
 import { Status, StatusError, toStatusError } from '../status';
-import { type Api, apiOf, type Handler, methodPath } from './network';
+import { type Api, apiOf, type Handler, methodLabel, methodPath } from './network';
 
 export interface ServedMethod {
   definition: MethodDefinition;
   handle: Handler;
+  tally: MethodTally;
 }
 
 /** The services of one process. */
 export class ServiceTable {
+  readonly calls = new CallTally();
   private readonly methods = new Map<string, ServedMethod>();
   private readonly clients = new Map<ServiceDefinition, unknown>();
 
@@ -17,7 +20,8 @@ export class ServiceTable {
     for (const [key, definition] of Object.entries(service.methods)) {
       const path = methodPath(service, key);
       if (this.methods.has(path)) throw new Error(`${service.name} is already served`);
-      this.methods.set(path, { definition, handle: (request, call) => handlers[key]!(request, call) });
+      const handle: Handler = (request, call) => handlers[key]!(request, call);
+      this.methods.set(path, { definition, handle, tally: this.calls.of(methodLabel(path)) });
     }
   }
 
@@ -44,11 +48,17 @@ export class ServiceTable {
 
   private directCall(path: string): Handler {
     return async (request, call) => {
+      call.throwIfDone();
+      const { handle, tally } = this.find(path);
+      const startedMs = performance.now();
       try {
-        call.throwIfDone();
-        return await call.race(this.find(path).handle(request, call));
-      } catch (error) {
-        throw toStatusError(error);
+        const response = await call.race(handle(request, call));
+        tally.ended(Status.OK, startedMs);
+        return response;
+      } catch (thrown) {
+        const error = toStatusError(thrown);
+        tally.ended(error.code, startedMs);
+        throw error;
       }
     };
   }

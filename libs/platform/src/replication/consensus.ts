@@ -11,7 +11,20 @@ const RETRY_DELAY_MS = 1000;
 
 /** A Raft group as a service uses it: under a call's deadline, with errors that callers can act on. */
 export class Consensus<Result> {
-  constructor(readonly group: RaftGroup<Result>) {}
+  /** The terms whose leader this replica has come to know since it was opened. */
+  elections = 0;
+
+  constructor(readonly group: RaftGroup<Result>) {
+    let lastLedTerm = 0;
+    const count = (): void => {
+      const { leaderId, term } = group.status();
+      if (leaderId === undefined || term === lastLedTerm) return;
+      lastLedTerm = term;
+      this.elections++;
+    };
+    group.onChange(count);
+    count();
+  }
 
   get leads(): boolean {
     return this.group.status().role === 'leader';

@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { Identity } from '@nearcast/proto/internal';
 import { LOG_FORMAT } from '@nearcast/raft';
 import { encodeKey, type Format, Store } from '@nearcast/store';
-import { Histogram, type Registry } from 'prom-client';
+import type { Registry } from 'prom-client';
+import { exposeDisk, exposeSyncs } from '../metrics/disk-metrics';
 
 const IDENTITY_KEY = encodeKey('identity');
 /** Entries are deleted before LevelDB has to merge them much, so the log needs less than the default. */
@@ -28,16 +29,9 @@ export class NodeStorage {
     metrics: Registry;
   }): Promise<NodeStorage> {
     const { folder, service } = options;
-    const syncSeconds = new Histogram({
-      name: `nearcast_${service}_sync_seconds`,
-      help: 'Time of one synced group commit',
-      labelNames: ['store'],
-      buckets: [0.0005, 0.002, 0.01, 0.05, 0.25, 1],
-      registers: [options.metrics],
-    });
+    exposeDisk(options.metrics, service, folder);
     const openStore = (name: string, format: Format, writeBufferBytes?: number): Promise<Store> => {
-      const timer = syncSeconds.labels(name);
-      const onSync = (seconds: number): void => timer.observe(seconds);
+      const onSync = exposeSyncs(options.metrics, { component: service, store: name });
       return Store.open(join(folder, name), { format, writeBufferBytes, onSync });
     };
     const state = await openStore('state', { name: `nearcast-${service}`, version: options.stateVersion });
