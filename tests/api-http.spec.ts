@@ -131,8 +131,8 @@ describe('the other routes', () => {
         'nearcast_calls_total{method="PointService.Search",code="INVALID_ARGUMENT"} 1',
         'nearcast_call_duration_seconds_count{method="PointService.Search",code="OK"} 2',
         'nearcast_stream_items_total{method="PointService.SearchStream",code="OK"} 1',
-        'nearcast_searches_total 3',
-        'nearcast_search_shards_total 3',
+        'nearcast_shards_per_search_count 3',
+        'nearcast_shards_per_search_sum 3',
       ]),
     );
   });

@@ -10,6 +10,7 @@ export interface RouterOptions extends AccessOptions, AdmissionOptions {
   httpPort: number;
   /** With it, both ports speak only TLS. */
   tls?: LiveCertificate | undefined;
+  slowQueryMs?: number | undefined;
   /** The coordinators' addresses. */
   join: string[];
   /** Where to get the catalogue if the router starts while no coordinator answers. */

@@ -30,24 +30,23 @@ export class Guard {
   }
 
   /** Throws or rejects with a StatusError. A promise only for a credential that has not been seen lately. */
-  identify(method: string, authorization: string | undefined): Caller | Promise<Caller> {
+  identify(method: string, authorization: string | undefined, requestId?: string): Caller | Promise<Caller> {
     const rule = RULES.get(method);
     if (rule?.role === 'anyone') return ANYONE;
     const caller = this.authenticator.authenticate(authorization);
-    if (caller instanceof Promise) return caller.then((found) => this.letIn(method, rule, found));
-    return this.letIn(method, rule, caller);
+    if (caller instanceof Promise) return caller.then((found) => this.letIn(method, rule, found, requestId));
+    return this.letIn(method, rule, caller, requestId);
   }
 
   protect(method: string, handler: Handler): Handler {
     const found = RULES.get(method);
     return (request, call, caller) => {
-      const rule = this.authorize(method, found, caller, request);
+      const rule = this.authorize(method, found, caller, request, call.id);
       const response =
         rule.audit === undefined
           ? handler(request, call, caller)
           : this.audit.record(
-              method,
-              caller,
+              { action: method, caller, requestId: call.id },
               (answer) => rule.audit!(request, answer),
               () => handler(request, call, caller),
             );
@@ -86,22 +85,22 @@ export class Guard {
     };
   }
 
-  private letIn(method: string, rule: Rule | undefined, caller: Caller): Caller {
+  private letIn(method: string, rule: Rule | undefined, caller: Caller, requestId?: string): Caller {
     const refusal = refusalOf(method, rule, caller);
     if (refusal === undefined) return caller;
-    if (rule?.audit !== undefined) this.audit.refused(method, caller);
+    if (rule?.audit !== undefined) this.audit.refused({ action: method, caller, requestId });
     throw refusal;
   }
 
   /** A body may arrive long after its headers, so the credential is looked at again. */
-  private authorize(method: string, rule: Rule | undefined, caller: Caller, request: unknown): Rule {
+  private authorize(method: string, rule: Rule | undefined, caller: Caller, request: unknown, requestId?: string): Rule {
     const lapse = caller.lapse();
     if (lapse !== undefined) throw lapse;
-    this.letIn(method, rule, caller);
+    this.letIn(method, rule, caller, requestId);
     try {
       checkLimits(rule!, caller, request);
     } catch (error) {
-      if (rule!.audit !== undefined) this.audit.refused(method, caller, rule!.audit(request, undefined));
+      if (rule!.audit !== undefined) this.audit.refused({ action: method, caller, requestId }, rule!.audit(request, undefined));
       throw error;
     }
     return rule!;

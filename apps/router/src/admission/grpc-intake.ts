@@ -2,7 +2,7 @@ import { constants, type Http2Session, type ServerHttp2Stream } from 'node:http2
 import type { Metadata, ServerInterceptingCall, ServerInterceptor } from '@grpc/grpc-js';
 import { LIMITS, Status, StatusError } from '@nearcast/platform';
 import type { CallGate } from '../calls/call-gate';
-import { callerOf } from '../grpc/grpc-entrance';
+import { callerOf, requestIdOf } from '../grpc/grpc-entrance';
 import { toGrpcError } from '../grpc/grpc-status';
 import { PACKAGE } from '../schema';
 import type { Admission } from './admission';
@@ -109,8 +109,9 @@ class Intake implements Applicant {
     const { call } = this;
     // A status would wait behind the replies that the client is not reading.
     if (call.stream.writableLength > 0) return call.stream.close(constants.NGHTTP2_CANCEL);
-    const { details = '', metadata } = toGrpcError(error);
-    if (error.code === Status.RESOURCE_EXHAUSTED) this.gate.refused(this.method, error);
+    const requestId = requestIdOf(call);
+    const { details = '', metadata } = toGrpcError(error, requestId);
+    if (error.code === Status.RESOURCE_EXHAUSTED) this.gate.refused(this.method, error, requestId);
     call.sendStatus({ code: error.code, details, metadata });
   }
 

@@ -21,7 +21,7 @@ export function restIntake(admission: Admission, gate: CallGate, method: string)
     if (bytes > LIMITS.requestBytes) return done(new errorCodes.FST_ERR_CTP_BODY_TOO_LARGE());
     const refuse = (error: StatusError): void => {
       if (reply.raw.headersSent) return void reply.raw.destroy();
-      if (error.code === Status.RESOURCE_EXHAUSTED) gate.refused(method, error);
+      if (error.code === Status.RESOURCE_EXHAUSTED) gate.refused(method, error, request.id);
       else void reply.header('connection', 'close');
       sendError(reply, error);
     };

@@ -1,88 +1,111 @@
-import { type Logger, type Runtime, Status, StatusError, toStatusError } from '@nearcast/platform';
+import {
+  type Call,
+  CallTally,
+  LineAllowance,
+  type Logger,
+  type MethodTally,
+  type Runtime,
+  SlowQueryLog,
+  Status,
+  type StatusError,
+  toStatusError,
+} from '@nearcast/platform';
 import { Inject, Injectable } from '@nestjs/common';
-import { Counter, Histogram } from 'prom-client';
-import { RUNTIME } from '../tokens';
+import type { Caller } from '../access/caller';
+import type { RouterOptions } from '../options';
+import { OPTIONS, RUNTIME } from '../tokens';
+import { shapeOf } from './query-shape';
 
-const STATUS_CODES = 17;
-const LATENCY_BUCKETS_SECONDS = [
-  0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60,
-];
+/** The others, such as a backup or an optimization, are expected to take long. */
+const QUERIES = 'PointService.';
 
-/** Every public call passes here, whatever carried it: it is measured, and logged if we failed it. */
+/** A call as the logs name it. */
+export interface Visit {
+  readonly call: Call;
+  readonly caller: Caller;
+  /** Set once it is decoded. A stream has none. */
+  request?: unknown;
+}
+
+/** Takes the time at which the item was read, as `performance.now()`. */
+export type ItemRecorder = (error: StatusError | undefined, request: unknown, startedMs: number) => void;
+
+/** Every public call passes here, whatever carried it: it is measured, and logged if it was slow or we failed it. */
 @Injectable()
 export class CallGate {
   private readonly logger: Logger;
-  private readonly calls: Counter;
-  private readonly latency: Histogram;
-  private readonly itemTallies = new Map<string, Float64Array>();
+  private readonly calls = new CallTally();
+  private readonly items = new CallTally();
+  private readonly slowQueries: SlowQueryLog;
+  /** Apart, so that an outage cannot crowd out the stack of a fault. */
+  private readonly faultLines = new LineAllowance();
+  private readonly outageLines = new LineAllowance();
 
-  constructor(@Inject(RUNTIME) { logger, metrics }: Runtime) {
-    this.logger = logger;
-    const shared = { labelNames: ['method', 'code'], registers: [metrics] };
-    this.calls = new Counter({
-      name: 'nearcast_calls_total',
-      help: 'Public calls that have ended.',
-      ...shared,
-    });
-    this.latency = new Histogram({
-      name: 'nearcast_call_duration_seconds',
-      help: 'The time from a whole request to its encoded answer. A stream counts as one call.',
-      buckets: LATENCY_BUCKETS_SECONDS,
-      ...shared,
-    });
-    const items: Counter = new Counter({
-      name: 'nearcast_stream_items_total',
-      help: 'Items of streams that have been answered.',
-      ...shared,
-      collect: () => {
-        for (const [method, tally] of this.itemTallies) {
-          for (const [code, count] of tally.entries()) {
-            if (count > 0) items.inc({ method, code: Status[code]! }, count);
-          }
-          tally.fill(0);
-        }
-      },
-    });
+  constructor(@Inject(RUNTIME) runtime: Runtime, @Inject(OPTIONS) { slowQueryMs }: RouterOptions) {
+    this.logger = runtime.logger;
+    this.slowQueries = new SlowQueryLog('router', runtime, slowQueryMs);
+    this.calls.expose(runtime.metrics, 'call', 'Public calls, of which a stream is one');
+    this.items.expose(runtime.metrics, 'stream_item', 'Items of public streams');
+  }
+
+  /** Found once for each method that is served. */
+  tallyOf(method: string): MethodTally {
+    return this.calls.of(method);
   }
 
   /** Rejects only with a StatusError. */
-  async run<T>(method: string, work: () => Promise<T>): Promise<T> {
+  async run<T>(tally: MethodTally, visit: Visit, work: () => Promise<T>): Promise<T> {
     const startedMs = performance.now();
-    let code = Status.OK;
+    let error: StatusError | undefined;
     try {
       return await work();
     } catch (thrown) {
-      const error = toStatusError(thrown);
-      code = error.code;
-      this.logFault(method, error);
-      throw error;
+      throw (error = toStatusError(thrown));
     } finally {
-      const labels = { method, code: Status[code] };
-      this.calls.inc(labels);
-      this.latency.observe(labels, (performance.now() - startedMs) / 1000);
+      this.ended(tally, visit, error, visit.request, startedMs);
     }
   }
 
-  /** Counts a call that was turned away on its headers. */
-  refused(method: string, thrown: unknown): StatusError {
+  /** Counts a call that was turned away before its request was read. */
+  refused(method: string, thrown: unknown, requestId: string): StatusError {
     const error = toStatusError(thrown);
-    this.calls.inc({ method, code: Status[error.code] });
-    this.logFault(method, error);
+    this.calls.of(method).ended(error.code, performance.now());
+    this.logFailure(method, error, requestId);
     return error;
   }
 
-  /** Returns what counts a method's stream items. Labels are looked up at a scrape, not for each item. */
-  itemRecorder(method: string): (error: StatusError | undefined) => void {
-    const tally = this.itemTallies.get(method) ?? new Float64Array(STATUS_CODES);
-    this.itemTallies.set(method, tally);
-    return (error) => {
-      tally[error?.code ?? Status.OK]!++;
-      if (error !== undefined) this.logFault(method, error);
-    };
+  /** Returns what counts the items of one stream. */
+  itemRecorder(method: string, visit: Visit): ItemRecorder {
+    const tally = this.items.of(method);
+    return (error, request, startedMs) => this.ended(tally, visit, error, request, startedMs);
   }
 
-  private logFault(method: string, error: StatusError): void {
-    if (error.code === Status.INTERNAL)
-      this.logger.error({ method, err: error.cause ?? error }, 'a call failed');
+  private ended(
+    tally: MethodTally,
+    visit: Visit,
+    error: StatusError | undefined,
+    request: unknown,
+    startedMs: number,
+  ): void {
+    const code = error?.code ?? Status.OK;
+    const tookMs = tally.ended(code, startedMs);
+    const { method } = tally;
+    if (error !== undefined) this.logFailure(method, error, visit.call.id);
+    if (tookMs < this.slowQueries.thresholdMs || request === undefined || !method.startsWith(QUERIES)) return;
+    this.slowQueries.write({ method, call: visit.call, code, tookMs }, () => ({
+      caller: visit.caller.name,
+      ...shapeOf(request as object),
+    }));
+  }
+
+  /** A client's own mistakes are only counted. Their messages may quote its data. */
+  private logFailure(method: string, error: StatusError, requestId: string | undefined): void {
+    const isFault = error.code === Status.INTERNAL || error.code === Status.DATA_LOSS;
+    if (!isFault && error.code !== Status.UNAVAILABLE) return;
+    const allowed = (isFault ? this.faultLines : this.outageLines).take();
+    if (allowed === undefined) return;
+    const facts = { requestId, method, code: Status[error.code], ...allowed };
+    if (isFault) this.logger.error({ ...facts, err: error.cause ?? error }, 'a call failed');
+    else this.logger.warn({ ...facts, problem: error.message }, 'a call failed');
   }
 }

@@ -16,20 +16,21 @@ export class Entrance {
   enter(
     method: string,
     authorization: string | undefined,
+    requestId: string,
     proceed: (caller: Caller) => void,
     refuse: (error: StatusError) => void,
   ): void {
     let caller: Caller | Promise<Caller>;
     try {
-      caller = this.guard.identify(method, authorization);
+      caller = this.guard.identify(method, authorization, requestId);
     } catch (error) {
-      refuse(this.gate.refused(method, error));
+      refuse(this.gate.refused(method, error, requestId));
       return;
     }
     if (!(caller instanceof Promise)) {
       proceed(caller);
       return;
     }
-    caller.then(proceed, (error: unknown) => refuse(this.gate.refused(method, error)));
+    caller.then(proceed, (error: unknown) => refuse(this.gate.refused(method, error, requestId)));
   }
 }

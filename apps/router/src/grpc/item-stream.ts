@@ -1,6 +1,7 @@
 import { type Call, Status, StatusError, toStatusError } from '@nearcast/platform';
 import type { Codec, ItemError } from '@nearcast/proto';
 import type { StreamPass } from '../admission/stream-room';
+import type { ItemRecorder } from '../calls/call-gate';
 import type { Item, ItemHandler } from '../calls/handlers';
 import { checkShortText } from '../validation/fields';
 import { Refusal } from '../validation/refusal';
@@ -32,7 +33,7 @@ export interface ItemStreamParts {
   call: Call;
   handler: ItemHandler<unknown, unknown>;
   response: Codec<ItemResponse>;
-  record: (error: StatusError | undefined) => void;
+  record: ItemRecorder;
   /** Told what the items hold. */
   pass?: Pick<StreamPass, 'arrived' | 'hold'> | undefined;
 }
@@ -94,11 +95,12 @@ export class ItemStream {
       this.answer(tag, toStatusError(error), 0);
       return;
     }
+    const startedMs = performance.now();
     const heldBytes = requestBytes + this.parts.handler.replyBytes(request);
     this.bytes += heldBytes;
     let settled = false;
     const settle = (outcome: unknown): void => {
-      if (!settled) this.answer(tag, outcome, heldBytes);
+      if (!settled) this.answer(tag, outcome, heldBytes, request, startedMs);
       settled = true;
     };
     if (this.turn.push({ request, timeoutMs, settle }) === 1) setImmediate(() => this.handOver());
@@ -110,10 +112,10 @@ export class ItemStream {
     if (!this.parts.call.done) this.parts.handler.accept(items, this.parts.call);
   }
 
-  private answer(tag: string, outcome: unknown, heldBytes: number): void {
+  private answer(tag: string, outcome: unknown, heldBytes: number, request?: unknown, startedMs = performance.now()): void {
     const { duplex, call, response, record } = this.parts;
     const error = outcome instanceof StatusError ? outcome : undefined;
-    record(error);
+    record(error, request, startedMs);
     if (call.done) return;
     const encoded = response.encode({
       tag,

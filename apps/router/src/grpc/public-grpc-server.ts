@@ -5,6 +5,7 @@ import {
   type Deadline,
   type handleBidiStreamingCall,
   type handleUnaryCall,
+  type Metadata,
   Server,
   type ServerCredentials,
 } from '@grpc/grpc-js';
@@ -21,7 +22,7 @@ import type { Handler, ItemHandler } from '../calls/handlers';
 import type { Readiness } from '../operations/readiness';
 import { methodName, PACKAGE, services } from '../schema';
 import { codecsOf, packageDefinition, type Received } from './definition';
-import { callerOf, grpcEntrance } from './grpc-entrance';
+import { callerOf, grpcEntrance, requestIdOf } from './grpc-entrance';
 import { toGrpcError } from './grpc-status';
 import { type ItemResponse, ItemStream } from './item-stream';
 import { pipelineStreamWrites } from './pipelined-writes';
@@ -123,19 +124,22 @@ export class PublicGrpcServer extends ServerGrpc {
   }
 
   private unary(method: DescMethod): handleUnaryCall<Received, Buffer> {
-    const name = methodName(method);
+    const tally = this.gate.tallyOf(methodName(method));
     const handler = this.handlerOf(method);
     const { response } = codecsOf(method);
     return (surface, respond) => {
       const received = surface.request;
       const pass = passOf(surface);
+      const call = callOf(surface);
+      const caller = callerOf(surface);
+      const request = received.refusal === undefined ? received.message : undefined;
       this.gate
-        .run(name, async () => {
+        .run(tally, { call, caller, request }, async () => {
           pass.start(received.bytes);
           try {
             if (received.refusal !== undefined) throw received.refusal;
             return pass.holdReply(
-              response.encode(await handler(received.message, callOf(surface), callerOf(surface))),
+              response.encode(await handler(request, call, caller)),
             );
           } finally {
             pass.finish();
@@ -143,7 +147,7 @@ export class PublicGrpcServer extends ServerGrpc {
         })
         .then(
           (encoded) => respond(null, encoded),
-          (error: unknown) => respond(toGrpcError(error)),
+          (error: unknown) => respond(toGrpcError(error, call.id!)),
         );
     };
   }
@@ -151,12 +155,13 @@ export class PublicGrpcServer extends ServerGrpc {
   private stream(method: DescMethod, open: Handler): handleBidiStreamingCall<Received, Buffer> {
     const name = methodName(method);
     const response = codecsOf(method).response as Codec<ItemResponse>;
-    const record = this.gate.itemRecorder(name);
+    const tally = this.gate.tallyOf(name);
     return (duplex) => {
       const call = callOf(duplex);
       const caller = callerOf(duplex);
+      const record = this.gate.itemRecorder(name, { call, caller });
       this.gate
-        .run(name, async () => {
+        .run(tally, { call, caller }, async () => {
           const opened = (await open(undefined, call, caller)) as ItemHandler<unknown, unknown>;
           const handler = this.guard.protectItems(name, caller, this.admission.limitedItems(caller, opened));
           const stream = new ItemStream({
@@ -174,15 +179,15 @@ export class PublicGrpcServer extends ServerGrpc {
         })
         .then(
           () => duplex.end(),
-          (error: unknown) => duplex.emit('error', toGrpcError(error)),
+          (error: unknown) => duplex.emit('error', toGrpcError(error, call.id!)),
         );
     };
   }
 }
 
 /** grpc-js also reports the normal end of a call as `cancelled`, which stops whatever still works for it. */
-function callOf(surface: EventEmitter & { getDeadline(): Deadline }): Call {
-  const call = new Call(Number(surface.getDeadline()));
+function callOf(surface: EventEmitter & { metadata: Metadata; getDeadline(): Deadline }): Call {
+  const call = new Call(Number(surface.getDeadline()), requestIdOf(surface));
   surface.on('cancelled', () => call.cancel());
   return call;
 }

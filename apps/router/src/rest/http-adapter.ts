@@ -1,7 +1,9 @@
+import type { IncomingMessage } from 'node:http';
 import { Server as HttpsServer } from 'node:https';
 import { httpsOptions, LIMITS, type LiveCertificate } from '@nearcast/platform';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import type { FastifyInstance, FastifyReply } from 'fastify';
+import { REQUEST_ID_HEADER, requestIdFrom } from '../calls/request-id';
 import { sendError } from './http-errors';
 
 /** How long a client may take to send one request. */
@@ -15,6 +17,7 @@ export function createHttpAdapter(tls?: LiveCertificate): FastifyAdapter {
     ...(tls && { https: httpsOptions(tls) }),
     bodyLimit: LIMITS.requestBytes,
     requestTimeout: REQUEST_TIMEOUT_MS,
+    genReqId: ({ headers }: IncomingMessage) => requestIdFrom(headers[REQUEST_ID_HEADER]),
     return503OnClosing: false,
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: PATH_PARAMETER_CHARACTERS },
     frameworkErrors: (error: unknown, _request: unknown, reply: FastifyReply) => sendError(reply, error),

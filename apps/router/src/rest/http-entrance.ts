@@ -4,6 +4,7 @@ import type { Caller } from '../access/caller';
 import { isPublic } from '../access/guard';
 import { NO_ROUTE } from '../access/rules';
 import type { Entrance } from '../calls/entrance';
+import { REQUEST_ID_HEADER } from '../calls/request-id';
 import { sendError } from './http-errors';
 
 declare module 'fastify' {
@@ -22,6 +23,7 @@ export function addHttpEntrance(fastify: FastifyInstance, entrance: Entrance, br
   fastify.addHook('onRequest', (request, reply, done) => {
     const { headers } = request;
     const method = methodOf(request);
+    void reply.header(REQUEST_ID_HEADER, request.id);
     const cors = browsers.corsHeaders(headers);
     if (cors !== undefined) void reply.headers(cors);
     try {
@@ -36,7 +38,7 @@ export function addHttpEntrance(fastify: FastifyInstance, entrance: Entrance, br
       request.caller = caller;
       done();
     };
-    entrance.enter(method, headers.authorization, proceed, (error) => sendError(reply, error));
+    entrance.enter(method, headers.authorization, request.id, proceed, (error) => sendError(reply, error));
   });
 }
 

@@ -1,10 +1,10 @@
 import type { DescMethod } from '@bufbuild/protobuf';
-import { Call } from '@nearcast/platform';
+import { Call, type MethodTally } from '@nearcast/platform';
 import type { HttpRoute } from '@nearcast/proto';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { Admission } from '../admission/admission';
 import { restIntake, restPassOf } from '../admission/rest-intake';
-import type { CallGate } from '../calls/call-gate';
+import type { CallGate, Visit } from '../calls/call-gate';
 import type { Handler } from '../calls/handlers';
 import { Pacer } from '../calls/pacer';
 import type { Readiness } from '../operations/readiness';
@@ -13,6 +13,13 @@ import { sendError } from './http-errors';
 import { readMessage } from './read-message';
 import { fieldsOf } from './request-fields';
 import { writeMessage } from './write-message';
+
+interface Endpoint {
+  method: DescMethod;
+  route: HttpRoute;
+  handler: Handler;
+  tally: MethodTally;
+}
 
 /** Serves each RPC that has an `http` option at its route, through the controller that gRPC calls. */
 export class RestRoutes {
@@ -24,35 +31,34 @@ export class RestRoutes {
 
   addTo(fastify: FastifyInstance, handlerOf: (method: DescMethod) => Handler): void {
     for (const { method, route } of restMethods) {
-      const handler = handlerOf(method);
+      const endpoint = { method, route, handler: handlerOf(method), tally: this.gate.tallyOf(methodName(method)) };
       fastify.route({
         method: route.method,
         url: route.path.replace(/\{(\w+)\}/g, ':$1'),
         config: { rpc: methodName(method) },
         preParsing: restIntake(this.admission, this.gate, methodName(method)),
-        handler: async (request, reply) => this.serve(method, route, handler, request, reply),
+        handler: async (request, reply) => this.serve(endpoint, request, reply),
         errorHandler: (error, _request, reply) => sendError(reply, error),
       });
     }
   }
 
   private async serve(
-    method: DescMethod,
-    route: HttpRoute,
-    handler: Handler,
+    { method, route, handler, tally }: Endpoint,
     request: FastifyRequest,
     reply: FastifyReply,
   ): Promise<Buffer> {
-    const call = new Call();
+    const call = new Call(Infinity, request.id);
+    const visit: Visit = { call, caller: request.caller };
     reply.raw.once('close', () => call.cancel());
     const body = request.body as Buffer | undefined;
     const pass = restPassOf(request);
     pass.start(body?.length ?? 0);
     try {
-      return await this.gate.run(methodName(method), async () => {
+      return await this.gate.run(tally, visit, async () => {
         const fields = fieldsOf(request, method.input, route);
-        const message = await new Pacer(call).run(readMessage(method.input, fields));
-        const response = await handler(message, call, request.caller);
+        visit.request = await new Pacer(call).run(readMessage(method.input, fields));
+        const response = await handler(visit.request, call, request.caller);
         return pass.holdReply(await new Pacer(call).run(writeMessage(method.output, response)));
       });
     } finally {

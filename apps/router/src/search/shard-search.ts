@@ -1,5 +1,8 @@
 import {
   type Call,
+  Distribution,
+  exposeCounter,
+  exposeHistogram,
   checkReplyBytes,
   type Runtime,
   ShardLinks,
@@ -10,7 +13,6 @@ import {
 import type { SearchResponse } from '@nearcast/proto';
 import { ShardService } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
-import { Counter } from 'prom-client';
 import { Pacer } from '../calls/pacer';
 import { laneFor } from '../calls/lanes';
 import type { CollectionView } from '../directory/collection-view';
@@ -27,6 +29,7 @@ const PARTIAL_PATIENCE_MS = 500;
 const PARTIAL_TIME_SHARE = 0.75;
 /** Above every shard id. */
 const SHARD_RANGE = 2 ** 14;
+const SHARD_COUNT_BOUNDS = [1, 2, 3, 4, 6, 8, 12, 16, 32, 64, 256];
 
 /** Searches of one collection that travel together. */
 export interface SearchPass {
@@ -59,27 +62,18 @@ interface Group {
 /** Sends searches to their shards: one request for each shard, tenant and round, and no promise for a plain search. */
 @Injectable()
 export class ShardSearch {
-  /** Since the last scrape. */
-  private readonly tally = { searches: 0, shards: 0 };
+  private readonly shardsAsked = new Distribution(SHARD_COUNT_BOUNDS);
+  private partialSearches = 0;
 
   constructor(
     @Inject(ShardLinks) private readonly shards: ShardLinks,
     @Inject(SearchMeter) private readonly meter: SearchMeter,
     @Inject(RUNTIME) { metrics }: Runtime,
   ) {
-    const { tally } = this;
-    const expose = (key: keyof typeof tally, name: string, help: string): Counter =>
-      new Counter({
-        name,
-        help,
-        registers: [metrics],
-        collect() {
-          this.inc(tally[key]);
-          tally[key] = 0;
-        },
-      });
-    expose('searches', 'nearcast_searches_total', 'Searches answered, alone, in a batch or on a stream.');
-    expose('shards', 'nearcast_search_shards_total', 'Shards asked by those searches.');
+    exposeHistogram(metrics, 'nearcast_shards_per_search', 'The shards that each answered search asked.', () => [
+      [{}, this.shardsAsked],
+    ]);
+    exposeCounter(metrics, 'nearcast_partial_searches_total', 'Searches answered without a shard that was down.', () => this.partialSearches);
   }
 
   async run(pass: SearchPass): Promise<void> {
@@ -165,8 +159,9 @@ export class ShardSearch {
   }
 
   private succeed(pass: SearchPass, position: number, response: SearchResponse): void {
-    this.tally.searches++;
-    this.tally.shards += response.stats!.shardsQueried;
+    const { shardsQueried, partial } = response.stats!;
+    this.shardsAsked.observe(shardsQueried);
+    if (partial) this.partialSearches++;
     pass.succeed(position, response);
   }
 

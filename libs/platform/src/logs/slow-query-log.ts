@@ -5,7 +5,6 @@ import type { Runtime } from '../runtime';
 import { Status } from '../status';
 import { LineAllowance } from './line-allowance';
 
-const DEFAULT_THRESHOLD_MS = 1000;
 /** A request may be slow and invalid too. */
 const NAME_CHARACTERS = 256;
 
@@ -29,7 +28,7 @@ export class SlowQueryLog {
     private readonly component: Component,
     { logger, metrics }: Pick<Runtime, 'logger' | 'metrics'>,
     /** Callers compare with it first, so that a quick call allocates nothing. */
-    readonly thresholdMs = DEFAULT_THRESHOLD_MS,
+    readonly thresholdMs = Infinity,
   ) {
     this.logger = logger;
     const help = 'Queries that took --slow-query or longer, logged or not.';
