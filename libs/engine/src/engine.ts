@@ -48,6 +48,7 @@ type Task = Pick<Job, 'owner' | 'bytes'>;
 
 const MAX_DEFAULT_THREADS = 8;
 const OPTIMIZED_AT_ONCE = 256;
+const COUNTED_A_TURN = 2048;
 /** Every search scans the tail. At this length that takes a millisecond or two. */
 const LONG_TAIL = { values: 1 << 26, leastPoints: 20_000, mostPoints: 500_000 };
 
@@ -212,6 +213,18 @@ export class Engine {
     if (this.closing) return;
     this.residents.budget.giveUp(bytes);
     this.context.runtime.trimMemory().catch(() => undefined);
+  }
+
+  /** Of the partitions that are loaded or queued for a load. It reads no file, and yields the event loop as it goes. */
+  async unindexedPoints(shard: number): Promise<number> {
+    const { residents } = this;
+    const queued = this.backlog.jobsWithin({ shard }).filter(({ key }) => !residents.get(key));
+    let points = queued.reduce((sum, { unindexed }) => sum + unindexed, 0);
+    for (const [nth, resident] of residents.within({ shard }).entries()) {
+      if (nth % COUNTED_A_TURN === COUNTED_A_TURN - 1) await new Promise(setImmediate);
+      if (residents.get(resident.key) === resident) points += resident.stats().unindexed;
+    }
+    return points;
   }
 
   /** Takes the same time for any number of partitions. */

@@ -4,6 +4,7 @@ import { createMetrics, GrpcNetwork, observeProcess } from '@nearcast/platform';
 import { startRouter } from '@nearcast/router';
 import { accessOf } from '../config/access';
 import { routerLoadOf } from '../config/load';
+import { memoryLimitOf } from '../config/resolve';
 import type { SettingsOf } from '../config/settings';
 import { openClusterCredential, openPublicTls } from '../process/credentials';
 import { runUntilStopped } from '../process/lifecycle';
@@ -22,7 +23,7 @@ export function run(settings: SettingsOf<'router'>): Promise<void> {
     const api = { host, grpcPort, httpPort, tls, ...accessOf(settings), ...routerLoadOf(settings) };
     const router = keep(await startRouter({ ...api, join, shardNodes }, runtime));
     const addresses = { grpc: router.grpcAddress, http: router.httpAddress };
-    observeProcess(runtime.metrics, runtime.network, () => router.ready());
+    observeProcess(runtime.metrics, network, () => router.ready(), memoryLimitOf(settings));
     return {
       ready: () => router.ready(),
       announce: () => announceService(settings.logFormat, logger, addresses),

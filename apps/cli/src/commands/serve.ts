@@ -43,7 +43,7 @@ export function run(settings: SettingsOf<'serve'>): Promise<void> {
     api.maxBytesInFlight ??= defaultBytesInFlight(memoryLimitOf(settings), engine.memoryBudgetBytes);
     const router = keep(await startRouter({ ...api, join, alsoReady }, runtime('router')));
     const ready = (): boolean => router.ready() && alsoReady();
-    observeProcess(metrics, network, ready);
+    observeProcess(metrics, network, ready, memoryLimitOf(settings));
     return {
       ready,
       announce: () => announceApi(settings, [{ grpc: router.grpcAddress, http: router.httpAddress }]),

@@ -9,6 +9,7 @@ import {
   type Runtime,
   startProbeServer,
 } from '@nearcast/platform';
+import { memoryLimitOf } from '../config/resolve';
 import type { SettingsOf, Values } from '../config/settings';
 import { printReadyLine } from './announce';
 import { openClusterCredential } from './credentials';
@@ -41,7 +42,7 @@ export function runPeer(
     // Liveness must answer during a long recovery, or an orchestrator would kill it and start it over.
     const probes = keep(await startProbeServer({ host, port: httpPort, metrics, ready }));
     const network = keep(await GrpcNetwork.listen({ host, port: peerPort, advertise, credential, logger }));
-    observeProcess(metrics, network, ready);
+    observeProcess(metrics, network, ready, memoryLimitOf('memoryLimit' in settings ? settings : {}));
     const starting = await start(name, { network, logger, metrics });
     service = starting;
     keep({

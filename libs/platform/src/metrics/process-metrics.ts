@@ -1,5 +1,4 @@
-import { readFileSync } from 'node:fs';
-import { totalmem } from 'node:os';
+import { anonymousBytes } from '@nearcast/turns';
 import { collectDefaultMetrics, Registry } from 'prom-client';
 import type { NetworkCalls } from './call-tally';
 import { Distribution, exposeCounter, exposeGauge, exposeHistogram, type Series } from './expose';
@@ -22,9 +21,6 @@ export function createMetrics(): Registry {
     if (UNWANTED_DEFAULTS.test(name)) metrics.removeSingleMetric(name);
 
   exposeGauge(metrics, 'nearcast_memory_bytes', 'Resident memory, by kind.', memoryByKind);
-  exposeGauge(metrics, 'nearcast_memory_limit_bytes', "The container's limit, or the machine's memory.", () =>
-    Math.min(process.constrainedMemory() || Infinity, totalmem()),
-  );
   exposeCounter(
     metrics,
     'nearcast_event_loop_busy_seconds_total',
@@ -46,7 +42,9 @@ export function observeProcess(
   metrics: Registry,
   { calls }: { calls: NetworkCalls },
   ready: () => boolean,
+  memoryLimitBytes: number,
 ): void {
+  exposeGauge(metrics, 'nearcast_memory_limit_bytes', 'The memory that it must keep under.', () => memoryLimitBytes);
   exposeGauge(metrics, 'nearcast_ready', 'Whether /readyz succeeds.', () => Number(ready()));
   calls.served.expose(metrics, 'internal_call', 'Calls that this process served for a service');
   calls.sent.expose(metrics, 'outgoing_call', 'Calls that this process made to another');
@@ -72,11 +70,4 @@ function memoryByKind(): Series[] {
   const buffers = Math.min(external, owned - heap);
   const kinds = { heap, buffers, native: owned - heap - buffers, files: rss - owned };
   return Object.entries(kinds).map(([kind, bytes]) => [{ kind }, bytes]);
-}
-
-/** Only Linux tells. */
-function anonymousBytes(): number | undefined {
-  if (process.platform !== 'linux') return undefined;
-  const found = /^RssAnon:\s*(\d+) kB/m.exec(readFileSync('/proc/self/status', 'latin1'));
-  return found ? Number(found[1]) * 1024 : undefined;
 }
