@@ -99,7 +99,7 @@ describe('logs', () => {
     expect([created.status, id]).toEqual([400, expect.stringMatching(UUID)]);
     await eventually(() => expect(logLines(id)[0]).toMatchObject({ audit: 'CollectionService.CreateCollection' }));
 
-    const failure = await cluster.client.getCollection({ name: 'none' }).catch((error: any) => error);
+    const failure = await cluster.client.getCollection({ collection: 'none' }).catch((error: any) => error);
     expect(failure.metadata.get('x-request-id')).toEqual([expect.stringMatching(UUID)]);
     const stream = cluster.client.openStream('SearchStream', { metadata: { 'x-request-id': 'mine' } });
     const headers = new Promise<any>((resolve) => stream.on('metadata', resolve));
@@ -136,17 +136,17 @@ describe('metrics', () => {
   });
 
   it('show the outbox and the unindexed points filling and emptying', async () => {
-    await cluster.client.optimizeCollection({ name: 'docs' });
+    await cluster.client.optimizeCollection({ collection: 'docs' });
     const backlogs = ['shard_outbox_rows', 'shard_unindexed_points'];
     const waiting = new Set(backlogs);
     await eventually(async () => {
-      await cluster.client.upsert({ collection: 'docs', points: newPoints(1000) });
+      await cluster.client.upsert({ collection: 'docs', points: newPoints(2000) });
       const now = await scrape();
       for (const name of backlogs) if (now.sum(name) > 0) waiting.delete(name);
       expect([...waiting]).toEqual([]);
     });
     await until((now) => expect(backlogs.map((name) => now.sum(name))).toEqual([0, 0]));
-    await cluster.client.deleteCollection({ name: 'docs' });
+    await cluster.client.deleteCollection({ collection: 'docs' });
   });
 
   it('count evictions, and take no label from a tenant, a collection or a path', async () => {

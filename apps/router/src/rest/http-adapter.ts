@@ -20,7 +20,8 @@ export function createHttpAdapter(tls?: LiveCertificate): FastifyAdapter {
     genReqId: ({ headers }: IncomingMessage) => requestIdFrom(headers[REQUEST_ID_HEADER]),
     return503OnClosing: false,
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: PATH_PARAMETER_CHARACTERS },
-    frameworkErrors: (error: unknown, _request: unknown, reply: FastifyReply) => sendError(reply, error),
+    frameworkErrors: (error: unknown, _request: unknown, reply: FastifyReply) =>
+      sendError(reply.header(REQUEST_ID_HEADER, reply.request.id), error),
     skipMiddie: true,
   });
   const fastify = adapter.getInstance<FastifyInstance>();
