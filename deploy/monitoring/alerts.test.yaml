@@ -3,7 +3,6 @@ rule_files: [alerts.yaml]
 evaluation_interval: 1m
 tests:
   - name: NearcastProcessDown
-    interval: 1m
     input_series:
       - series: up{instance="a",job="n"}
         values: 1x4 0x20
@@ -22,7 +21,6 @@ tests:
               description: 'See whether it runs, and read the end of its log.'
 
   - name: NearcastNotReady
-    interval: 1m
     input_series:
       - series: nearcast_ready{instance="a"}
         values: 0x20
@@ -39,7 +37,6 @@ tests:
               description: 'It is recovering, or cannot reach its peers. Its log says which.'
 
   - name: NearcastRestarting
-    interval: 1m
     input_series:
       - series: process_start_time_seconds{instance="a"}
         values: 1x4 2x4 3x4 4x4
@@ -58,7 +55,6 @@ tests:
               description: 'Look for a fatal line in its log, or a kill for want of memory.'
 
   - name: NearcastMemoryNearLimit
-    interval: 1m
     input_series:
       - series: nearcast_memory_bytes{instance="a",kind="heap"}
         values: 30x30
@@ -79,7 +75,6 @@ tests:
               description: 'Raise the limit, lower --memory-budget, or add nodes.'
 
   - name: NearcastEventLoopStalling
-    interval: 1m
     input_series:
       - series: nearcast_event_loop_delay_seconds_bucket{instance="a",le="0.25"}
         values: 0+1000x15 15900+900x19
@@ -98,7 +93,6 @@ tests:
               description: 'Stalls delay every call and cause elections. Look for a CPU limit, or for swapping.'
 
   - name: NearcastCallsFailing
-    interval: 1m
     input_series:
       - series: nearcast_calls_total{instance="a",method="PointService.Search",code="OK"}
         values: 0+100x30
@@ -117,7 +111,6 @@ tests:
               description: 'Look for "a call failed" in the routers'' logs, and at the shards'' alerts.'
 
   - name: NearcastCallsRefused
-    interval: 1m
     input_series:
       - series: nearcast_calls_total{instance="a",method="PointService.Search",code="OK"}
         values: 0+100x35
@@ -134,7 +127,6 @@ tests:
               description: 'The admission metrics name the limit. Add capacity, or slow the clients.'
 
   - name: NearcastSearchesSlow
-    interval: 1m
     input_series:
       - series: nearcast_call_duration_seconds_bucket{instance="a",method="PointService.Search",code="OK",le="0.5"}
         values: 0+100x15 1590+90x19
@@ -153,7 +145,6 @@ tests:
               description: 'The slow-query log shows which, and on which shard.'
 
   - name: NearcastShardLeaderless
-    interval: 1m
     input_series:
       - series: nearcast_shard_leader{instance="a",shard="0"}
         values: 1x4 0x5
@@ -174,7 +165,6 @@ tests:
               description: 'It takes no writes. A majority of its replicas must be up and reach each other.'
 
   - name: NearcastShardsDegraded
-    interval: 1m
     input_series:
       - series: nearcast_cluster_shards{instance="a",state="healthy"}
         values: 3x20
@@ -193,7 +183,6 @@ tests:
               description: 'Replicas are missing or behind. "nearcast status" shows which.'
 
   - name: NearcastReplicaFailing
-    interval: 1m
     input_series:
       - series: nearcast_shard_failing{instance="a",shard="0"}
         values: 0x10
@@ -212,7 +201,6 @@ tests:
               description: 'Its log has the error. Free or replace the disk, and restart it if it has stopped.'
 
   - name: NearcastFollowerBehind
-    interval: 1m
     input_series:
       - series: nearcast_shard_follower_lag_entries{instance="a",shard="0"}
         values: 5000x15
@@ -226,10 +214,9 @@ tests:
           - exp_labels: { severity: warning, instance: a, shard: '0' }
             exp_annotations:
               summary: 'A follower of shard 0 is over 1,000 entries behind'
-              description: 'Compare nearcast_shard_applied_index of its replicas, and look at the slow one''s disk and network.'
+              description: "Compare nearcast_shard_applied_index of its replicas, and look at the slow one's disk and network."
 
   - name: NearcastFrequentElections
-    interval: 1m
     input_series:
       - series: nearcast_shard_elections_total{instance="a",shard="0"}
         values: 1+1x30
@@ -246,7 +233,6 @@ tests:
               description: 'Look at the event loops, the fsync times and the network of its nodes.'
 
   - name: NearcastCoordinatorsLeaderless
-    interval: 1m
     input_series:
       - series: nearcast_coordinator_leader{instance="a"}
         values: 1x4 stale
@@ -263,7 +249,6 @@ tests:
               description: 'Searches and writes go on. Collections cannot change, and no job or repair runs.'
 
   - name: NearcastNodeDead
-    interval: 1m
     input_series:
       - series: nearcast_cluster_nodes{instance="a",state="down"}
         values: 1x4 0x5
@@ -280,7 +265,6 @@ tests:
               description: 'Its replicas are rebuilt where there is room. Bring it back, or remove it from the cluster.'
 
   - name: NearcastDiskLow
-    interval: 1m
     input_series:
       - series: nearcast_disk_free_bytes{instance="a",component="shard"}
         values: 20x9 10x10
@@ -297,7 +281,6 @@ tests:
               description: 'Grow the volume, or add nodes.'
 
   - name: NearcastDiskFilling
-    interval: 1m
     input_series:
       - series: nearcast_disk_free_bytes{instance="a",component="shard"}
         values: 390-2x60
@@ -318,7 +301,6 @@ tests:
               description: 'Grow the volume, or add nodes.'
 
   - name: NearcastReadOnly
-    interval: 1m
     input_series:
       - series: nearcast_shard_read_only{instance="a"}
         values: 0x4 1x5
@@ -333,7 +315,6 @@ tests:
               description: 'Grow the volume or delete data. It takes writes again by itself.'
 
   - name: NearcastFsyncSlow
-    interval: 1m
     input_series:
       - series: nearcast_fsync_duration_seconds_bucket{instance="a",store="log",le="0.25"}
         values: 0+100x15 1590+90x19
@@ -352,7 +333,6 @@ tests:
               description: 'Every write waits for them. Use a faster disk, or one that is not shared.'
 
   - name: NearcastOutboxBacklog
-    interval: 1m
     input_series:
       - series: nearcast_shard_outbox_rows{instance="a",shard="0"}
         values: 15000x15
@@ -373,7 +353,6 @@ tests:
               description: 'A shard that it sends to is down or slow.'
 
   - name: NearcastIndexingBehind
-    interval: 1m
     input_series:
       - series: nearcast_shard_unindexed_points{instance="a",shard="0"}
         values: 90000x35
@@ -390,7 +369,6 @@ tests:
               description: 'Searches scan these points, and slow down. Give the node more --threads, or write more slowly.'
 
   - name: NearcastIndexFailures
-    interval: 1m
     input_series:
       - series: nearcast_index_failures_total{instance="a",kind="vacuum"}
         values: 0x4 1x5
@@ -407,7 +385,6 @@ tests:
               description: 'No point is lost, since indexes are derived. The log has the error.'
 
   - name: NearcastIndexThrashing
-    interval: 1m
     input_series:
       - series: nearcast_index_evictions_total{instance="a"}
         values: 0+60x40
@@ -428,7 +405,6 @@ tests:
               description: 'The indexes in use do not fit. Raise --memory-budget, or add nodes.'
 
   - name: NearcastJobBlocked
-    interval: 1m
     input_series:
       - series: nearcast_cluster_blocked_jobs{instance="a",kind="backup"}
         values: 1x8 stale
@@ -447,7 +423,6 @@ tests:
               description: '"nearcast status" gives the reason.'
 
   - name: NearcastBackupOverdue
-    interval: 1m
     input_series:
       - series: nearcast_backup_last_success_timestamp_seconds{instance="a",namespace="late"}
         values: 600x100

@@ -116,7 +116,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: 'A follower of shard {{ $labels.shard }} is over 1,000 entries behind'
-          description: 'Compare nearcast_shard_applied_index of its replicas, and look at the slow one''s disk and network.'
+          description: "Compare nearcast_shard_applied_index of its replicas, and look at the slow one's disk and network."
 
       - alert: NearcastFrequentElections
         expr: max by (cluster, namespace, shard) (increase(nearcast_shard_elections_total[15m])) > 8

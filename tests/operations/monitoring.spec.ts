@@ -3,7 +3,14 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
-import { clusteredVectors, eventually, ROOT, startCluster, temporaryFolder, type TestServer } from '../testing';
+import {
+  clusteredVectors,
+  eventually,
+  ROOT,
+  startCluster,
+  temporaryFolder,
+  type TestServer,
+} from '../testing';
 import { findPromtool, PROMTOOL_TIMEOUT_MS } from './promtool';
 import { type Sample, type Scrape, scrapeCluster } from './scrapes';
 
@@ -61,7 +68,9 @@ function promtool(args: string[], input?: string): void {
 
 const shipped = (name: string) => readFileSync(join(MONITORING, name), 'utf8');
 const logLines = (requestId: string) =>
-  (cluster.logs().match(/^\{.*\}$/gm) ?? []).filter((line) => line.includes(requestId)).map((line) => JSON.parse(line));
+  (cluster.logs().match(/^\{.*\}$/gm) ?? [])
+    .filter((line) => line.includes(requestId))
+    .map((line) => JSON.parse(line));
 
 describe('logs', () => {
   it("name a slow query by the client's id on router and shard, and hold nothing of its data", async () => {
@@ -75,7 +84,8 @@ describe('logs', () => {
     const item = { request: { collection: 'docs', vector, k: 400, with_vector: true } };
     await cluster.client.stream('SearchStream', [item], withId('the-stream'));
 
-    const slow = (fields: object) => expect.objectContaining({ msg: 'slow query', collection: 'docs', code: 'OK', ...fields });
+    const slow = (fields: object) =>
+      expect.objectContaining({ msg: 'slow query', collection: 'docs', code: 'OK', ...fields });
     const filterBytes = expect.any(Number);
     const expected = {
       'the-write': [
@@ -97,7 +107,9 @@ describe('logs', () => {
     const created = await cluster.rest('POST', '/v1/collections', { name: 'x' }, { 'x-request-id': 'a "b"' });
     const id = created.headers.get('x-request-id')!;
     expect([created.status, id]).toEqual([400, expect.stringMatching(UUID)]);
-    await eventually(() => expect(logLines(id)[0]).toMatchObject({ audit: 'CollectionService.CreateCollection' }));
+    await eventually(() =>
+      expect(logLines(id)[0]).toMatchObject({ audit: 'CollectionService.CreateCollection' }),
+    );
 
     const failure = await cluster.client.getCollection({ collection: 'none' }).catch((error: any) => error);
     expect(failure.metadata.get('x-request-id')).toEqual([expect.stringMatching(UUID)]);
@@ -116,7 +128,8 @@ describe('metrics', () => {
     await cluster.client.stream('SearchStream', [{ request: exact }, { request: { collection: 'none' } }]);
     await cluster.client.upsert({ collection: 'docs', points: newPoints(100) });
     await until((now) => {
-      const rise = (name: string, labels?: Record<string, string>) => now.sum(name, labels) - before.sum(name, labels);
+      const rise = (name: string, labels?: Record<string, string>) =>
+        now.sum(name, labels) - before.sum(name, labels);
       const search = { method: 'PointService.Search', code: 'OK' };
       expect([rise('calls_total', search), rise('call_duration_seconds_count', search)]).toEqual([3, 3]);
       expect(['OK', 'NOT_FOUND'].map((code) => rise('stream_items_total', { code }))).toEqual([1, 1]);
@@ -151,7 +164,12 @@ describe('metrics', () => {
 
   it('count evictions, and take no label from a tenant, a collection or a path', async () => {
     const collection = `${SECRET}-tenants`;
-    await cluster.client.createCollection({ name: collection, dimension: 1024, metric: 'dot', multi_tenant: true });
+    await cluster.client.createCollection({
+      name: collection,
+      dimension: 1024,
+      metric: 'dot',
+      multi_tenant: true,
+    });
     const before = await scrape();
     const points = newPoints(60, 1024).map(({ id, vector }) => ({ id, vector }));
     let tenants = 0;
@@ -166,7 +184,9 @@ describe('metrics', () => {
     await cluster.rest('GET', `/v1/${SECRET}`);
     await cluster.rest('GET', `/v1/collections/${SECRET}`);
     const now = await scrape();
-    expect(now.sum('index_load_duration_seconds_count') - before.sum('index_load_duration_seconds_count')).toBeGreaterThanOrEqual(tenants);
+    expect(
+      now.sum('index_load_duration_seconds_count') - before.sum('index_load_duration_seconds_count'),
+    ).toBeGreaterThanOrEqual(tenants);
     expect([...now.texts.values()].join()).not.toContain(SECRET);
   });
 
@@ -187,7 +207,8 @@ describe('metrics', () => {
   it("show a job, and end a removed shard's series", async () => {
     await cluster.client.call('PauseRebalancing');
     await cluster.client.call('ReshapeCluster', { shards: 1 });
-    const jobs = (now: Scrape) => ['cluster_jobs', 'cluster_blocked_jobs'].map((name) => now.sum(name, { kind: 'reshape' }));
+    const jobs = (now: Scrape) =>
+      ['cluster_jobs', 'cluster_blocked_jobs'].map((name) => now.sum(name, { kind: 'reshape' }));
     await until((now) => expect([...jobs(now), now.sum('cluster_rebalancing_paused')]).toEqual([1, 1, 1]));
     await cluster.client.call('ResumeRebalancing');
     await until((now) => {
@@ -215,7 +236,9 @@ describe('metrics', () => {
     }, instance);
     cluster.child(instance).resume();
     await until((now) => {
-      expect([now.sum('cluster_nodes', { state: 'up' }), now.sum('shard_follower_lag_entries')]).toEqual([3, 0]);
+      expect([now.sum('cluster_nodes', { state: 'up' }), now.sum('shard_follower_lag_entries')]).toEqual([
+        3, 0,
+      ]);
       // It was stopped for at least the three seconds of silence that make a node dead.
       const stalls = (of: Scrape) =>
         of.sum('event_loop_delay_seconds_count', { instance }) -
@@ -226,7 +249,8 @@ describe('metrics', () => {
 
   it("pass promtool's lint on every kind of process", async () => {
     const { texts } = await scrape();
-    for (const name of ['router-0', 'shard-0', 'coordinator-0']) promtool(['check', 'metrics'], texts.get(name));
+    for (const name of ['router-0', 'shard-0', 'coordinator-0'])
+      promtool(['check', 'metrics'], texts.get(name));
   });
 });
 
@@ -244,7 +268,9 @@ describe('what is shipped', () => {
   it('has a dashboard whose every query finds something in the real series', () => {
     const queries: string[] = JSON.parse(shipped('dashboard.json'))
       .panels.flatMap(({ targets = [] }: any) => targets)
-      .map(({ expr }: any) => expr.replace(/\$(namespace|instance)/g, '.*').replaceAll('$__rate_interval', '5m'));
+      .map(({ expr }: any) =>
+        expr.replace(/\$(namespace|instance)/g, '.*').replaceAll('$__rate_interval', '5m'),
+      );
     expect(queries.length).toBeGreaterThan(30);
     const inputs = [...seen].filter(([, { value }]) => Number.isFinite(value));
     const test = {
@@ -272,7 +298,9 @@ describe('what is shipped', () => {
     const page = readFileSync(join(ROOT, 'docs', 'monitoring.md'), 'utf8');
     const documented = namesIn(page);
     expect(documented.filter((name) => !families.has(name) && !series.has(name))).toEqual([]);
-    expect([...families].filter((name) => name.startsWith('nearcast_') && !documented.includes(name))).toEqual([]);
+    expect(
+      [...families].filter((name) => name.startsWith('nearcast_') && !documented.includes(name)),
+    ).toEqual([]);
     expect(page.match(/\bNearcast[A-Z]\w+/g)).toEqual(alerts());
   });
 });

@@ -22,7 +22,8 @@ export async function findPromtool(): Promise<string> {
     renameSync(await unpack(draft), join(cache, 'promtool'));
     return join(cache, 'promtool');
   } catch (cause) {
-    const problem = 'promtool is not on the PATH, and apt could not fetch it. Install it from a Prometheus release';
+    const problem =
+      'promtool is not on the PATH, and apt could not fetch it. Install it from a Prometheus release';
     throw new Error(`${problem}: ${(cause as Error).message}`, { cause });
   } finally {
     rmSync(draft, { recursive: true, force: true });

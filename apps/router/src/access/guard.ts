@@ -93,14 +93,21 @@ export class Guard {
   }
 
   /** A body may arrive long after its headers, so the credential is looked at again. */
-  private authorize(method: string, rule: Rule | undefined, caller: Caller, request: unknown, requestId?: string): Rule {
+  private authorize(
+    method: string,
+    rule: Rule | undefined,
+    caller: Caller,
+    request: unknown,
+    requestId?: string,
+  ): Rule {
     const lapse = caller.lapse();
     if (lapse !== undefined) throw lapse;
     this.letIn(method, rule, caller, requestId);
     try {
       checkLimits(rule!, caller, request);
     } catch (error) {
-      if (rule!.audit !== undefined) this.audit.refused({ action: method, caller, requestId }, rule!.audit(request, undefined));
+      if (rule!.audit !== undefined)
+        this.audit.refused({ action: method, caller, requestId }, rule!.audit(request, undefined));
       throw error;
     }
     return rule!;

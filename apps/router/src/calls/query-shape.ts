@@ -1,5 +1,11 @@
 import type { QueryShape } from '@nearcast/platform';
-import type { GetRequest, ScrollRequest, SearchBatchRequest, SearchRequest, UpsertRequest } from '@nearcast/proto';
+import type {
+  GetRequest,
+  ScrollRequest,
+  SearchBatchRequest,
+  SearchRequest,
+  UpsertRequest,
+} from '@nearcast/proto';
 
 /** Whatever a request of PointService may have. It has been decoded, but perhaps not validated. */
 type PointRequest = Partial<
@@ -9,7 +15,8 @@ type PointRequest = Partial<
 /** What makes a request costly. It names the fields that it takes, so a new field stays out of the log. */
 export function shapeOf(request: PointRequest): QueryShape {
   const { collection, tenant, tenants = [], searches, filter, k, ef, quality, targetRecall, limit } = request;
-  const denseCount = (request.vectors?.length ?? 0) + (request.vector?.length || request.bits?.length ? 1 : 0);
+  const denseCount =
+    (request.vectors?.length ?? 0) + (request.vector?.length || request.bits?.length ? 1 : 0);
   return {
     collection,
     tenant: tenants.length === 1 ? tenants[0] : tenant,

@@ -112,7 +112,13 @@ export class ItemStream {
     if (!this.parts.call.done) this.parts.handler.accept(items, this.parts.call);
   }
 
-  private answer(tag: string, outcome: unknown, heldBytes: number, request?: unknown, startedMs = performance.now()): void {
+  private answer(
+    tag: string,
+    outcome: unknown,
+    heldBytes: number,
+    request?: unknown,
+    startedMs = performance.now(),
+  ): void {
     const { duplex, call, response, record } = this.parts;
     const error = outcome instanceof StatusError ? outcome : undefined;
     record(error, request, startedMs);

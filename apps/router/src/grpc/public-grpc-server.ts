@@ -138,9 +138,7 @@ export class PublicGrpcServer extends ServerGrpc {
           pass.start(received.bytes);
           try {
             if (received.refusal !== undefined) throw received.refusal;
-            return pass.holdReply(
-              response.encode(await handler(request, call, caller)),
-            );
+            return pass.holdReply(response.encode(await handler(request, call, caller)));
           } finally {
             pass.finish();
           }

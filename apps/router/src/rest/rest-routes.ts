@@ -31,7 +31,12 @@ export class RestRoutes {
 
   addTo(fastify: FastifyInstance, handlerOf: (method: DescMethod) => Handler): void {
     for (const { method, route } of restMethods) {
-      const endpoint = { method, route, handler: handlerOf(method), tally: this.gate.tallyOf(methodName(method)) };
+      const endpoint = {
+        method,
+        route,
+        handler: handlerOf(method),
+        tally: this.gate.tallyOf(methodName(method)),
+      };
       fastify.route({
         method: route.method,
         url: route.path.replace(/\{(\w+)\}/g, ':$1'),

@@ -70,10 +70,18 @@ export class ShardSearch {
     @Inject(SearchMeter) private readonly meter: SearchMeter,
     @Inject(RUNTIME) { metrics }: Runtime,
   ) {
-    exposeHistogram(metrics, 'nearcast_shards_per_search', 'The shards that each answered search asked.', () => [
-      [{}, this.shardsAsked],
-    ]);
-    exposeCounter(metrics, 'nearcast_partial_searches_total', 'Searches answered without a shard that was down.', () => this.partialSearches);
+    exposeHistogram(
+      metrics,
+      'nearcast_shards_per_search',
+      'The shards that each answered search asked.',
+      () => [[{}, this.shardsAsked]],
+    );
+    exposeCounter(
+      metrics,
+      'nearcast_partial_searches_total',
+      'Searches answered without a shard that was down.',
+      () => this.partialSearches,
+    );
   }
 
   async run(pass: SearchPass): Promise<void> {

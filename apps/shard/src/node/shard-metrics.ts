@@ -37,10 +37,19 @@ export class ShardMetrics {
     exposeGauge(metrics, 'nearcast_shard_outbox_rows', 'Copies not known to be delivered.', () =>
       byShard(({ machine }) => machine.outbox.size),
     );
-    exposeGauge(metrics, 'nearcast_shard_unindexed_points', 'Points that searches scan until they are indexed.', () =>
-      Promise.all(
-        replicas.all().map(async ({ machine: { shard } }): Promise<Series> => [{ shard }, await engine.unindexedPoints(shard)]),
-      ),
+    exposeGauge(
+      metrics,
+      'nearcast_shard_unindexed_points',
+      'Points that searches scan until they are indexed.',
+      () =>
+        Promise.all(
+          replicas
+            .all()
+            .map(async ({ machine: { shard } }): Promise<Series> => [
+              { shard },
+              await engine.unindexedPoints(shard),
+            ]),
+        ),
     );
     for (const [name, [stat, help]] of Object.entries(ENGINE_GAUGES))
       exposeGauge(metrics, `nearcast_index_${name}`, help, () => engine.stats()[stat]);

@@ -44,7 +44,12 @@ export function observeProcess(
   ready: () => boolean,
   memoryLimitBytes: number,
 ): void {
-  exposeGauge(metrics, 'nearcast_memory_limit_bytes', 'The memory that it must keep under.', () => memoryLimitBytes);
+  exposeGauge(
+    metrics,
+    'nearcast_memory_limit_bytes',
+    'The memory that it must keep under.',
+    () => memoryLimitBytes,
+  );
   exposeGauge(metrics, 'nearcast_ready', 'Whether /readyz succeeds.', () => Number(ready()));
   calls.served.expose(metrics, 'internal_call', 'Calls that this process served for a service');
   calls.sent.expose(metrics, 'outgoing_call', 'Calls that this process made to another');
