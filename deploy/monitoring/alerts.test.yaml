@@ -3,6 +3,7 @@ rule_files: [alerts.yaml]
 evaluation_interval: 1m
 tests:
   - name: NearcastProcessDown
+    interval: 1m
     input_series:
       - series: up{instance="a",job="n"}
         values: 1x4 0x20
@@ -19,8 +20,8 @@ tests:
             exp_annotations:
               summary: 'a does not answer scrapes'
               description: 'See whether it runs, and read the end of its log.'
-
   - name: NearcastNotReady
+    interval: 1m
     input_series:
       - series: nearcast_ready{instance="a"}
         values: 0x20
@@ -35,8 +36,8 @@ tests:
             exp_annotations:
               summary: 'a has not been ready for 15 minutes'
               description: 'It is recovering, or cannot reach its peers. Its log says which.'
-
   - name: NearcastRestarting
+    interval: 1m
     input_series:
       - series: process_start_time_seconds{instance="a"}
         values: 1x4 2x4 3x4 4x4
@@ -53,8 +54,8 @@ tests:
             exp_annotations:
               summary: 'a keeps restarting'
               description: 'Look for a fatal line in its log, or a kill for want of memory.'
-
   - name: NearcastMemoryNearLimit
+    interval: 1m
     input_series:
       - series: nearcast_memory_bytes{instance="a",kind="heap"}
         values: 30x30
@@ -73,8 +74,8 @@ tests:
             exp_annotations:
               summary: 'a uses over 90% of its memory limit'
               description: 'Raise the limit, lower --memory-budget, or add nodes.'
-
   - name: NearcastEventLoopStalling
+    interval: 1m
     input_series:
       - series: nearcast_event_loop_delay_seconds_bucket{instance="a",le="0.25"}
         values: 0+1000x15 15900+900x19
@@ -91,8 +92,8 @@ tests:
             exp_annotations:
               summary: 'The event loop of a stalls for over 250 ms'
               description: 'Stalls delay every call and cause elections. Look for a CPU limit, or for swapping.'
-
   - name: NearcastCallsFailing
+    interval: 1m
     input_series:
       - series: nearcast_calls_total{instance="a",method="PointService.Search",code="OK"}
         values: 0+100x30
@@ -109,8 +110,8 @@ tests:
             exp_annotations:
               summary: 'Over 1% of requests fail through no fault of the client'
               description: 'Look for "a call failed" in the routers'' logs, and at the shards'' alerts.'
-
   - name: NearcastCallsRefused
+    interval: 1m
     input_series:
       - series: nearcast_calls_total{instance="a",method="PointService.Search",code="OK"}
         values: 0+100x35
@@ -125,8 +126,8 @@ tests:
             exp_annotations:
               summary: 'Over 5% of requests are refused for load or by a limit'
               description: 'The admission metrics name the limit. Add capacity, or slow the clients.'
-
   - name: NearcastSearchesSlow
+    interval: 1m
     input_series:
       - series: nearcast_call_duration_seconds_bucket{instance="a",method="PointService.Search",code="OK",le="0.5"}
         values: 0+100x15 1590+90x19
@@ -143,8 +144,8 @@ tests:
             exp_annotations:
               summary: 'Over 1% of searches take more than 500 ms'
               description: 'The slow-query log shows which, and on which shard.'
-
   - name: NearcastShardLeaderless
+    interval: 1m
     input_series:
       - series: nearcast_shard_leader{instance="a",shard="0"}
         values: 1x4 0x5
@@ -163,8 +164,8 @@ tests:
             exp_annotations:
               summary: 'Shard 0 has no leader'
               description: 'It takes no writes. A majority of its replicas must be up and reach each other.'
-
   - name: NearcastShardsDegraded
+    interval: 1m
     input_series:
       - series: nearcast_cluster_shards{instance="a",state="healthy"}
         values: 3x20
@@ -181,8 +182,8 @@ tests:
             exp_annotations:
               summary: 'Some shards are degraded'
               description: 'Replicas are missing or behind. "nearcast status" shows which.'
-
   - name: NearcastReplicaFailing
+    interval: 1m
     input_series:
       - series: nearcast_shard_failing{instance="a",shard="0"}
         values: 0x10
@@ -199,8 +200,8 @@ tests:
             exp_annotations:
               summary: 'A replica on a has stopped, or its disk refuses writes'
               description: 'Its log has the error. Free or replace the disk, and restart it if it has stopped.'
-
   - name: NearcastFollowerBehind
+    interval: 1m
     input_series:
       - series: nearcast_shard_follower_lag_entries{instance="a",shard="0"}
         values: 5000x15
@@ -215,8 +216,8 @@ tests:
             exp_annotations:
               summary: 'A follower of shard 0 is over 1,000 entries behind'
               description: "Compare nearcast_shard_applied_index of its replicas, and look at the slow one's disk and network."
-
   - name: NearcastFrequentElections
+    interval: 1m
     input_series:
       - series: nearcast_shard_elections_total{instance="a",shard="0"}
         values: 1+1x30
@@ -231,8 +232,8 @@ tests:
             exp_annotations:
               summary: 'Shard 0 keeps changing its leader'
               description: 'Look at the event loops, the fsync times and the network of its nodes.'
-
   - name: NearcastCoordinatorsLeaderless
+    interval: 1m
     input_series:
       - series: nearcast_coordinator_leader{instance="a"}
         values: 1x4 stale
@@ -247,8 +248,8 @@ tests:
             exp_annotations:
               summary: 'The coordinators have no leader'
               description: 'Searches and writes go on. Collections cannot change, and no job or repair runs.'
-
   - name: NearcastNodeDead
+    interval: 1m
     input_series:
       - series: nearcast_cluster_nodes{instance="a",state="down"}
         values: 1x4 0x5
@@ -263,8 +264,8 @@ tests:
             exp_annotations:
               summary: 'A shard node has been given up'
               description: 'Its replicas are rebuilt where there is room. Bring it back, or remove it from the cluster.'
-
   - name: NearcastDiskLow
+    interval: 1m
     input_series:
       - series: nearcast_disk_free_bytes{instance="a",component="shard"}
         values: 20x9 10x10
@@ -279,8 +280,8 @@ tests:
             exp_annotations:
               summary: 'The disk of a is over 85% full'
               description: 'Grow the volume, or add nodes.'
-
   - name: NearcastDiskFilling
+    interval: 1m
     input_series:
       - series: nearcast_disk_free_bytes{instance="a",component="shard"}
         values: 390-2x60
@@ -299,8 +300,8 @@ tests:
             exp_annotations:
               summary: 'The disk of a will be full within 4 hours'
               description: 'Grow the volume, or add nodes.'
-
   - name: NearcastReadOnly
+    interval: 1m
     input_series:
       - series: nearcast_shard_read_only{instance="a"}
         values: 0x4 1x5
@@ -313,8 +314,8 @@ tests:
             exp_annotations:
               summary: 'a refuses writes for want of disk space'
               description: 'Grow the volume or delete data. It takes writes again by itself.'
-
   - name: NearcastFsyncSlow
+    interval: 1m
     input_series:
       - series: nearcast_fsync_duration_seconds_bucket{instance="a",store="log",le="0.25"}
         values: 0+100x15 1590+90x19
@@ -331,8 +332,8 @@ tests:
             exp_annotations:
               summary: 'Commits to the log on a take over 250 ms'
               description: 'Every write waits for them. Use a faster disk, or one that is not shared.'
-
   - name: NearcastOutboxBacklog
+    interval: 1m
     input_series:
       - series: nearcast_shard_outbox_rows{instance="a",shard="0"}
         values: 15000x15
@@ -351,8 +352,8 @@ tests:
             exp_annotations:
               summary: 'Shard 0 cannot deliver its copies fast enough'
               description: 'A shard that it sends to is down or slow.'
-
   - name: NearcastIndexingBehind
+    interval: 1m
     input_series:
       - series: nearcast_shard_unindexed_points{instance="a",shard="0"}
         values: 90000x35
@@ -367,8 +368,8 @@ tests:
             exp_annotations:
               summary: 'Indexing of shard 0 on a is behind'
               description: 'Searches scan these points, and slow down. Give the node more --threads, or write more slowly.'
-
   - name: NearcastIndexFailures
+    interval: 1m
     input_series:
       - series: nearcast_index_failures_total{instance="a",kind="vacuum"}
         values: 0x4 1x5
@@ -383,8 +384,8 @@ tests:
             exp_annotations:
               summary: 'Background work (vacuum) fails on a'
               description: 'No point is lost, since indexes are derived. The log has the error.'
-
   - name: NearcastIndexThrashing
+    interval: 1m
     input_series:
       - series: nearcast_index_evictions_total{instance="a"}
         values: 0+60x40
@@ -403,8 +404,8 @@ tests:
             exp_annotations:
               summary: 'a spends half its time loading indexes, and evicts others'
               description: 'The indexes in use do not fit. Raise --memory-budget, or add nodes.'
-
   - name: NearcastJobBlocked
+    interval: 1m
     input_series:
       - series: nearcast_cluster_blocked_jobs{instance="a",kind="backup"}
         values: 1x8 stale
@@ -421,8 +422,8 @@ tests:
             exp_annotations:
               summary: 'A backup job is failing or held up'
               description: '"nearcast status" gives the reason.'
-
   - name: NearcastBackupOverdue
+    interval: 1m
     input_series:
       - series: nearcast_backup_last_success_timestamp_seconds{instance="a",namespace="late"}
         values: 600x100

@@ -111,7 +111,9 @@ describe('logs', () => {
       expect(logLines(id)[0]).toMatchObject({ audit: 'CollectionService.CreateCollection' }),
     );
 
-    const failure = await cluster.client.getCollection({ collection: 'none' }).catch((error: any) => error);
+    const failure: any = await cluster.client
+      .getCollection({ collection: 'none' })
+      .catch((error: unknown) => error);
     expect(failure.metadata.get('x-request-id')).toEqual([expect.stringMatching(UUID)]);
     const stream = cluster.client.openStream('SearchStream', { metadata: { 'x-request-id': 'mine' } });
     const headers = new Promise<any>((resolve) => stream.on('metadata', resolve));

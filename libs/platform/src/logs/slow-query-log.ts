@@ -39,7 +39,7 @@ export class SlowQueryLog {
     this.count++;
     const allowed = this.allowance.take();
     if (allowed === undefined) return;
-    const query = Object.entries(shapeOf()).map(([name, value]) => [
+    const query = Object.entries(shapeOf()).map(([name, value]): [string, unknown] => [
       name,
       typeof value === 'string' ? value.slice(0, NAME_CHARACTERS) || undefined : value,
     ]);

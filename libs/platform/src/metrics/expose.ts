@@ -71,7 +71,7 @@ class Family {
 
   async get(): Promise<Pick<Family, 'name' | 'help' | 'type'> & { values: Sample[] }> {
     const { name, help, type } = this;
-    const values = await Promise.all(this.sources.map(async (source) => source()));
+    const values = await Promise.all(this.sources.map((source) => Promise.resolve(source())));
     return { name, help, type, values: values.flat() };
   }
 }
