@@ -2,7 +2,7 @@ import { constants, type Http2Session, type ServerHttp2Stream } from 'node:http2
 import type { Metadata, ServerInterceptingCall, ServerInterceptor } from '@grpc/grpc-js';
 import { LIMITS, Status, StatusError } from '@nearcast/platform';
 import type { CallGate } from '../calls/call-gate';
-import { callerOf, requestIdOf } from '../grpc/grpc-entrance';
+import { callerOf, isLetIn, requestIdOf } from '../grpc/grpc-entrance';
 import { toGrpcError } from '../grpc/grpc-status';
 import { PACKAGE } from '../schema';
 import type { Admission } from './admission';
@@ -116,7 +116,8 @@ class Intake implements Applicant {
   }
 
   private receive(frame: Buffer): void {
-    if (this.state === 'refused') return;
+    // grpc-js drains a call that has ended, also one that the entrance refused and that so has no caller.
+    if (this.state === 'refused' || !isLetIn(this.call)) return;
     const data = this.partial === undefined ? frame : Buffer.concat([this.partial, frame]);
     this.partial = undefined;
     let end = this.remainingBytes;

@@ -11,6 +11,10 @@ export function callerOf({ metadata }: { metadata: Metadata }): Caller {
   return callers.get(metadata)!;
 }
 
+export function isLetIn({ metadata }: { metadata: Metadata }): boolean {
+  return callers.has(metadata);
+}
+
 /** A new id is kept in the call's metadata, so that it stays the same. */
 export function requestIdOf({ metadata }: { metadata: Metadata }): string {
   const [offered] = metadata.get(REQUEST_ID_HEADER);
