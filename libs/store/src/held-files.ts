@@ -30,7 +30,9 @@ export class HeldFiles {
       // A failure costs only speed, and the next round tries again.
       this.refreshing = this.refresh()
         .catch(() => undefined)
-        .then(() => void (this.timer && this.schedule()));
+        .then(() => {
+          if (this.timer) this.schedule();
+        });
     }, INTERVAL_MS).unref();
   }
 

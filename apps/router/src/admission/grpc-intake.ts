@@ -58,6 +58,8 @@ export function grpcIntake(admission: Admission, gate: CallGate): ServerIntercep
       session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
     }
     intakes.set(base.metadata, new Intake(admission, gate, base, method, form));
+    // A wrapper would only forward, at a cost to every call.
+    // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment
     return call as ServerInterceptingCall;
   };
 }
@@ -108,7 +110,10 @@ class Intake implements Applicant {
     this.state = 'refused';
     const { call } = this;
     // A status would wait behind the replies that the client is not reading.
-    if (call.stream.writableLength > 0) return call.stream.close(constants.NGHTTP2_CANCEL);
+    if (call.stream.writableLength > 0) {
+      call.stream.close(constants.NGHTTP2_CANCEL);
+      return;
+    }
     const requestId = requestIdOf(call);
     const { details = '', metadata } = toGrpcError(error, requestId);
     if (error.code === Status.RESOURCE_EXHAUSTED) this.gate.refused(this.method, error, requestId);
@@ -124,7 +129,10 @@ class Intake implements Applicant {
     while (end + PREFIX_BYTES <= data.length && this.mayRead(data[end] !== 0, data.readUInt32BE(end + 1)))
       end += PREFIX_BYTES + data.readUInt32BE(end + 1);
     this.remainingBytes = Math.max(0, end - data.length);
-    if (end >= data.length) return this.deliver(data);
+    if (end >= data.length) {
+      this.deliver(data);
+      return;
+    }
 
     if (end > 0) this.deliver(data.subarray(0, end));
     if (this.state === 'stopped') this.call.stream.pause().unshift(data.subarray(end));

@@ -18,7 +18,10 @@ export function restIntake(admission: Admission, gate: CallGate, method: string)
     const { headers } = request;
     // A body in chunks may be of any size, until it has been read.
     const bytes = headers['transfer-encoding'] ? LIMITS.requestBytes : Number(headers['content-length'] ?? 0);
-    if (bytes > LIMITS.requestBytes) return done(new errorCodes.FST_ERR_CTP_BODY_TOO_LARGE());
+    if (bytes > LIMITS.requestBytes) {
+      done(new errorCodes.FST_ERR_CTP_BODY_TOO_LARGE());
+      return;
+    }
     const refuse = (error: StatusError): void => {
       if (reply.raw.headersSent) return void reply.raw.destroy();
       if (error.code === Status.RESOURCE_EXHAUSTED) gate.refused(method, error, request.id);

@@ -13,7 +13,11 @@ async function overrun(holdWrites: () => (() => void) | undefined): Promise<unkn
   };
   const read = gate.read('t', work, holdWrites).catch((error: unknown) => error);
   for (let attempt = 0; attempt < 3; attempt++) {
-    if (attempt < 2) await gate.write(new Set(['t']), () => Promise.resolve(void version++));
+    if (attempt < 2)
+      await gate.write(new Set(['t']), () => {
+        version++;
+        return Promise.resolve();
+      });
     ends[attempt]?.();
     await nextTurn();
   }

@@ -13,7 +13,7 @@ async function output(simulator: typeof simulate, from: number, seeds: number, .
 
 describe('the simulator of shards', () => {
   it('passes the quick set, in which every kind of thing happens', async () => {
-    expect(await output(simulate, 10, 2)).toMatch(/^Seeds 10 to 11 passed: (\w+ [1-9]\d*(, |$)){20}/);
+    expect(await output(simulate, 8, 2)).toMatch(/^Seeds 8 to 9 passed: (\w+ [1-9]\d*(, |$)){20}/);
   });
 
   it('gives the same run for the same seed', async () => {

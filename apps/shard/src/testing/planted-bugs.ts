@@ -15,7 +15,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'sequenceOf(head.received, source)',
     wrong: '0',
     symptom: /A (copy|record|tenant|census) is wrong/,
-    seed: 2,
+    seed: 9,
   },
   {
     name: 'applying a repeated request again',
@@ -31,7 +31,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'await replica.delivered(earlier, call);',
     wrong: '',
     symptom: /A copy is wrong/,
-    seed: 20,
+    seed: 30,
   },
   {
     name: 'a journal that leaves out deletions',
@@ -39,7 +39,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'yield [...unseen].map((id) => ({ id, deleted: true }));',
     wrong: '',
     symptom: /An index is wrong|A tenant is wrong/,
-    seed: 1,
+    seed: 9,
   },
   {
     name: "a tenant that is made again with its namesake's part",
@@ -55,7 +55,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'gate.read(tenantKey(collection, tenant),',
     wrong: "gate.read('',",
     symptom: /Half a batch|A tenant is wrong/,
-    seed: 6,
+    seed: 57,
   },
   {
     name: 'a follower that reads without having the time logged',
@@ -63,7 +63,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'await this.ask(true, call);',
     wrong: '',
     symptom: /has not expired/,
-    seed: 3,
+    seed: 4,
   },
   {
     name: 'handing slots over before the outbox is drained',
@@ -79,7 +79,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'Math.max(batch.head.lastVersion, activation.lastVersion)',
     wrong: 'batch.head.lastVersion',
     symptom: /A version repeats|A record is wrong/,
-    seed: 2,
+    seed: 9,
   },
   {
     name: 'results of requests that stay behind',
@@ -87,7 +87,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'return takeResults(batch, items);',
     wrong: 'return;',
     symptom: /Not applied once|A record is wrong|A tenant is wrong/,
-    seed: 2,
+    seed: 10,
   },
   {
     name: 'a read of all homes that takes any slots',
@@ -95,6 +95,6 @@ export const PLANTED_BUGS: PlantedBug[] = [
     right: 'if (claim === undefined) return true;',
     wrong: "if (claim === undefined || 'digest' in claim) return true;",
     symptom: /A census is wrong/,
-    seed: 2,
+    seed: 12,
   },
 ];

@@ -96,7 +96,10 @@ export class Turnstile {
     const { queue } = this;
     const isFull = queue.size >= MAX_WAITING || this.bufferedBytes >= this.options.waitingBytes;
     const isShed = waiter.sinceMs < this.shedsUntilMs && queue.sizeOf(waiter.flow) >= SHEDDING.flowWaiters;
-    if (isFull || isShed) return this.shed(waiter, waiter.sinceMs);
+    if (isFull || isShed) {
+      this.shed(waiter, waiter.sinceMs);
+      return;
+    }
     if (queue.size === 0) this.admittedAtMs = waiter.sinceMs;
     queue.add(waiter);
     this.bufferedBytes += waiter.bufferedBytes;

@@ -189,7 +189,9 @@ it.each(['caller', 'listener'])('outlives a %s that hangs up in the middle of a 
   for (let replies = 0; replies < 3; replies++) {
     const server = await listener(both);
     const { api, network } = await caller(both, server.address);
-    const calls = Array.from({ length: 12 }, () => api.echo(body, new Call()).catch((error: unknown) => error));
+    const calls = Array.from({ length: 12 }, () =>
+      api.echo(body, new Call()).catch((error: unknown) => error),
+    );
     await calls[replies - 1];
     await (side === 'caller' ? network : server.network).close();
     expect((await Promise.all(calls)).at(-1)).toMatchObject({ code: Status.UNAVAILABLE });
