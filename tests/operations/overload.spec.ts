@@ -165,9 +165,11 @@ it('answers or refuses ten times its capacity, loses no acknowledged write, and 
   const capacity = Math.max(await callsInASecond(), await callsInASecond());
   let refusals = 0;
   const outcomes: Promise<unknown>[] = [];
-  for (const startMs = Date.now(); refusals < 5 * capacity && outcomes.length < 20_000; await sleep(1)) {
+  const startMs = Date.now();
+  while (refusals < 5 * capacity && outcomes.length < 20_000) {
     const due = Math.min((10 * capacity * (Date.now() - startMs)) / 1000, outcomes.length + 50);
     while (outcomes.length < due) outcomes.push(call().then((isOk) => (refusals += Number(!isOk))));
+    await sleep(1);
   }
   await Promise.all(outcomes);
   expect(refusals).toBeGreaterThan(0);
