@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type ChannelOptions, Client, credentials, type ServiceError, status } from '@grpc/grpc-js';
+import { Client, credentials, type ServiceError, status } from '@grpc/grpc-js';
 import { type Codec, type MethodDefinition, NO_BYTES, type ServiceDefinition } from '@nearcast/proto';
 
 const CALL_TIMEOUT_MS = 3_600_000;
@@ -45,12 +45,11 @@ export async function patiently<Response>(write: () => Promise<Response>): Promi
 export class ApiClient {
   private readonly client: Client;
 
-  constructor(address: string, options: ChannelOptions = {}) {
+  constructor(address: string) {
     this.client = new Client(address, credentials.createInsecure(), {
       'grpc.max_receive_message_length': -1,
       'grpc.enable_http_proxy': 0,
       'grpc.use_local_subchannel_pool': 1,
-      ...options,
     });
   }
 

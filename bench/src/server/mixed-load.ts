@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type ServiceError, status } from '@grpc/grpc-js';
+import { status } from '@grpc/grpc-js';
 import { PointInput, PointService } from '@nearcast/proto';
 import { type DataSet, messageOf, vectorAt } from '../data/data-set';
-import { ApiClient, inFlight, message } from './api-client';
+import { type ApiClient, inFlight, message } from './api-client';
+import { type Answer, BareConnection, framed, replyOf } from './bare-connection';
 import { COLLECTION as collection } from './collection-client';
 
 /** A search this deep costs the server several times what sending it costs, so one machine can offer ten times too many. */
@@ -10,13 +11,14 @@ const HITS = 500;
 const WRITES = { every: 10, points: 16 };
 const LARGE_WRITES = { every: 200, points: 256 };
 const CONNECTIONS = 4;
-/** With the default window, answers would wait for this busy process to make room for them. */
-const CHANNEL = { 'grpc-node.flow_control_window': 16 << 20 };
 const CLOSED_LOOP_CALLS = 24;
 /** Protects this process. A call that is due beyond it counts as not sent. */
 const MAX_UNANSWERED = 20_000;
 const CALLS_A_TURN = 16;
 const IDS_A_GET = 5000;
+const { search, upsert } = PointService.methods;
+const SEARCH_PATH = `/${PointService.name}/${search.name}`;
+const UPSERT_PATH = `/${PointService.name}/${upsert.name}`;
 
 export interface Outcomes {
   seconds: number;
@@ -35,14 +37,20 @@ export interface Outcomes {
 export class MixedLoad {
   /** By id. */
   readonly acknowledged = new Map<string, number>();
-  private readonly clients: ApiClient[];
+  private readonly connections: BareConnection[];
+  /** One body for each query. */
+  private readonly searches: Buffer[];
   private calls = 0;
 
   constructor(
     address: string,
     private readonly data: DataSet,
   ) {
-    this.clients = Array.from({ length: CONNECTIONS }, () => new ApiClient(address, CHANNEL));
+    this.connections = Array.from({ length: CONNECTIONS }, () => new BareConnection(address));
+    this.searches = Array.from({ length: data.queries.count }, (_, nth) => {
+      const fields = { collection, vector: vectorAt(data.queries, nth), k: HITS };
+      return framed(search.request.encode(message(search.request, fields)));
+    });
   }
 
   /** Sends a call whenever one is answered, and so finds what the server can carry. */
@@ -89,33 +97,28 @@ export class MixedLoad {
   }
 
   close(): void {
-    for (const client of this.clients) client.close();
+    for (const connection of this.connections) connection.close();
   }
 
   private async send(outcomes: Outcomes): Promise<void> {
     const sentMs = performance.now();
     const nth = this.calls++;
-    const api = this.clients[Math.floor(nth / 3) % CONNECTIONS]!;
+    const connection = this.connections[Math.floor(nth / 3) % CONNECTIONS]!;
     const writes = [LARGE_WRITES, WRITES].find(({ every }) => nth % every === 0);
     try {
-      await (writes ? this.write(api, nth, writes.points) : this.search(api, nth));
-      (writes ? outcomes.writeMs : outcomes.readMs).push(performance.now() - sentMs);
+      const answer = await (writes
+        ? this.write(connection, nth, writes.points)
+        : connection.call(SEARCH_PATH, this.searches[nth % this.searches.length]!));
+      const tookMs = performance.now() - sentMs;
+      if (hasStatus(answer, status.OK)) (writes ? outcomes.writeMs : outcomes.readMs).push(tookMs);
+      else if (isRefusal(answer)) outcomes.refusalMs.push(tookMs);
+      else outcomes.failures.push(decodeURIComponent(String(answer.trailers['grpc-message'])));
     } catch (error) {
-      const { code, metadata } = error as ServiceError;
-      const isRefusal =
-        code === status.RESOURCE_EXHAUSTED && metadata.get('grpc-retry-pushback-ms').length > 0;
-      if (isRefusal) outcomes.refusalMs.push(performance.now() - sentMs);
-      else outcomes.failures.push(messageOf(error));
+      outcomes.failures.push(messageOf(error));
     }
   }
 
-  private search(api: ApiClient, nth: number): Promise<unknown> {
-    const { queries } = this.data;
-    const request = { collection, vector: vectorAt(queries, nth % queries.count), k: HITS };
-    return api.call(PointService, PointService.methods.search, request);
-  }
-
-  private async write(api: ApiClient, nth: number, count: number): Promise<void> {
+  private async write(connection: BareConnection, nth: number, count: number): Promise<Answer> {
     const { base } = this.data;
     const points = Array.from({ length: count }, (_, at) => {
       const vector = vectorAt(base, (nth * 31 + at) % base.count).slice();
@@ -123,9 +126,21 @@ export class MixedLoad {
       vector[nth % base.dimension]! += 0.01;
       return message(PointInput, { id: `new-${nth}-${at}`, vector });
     });
-    const { versions } = await api.call(PointService, PointService.methods.upsert, { collection, points });
+    const body = framed(upsert.request.encode(message(upsert.request, { collection, points })));
+    const answer = await connection.call(UPSERT_PATH, body);
+    if (!hasStatus(answer, status.OK)) return answer;
+    const { versions } = upsert.response.decode(replyOf(answer));
     points.forEach(({ id }, at) => this.acknowledged.set(id, versions[at]!));
+    return answer;
   }
+}
+
+function hasStatus({ trailers }: Answer, code: status): boolean {
+  return trailers['grpc-status'] === String(code);
+}
+
+function isRefusal(answer: Answer): boolean {
+  return hasStatus(answer, status.RESOURCE_EXHAUSTED) && 'grpc-retry-pushback-ms' in answer.trailers;
 }
 
 function noOutcomes(): Outcomes {
