@@ -85,10 +85,9 @@ class Intake implements Applicant {
   ) {
     this.deliver = call.handleDataFrame.bind(call);
     call.handleDataFrame = (data) => this.receive(data);
-    call.stream.on('close', () => {
-      this.state = 'refused';
-      (this.pass ?? this.streamPass)?.close();
-    });
+    // A call that has its status is over, though its stream stays open for as long as the client's side does.
+    const close = (): void => this.close();
+    call.stream.on('finish', close).on('close', close);
     if (form !== 'stream') return;
     const refusal = admission.streams.refusal();
     if (refusal === undefined) this.streamPass = new StreamPass(admission.streams, this);
@@ -118,6 +117,13 @@ class Intake implements Applicant {
     const { details = '', metadata } = toGrpcError(error, requestId);
     if (error.code === Status.RESOURCE_EXHAUSTED) this.gate.refused(this.method, error, requestId);
     call.sendStatus({ code: error.code, details, metadata });
+  }
+
+  private close(): void {
+    // A stream with unread bytes never closes.
+    this.call.stream.resume();
+    this.state = 'refused';
+    (this.pass ?? this.streamPass)?.close();
   }
 
   private receive(frame: Buffer): void {
