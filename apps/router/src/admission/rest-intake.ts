@@ -15,6 +15,8 @@ export function restPassOf(request: FastifyRequest): Pass {
 /** Admits the calls of one route before their bodies are read. */
 export function restIntake(admission: Admission, gate: CallGate, method: string): preParsingHookHandler {
   return (request, reply, _payload, done) => {
+    // The client left while its credential was checked, so no event would give its room back.
+    if (reply.raw.destroyed) return;
     const { headers } = request;
     // A body in chunks may be of any size, until it has been read.
     const bytes = headers['transfer-encoding'] ? LIMITS.requestBytes : Number(headers['content-length'] ?? 0);
