@@ -1,4 +1,4 @@
-import { giveWay } from '@nearcast/turns';
+import { giveWay, isOverloaded } from '@nearcast/turns';
 import { Attributes } from './attributes';
 import type { Check, IndexContext } from './context';
 import { NO_NODE, NO_SLOT, PointTable, type Edit } from './point-table';
@@ -65,7 +65,8 @@ export class Contents {
       for (let work = 0; end < changes.length && work < STEP_WORK;) work += this.workOf(changes[end++]!);
       const step = changes.slice(from, end);
       await this.attributes.prepare(step.filter(isPoint), check);
-      await timeSlice.pace();
+      // Under overload searches use up every slice, and giving way is what bounds a write's share of a turn.
+      if (!isOverloaded()) await timeSlice.paceWrite();
       check();
       this.writeStep(step);
       afterStep();

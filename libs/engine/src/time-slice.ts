@@ -11,6 +11,8 @@ const SLICE_MS = 2;
 class TimeSlice {
   private endMs: number | undefined;
   private readonly waiting: (() => void)[] = [];
+  private readonly writers: (() => void)[] = [];
+  private wasWriter = false;
 
   isSpent(): boolean {
     if (this.endMs !== undefined) return performance.now() > this.endMs;
@@ -29,10 +31,17 @@ class TimeSlice {
     if (this.isSpent()) await this.next();
   }
 
+  /** Writes take turns with all the rest. In one queue, each step of a write would wait for every search. */
+  async paceWrite(): Promise<void> {
+    if (this.isSpent()) await new Promise<void>((resolve) => this.writers.push(resolve));
+  }
+
   private async startNext(): Promise<void> {
     this.endMs = undefined;
-    while (this.waiting.length > 0 && !this.isSpent()) {
-      this.waiting.shift()!();
+    const { waiting, writers } = this;
+    while (waiting.length + writers.length > 0 && !this.isSpent()) {
+      this.wasWriter = waiting.length === 0 || (writers.length > 0 && !this.wasWriter);
+      (this.wasWriter ? writers : waiting).shift()!();
       // Lets the woken call, even behind pace(), do its piece before the clock is read again.
       await Promise.resolve();
       await Promise.resolve();

@@ -1,3 +1,3 @@
 export { lowerBackgroundThreads } from './threads';
-export { giveWay, inBulkTurn, isContended, withPriority } from './turns';
+export { giveWay, inBulkTurn, isContended, isOverloaded, noteOverload, withPriority } from './turns';
 export { anonymousBytes, systemMemoryBytes } from './memory';

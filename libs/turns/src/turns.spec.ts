@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { giveWay, inBulkTurn, withPriority } from './turns';
+import { giveWay, inBulkTurn, noteOverload, withPriority } from './turns';
 
 beforeEach(() => jest.useFakeTimers({ doNotFake: ['setImmediate', 'nextTick'] }));
 afterEach(() => jest.useRealTimers());
@@ -56,5 +56,29 @@ it('runs large writes together, but one at a time while there are reads, even af
   expect(await overlapOf()).toBe(3);
   await withPriority(() => nextTurn());
   expect(await overlapOf()).toBe(1);
+  clock.mockRestore();
+});
+
+it('lets bulk work run on after a long turn, but only under overload and not for long', async () => {
+  jest.useRealTimers();
+  let nowMs = 2e9;
+  const clock = jest.spyOn(performance, 'now').mockImplementation(() => nowMs);
+  const slicesAfterLongTurn = async () => {
+    setImmediate(() => (nowMs += 100));
+    await giveWay();
+    const turn = { isOver: false };
+    setImmediate(() => (turn.isOver = true));
+    let slices = 0;
+    for (; !turn.isOver; slices++) {
+      nowMs++;
+      await giveWay();
+    }
+    return slices;
+  };
+  expect(await slicesAfterLongTurn()).toBe(1);
+  noteOverload();
+  expect(await slicesAfterLongTurn()).toBe(10);
+  nowMs += 1000;
+  expect(await slicesAfterLongTurn()).toBe(1);
   clock.mockRestore();
 });

@@ -13,9 +13,15 @@ const RECENT_MS = 100;
 /** A write that takes longer is waiting for something other than the processor, and holds up no other. */
 const LONGEST_WRITE_MS = 250;
 const REST_FACTOR = 2;
+/** How long after a refusal the process counts as overloaded. */
+const OVERLOAD_MS = 1000;
+/** Refusals make every turn long. Bulk work may then run on for a share of the time that it waited for its turn. */
+const GRACE = { share: 0.5, mostMs: 10 };
 
 let reads = 0;
 let lastStartMs = -Infinity;
+let lastRefusalMs = -Infinity;
+let grace = { startMs: -Infinity, endMs: -Infinity };
 let lastLargeWrite: Promise<unknown> = Promise.resolve();
 let waiting: { over: Promise<void>; end: () => void } | undefined;
 
@@ -35,11 +41,27 @@ export function isContended(): boolean {
   return performance.now() - lastStartMs < RECENT_MS;
 }
 
-/** For bulk work between two slices: resolves in a later turn, once the reads under way are answered. */
+/** A call has been refused, because calls come faster than they are served. */
+export function noteOverload(): void {
+  lastRefusalMs = performance.now();
+}
+
+export function isOverloaded(): boolean {
+  return performance.now() - lastRefusalMs < OVERLOAD_MS;
+}
+
+/**
+ * For bulk work between two slices: resolves in a later turn, once the reads under way are answered. Under overload
+ * several slices share a turn.
+ */
 export async function giveWay(): Promise<void> {
   const startMs = performance.now();
+  if (startMs < grace.endMs) return;
   await nextTurn();
   const nowMs = performance.now();
+  // One grace a turn, however many have waited.
+  if (startMs > grace.startMs && isOverloaded())
+    grace = { startMs: nowMs, endMs: nowMs + Math.min(GRACE.share * (nowMs - startMs), GRACE.mostMs) };
   if (reads === 0 || nowMs - lastStartMs > SHORT_READ_MS || nowMs - startMs > LONGEST_WAIT_MS) return;
   await (waiting ??= startWaiting()).over;
   // The answers leave in this turn.

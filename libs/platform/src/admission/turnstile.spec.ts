@@ -1,3 +1,4 @@
+import { noteOverload } from '@nearcast/turns';
 import fc from 'fast-check';
 import { Call } from '../call';
 import { Status, type StatusError } from '../status';
@@ -78,6 +79,31 @@ it.each([2, 10])('sheds %d times its capacity, serves a modest caller meanwhile,
   server.refusals.length = 0;
   server.run(300, (step) => server.arrive(step === 0 ? 300 : 0));
   expect(server.refusals).toEqual([]);
+});
+
+it('runs fewer calls while it sheds, and as many as before afterwards', () => {
+  const server = new Server({ places: 32 });
+  server.run(600, () => server.arrive(10));
+  expect(server.running).toHaveLength(8);
+  server.run(150);
+  server.arrive(32);
+  expect(server.running).toHaveLength(32);
+});
+
+it('soon sheds a slowly growing queue while the process is overloaded, but not a steady one', () => {
+  const [growing, steady] = [new Server(), new Server()];
+  for (let step = 0; step < 25; step++) {
+    noteOverload();
+    growing.arrive(2);
+    jest.advanceTimersByTime(100);
+  }
+  expect(growing.refusals).not.toEqual([]);
+  steady.arrive(200);
+  steady.run(500, () => {
+    noteOverload();
+    steady.arrive(1);
+  });
+  expect(steady.refusals).toEqual([]);
 });
 
 it('admits more calls while they leave the event loop idle', () => {

@@ -1,4 +1,5 @@
 import { performance as loop } from 'node:perf_hooks';
+import { isOverloaded, noteOverload } from '@nearcast/turns';
 import type { Call } from '../call';
 import type { StatusError } from '../status';
 import { FairQueue } from './fair-queue';
@@ -14,15 +15,17 @@ const LONGEST_STANDSTILL_MS = 250;
 
 /** A queue with a delay of this much that then still grows by half is no burst. */
 const STANDING_MS = 1000;
-const GROWTH = { factor: 1.5, least: 64 };
+const GROWTH = { factor: 1.5, least: 64, leastUnderOverload: 4 };
 const BURST_PATIENCE_MS = 20_000;
 /** While shedding: how long a call waits, how many of one flow do, and how long after a refusal that lasts. */
 const SHEDDING = { patienceMs: 250, flowWaiters: 16, lastsMs: 1000 };
+/** Refusals leave less of the event loop for the calls that run, so fewer may. */
+const SHEDDING_PLACES_SHARE = 1 / 4;
 
 export interface TurnstileOptions {
   /** Completes "too many ...". */
   subject: string;
-  /** So many calls may run however busy the event loop is. */
+  /** So many calls may run however busy the event loop is, unless it sheds. */
   places: number;
   /** No call starts while those that run hold this much. So they hold at most one request more. */
   limitBytes: number;
@@ -168,6 +171,7 @@ export class Turnstile {
   private shed(waiter: Waiter, nowMs: number): void {
     this.shedsUntilMs = nowMs + SHEDDING.lastsMs;
     this.refusals++;
+    noteOverload();
     waiter.refuse(this.refusal);
   }
 
@@ -177,7 +181,7 @@ export class Turnstile {
     this.adjustPlaces(now.idleMs - before.idleMs > IDLE_SHARE * (now.atMs - before.atMs), now.atMs);
     this.dispatch();
     this.judgeQueue(now.atMs);
-    if (this.queue.size > 0 || this.places > this.options.places) return;
+    if (this.queue.size > 0 || this.places !== this.options.places) return;
     clearInterval(this.timer);
     this.timer = undefined;
   }
@@ -188,13 +192,16 @@ export class Turnstile {
     let wanted = isIdle ? Math.min(places, 2 * running) : Math.floor(0.75 * places);
     if (lacksPlaces && isIdle) wanted = Math.ceil(1.5 * running);
     else if (lacksPlaces && nowMs - this.admittedAtMs > LONGEST_STANDSTILL_MS) wanted = running + 1;
-    this.places = Math.max(this.options.places, Math.min(wanted, MAX_RUNNING));
+    const share = nowMs < this.shedsUntilMs && !isIdle ? SHEDDING_PLACES_SHARE : 1;
+    this.places = Math.max(Math.ceil(share * this.options.places), Math.min(wanted, MAX_RUNNING));
   }
 
   private judgeQueue(nowMs: number): void {
     const { queue } = this;
+    // A queue of few, large calls grows slowly. Refusals elsewhere in the process are evidence enough.
+    const least = isOverloaded() ? GROWTH.leastUnderOverload : GROWTH.least;
     if (nowMs - (queue.oldest?.sinceMs ?? nowMs) < STANDING_MS) this.standingLength = undefined;
-    else if (queue.size > GROWTH.factor * (this.standingLength ??= queue.size) + GROWTH.least)
+    else if (queue.size > GROWTH.factor * (this.standingLength ??= queue.size) + least)
       this.shedsUntilMs = nowMs + SHEDDING.lastsMs;
 
     const patienceMs = nowMs < this.shedsUntilMs ? SHEDDING.patienceMs : BURST_PATIENCE_MS;
