@@ -13,6 +13,7 @@ import { Admission } from './admission';
 import { grpcIntake } from './grpc-intake';
 
 const SERVICE = '/nearcast.v1.PointService';
+const HEALTH = '/grpc.health.v1.Health/Check';
 const metrics = new Registry();
 const admission = new Admission({ maxBytesInFlight: 1 << 20 }, { metrics });
 const enter: Entrance['enter'] = (_method, authorization, _requestId, proceed, refuse) => {
@@ -29,6 +30,7 @@ beforeAll(async () => {
   const same = (bytes: Buffer) => bytes;
   server.register(`${SERVICE}/Upsert`, jest.fn(), same, same, 'unary');
   server.register(`${SERVICE}/UpsertStream`, jest.fn(), same, same, 'bidi');
+  server.register(HEALTH, jest.fn(), same, same, 'unary');
   const port = await promisify(server.bindAsync.bind(server))(
     '127.0.0.1:0',
     ServerCredentials.createInsecure(),
@@ -42,19 +44,19 @@ afterAll(() => {
 });
 
 /** Sends a message's prefix, and leaves the call open. */
-function announce(method: string, headers = {}) {
+function announce(method: string, headers = {}, prefix = [0, 0, 16, 0, 0]) {
   const stream = session.request({
     ':method': 'POST',
     ':path': `${SERVICE}/${method}`,
     'content-type': 'application/grpc',
     ...headers,
   });
-  stream.on('error', () => undefined).write(Buffer.from([0, 0, 16, 0, 0]));
+  stream.on('error', () => undefined).write(Buffer.from(prefix));
   return stream;
 }
 
-async function statusOf(method: string, headers = {}): Promise<number> {
-  const [response] = await once(announce(method, headers), 'response');
+async function statusOf(method: string, headers = {}, prefix?: number[]): Promise<number> {
+  const [response] = await once(announce(method, headers, prefix), 'response');
   await nextTurn();
   return Number(response['grpc-status']);
 }
@@ -70,4 +72,9 @@ it('forgets a waiting call whose deadline has passed', async () => {
     Status.DEADLINE_EXCEEDED,
   );
   expect(await metrics.metrics()).toContain('admission_waiting{limit="large_writes"} 0');
+});
+
+it('refuses a compressed health check that could grow to megabytes', async () => {
+  const headers = { ':path': HEALTH, authorization: 'a', 'grpc-encoding': 'gzip' };
+  expect(await statusOf('', headers, [1, 0, 0, 16, 0])).toBe(Status.RESOURCE_EXHAUSTED);
 });

@@ -14,7 +14,7 @@ const PREFIX_BYTES = 5;
 /** The most by which deflate shrinks anything. */
 const GREATEST_COMPRESSION = 1032;
 /** Health checks and reflection need no admission, since their requests may be no larger than this. */
-const STANDARD_REQUEST_BYTES = 16 << 10;
+const STANDARD_REQUEST_BYTES = { plain: 16 << 10, compressed: 256 };
 /**
  * With HTTP/2's default of 64 KiB for a connection, a busy router would take in only that much in each turn, and calls
  * would queue in their clients, where nothing can refuse them. Each call's own window stays at 64 KiB.
@@ -156,7 +156,8 @@ class Intake implements Applicant {
 
   private apply(isCompressed: boolean, length: number): boolean {
     const { form } = this;
-    const limitBytes = form === 'standard' ? STANDARD_REQUEST_BYTES : LIMITS.requestBytes;
+    const standardBytes = STANDARD_REQUEST_BYTES[isCompressed ? 'compressed' : 'plain'];
+    const limitBytes = form === 'standard' ? standardBytes : LIMITS.requestBytes;
     if (length > limitBytes) {
       const problem = `the request of ${length} bytes is larger than the limit of ${limitBytes} bytes`;
       this.refuse(new StatusError(Status.RESOURCE_EXHAUSTED, `${problem}; send smaller batches`));
