@@ -19,6 +19,7 @@ async function handOffsWith(targetRevision: () => number): Promise<{ handOffs: n
       slotMove: { from: 0, transfer, step: 'handing_over' },
       catalogRevision: CATALOG_REVISION,
       collections: new Map(),
+      keys: new Map(),
       topology: { slotOwners: [] },
     },
     machine: { changes: new Changes() },
