@@ -32,6 +32,8 @@ const WAITING_SHARE = 1 / 8;
 const REPLY_SHARE = 1 / 8;
 /** About what a small request takes with the objects around it. */
 const CALL_BYTES = 8 << 10;
+/** A router refills a stream's window of 1,024 items by halves, and they all queue here. */
+const SWING_CALLS = 1024;
 const MAX_OUTBOX_ROWS = 200_000;
 const DISK_RETRY_DELAY_MS = 5000;
 
@@ -65,7 +67,7 @@ export class ShardAdmission implements GrowthLimits {
     );
     const memory = new MemoryWatch(memoryLimitBytes, (bytes) => engine.relieve(bytes));
     [this.disk, this.memory] = [disk, memory];
-    const shared = { memory, waitingBytes: WAITING_SHARE * memoryLimitBytes };
+    const shared = { memory, waitingBytes: WAITING_SHARE * memoryLimitBytes, swingCalls: SWING_CALLS };
     const { share, least, most } = LOG_BYTES;
     const limitBytes = Math.max(least, Math.min(share * memoryLimitBytes, most));
     this.reads = new Turnstile({ ...shared, limitBytes, places: 32, subject: 'reads on one node' });

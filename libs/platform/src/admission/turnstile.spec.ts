@@ -150,3 +150,18 @@ it('has room for a large reply that is alone, and for small ones beside it', () 
   room.resize(1000, 1e5);
   expect(room.heldBytes).toBe(1e5);
 });
+
+it('bears a window that is refilled by halves, if it is told of the swing', () => {
+  const refusalsWith = (swingCalls?: number): number => {
+    // Past every refusal that this process has noted.
+    jest.advanceTimersByTime(1e6);
+    const server = new Server({ swingCalls });
+    server.arrive(200);
+    server.run(150);
+    server.arrive(500);
+    server.run(600);
+    return server.refusals.length;
+  };
+  expect(refusalsWith(512)).toBe(0);
+  expect(refusalsWith()).toBeGreaterThan(0);
+});

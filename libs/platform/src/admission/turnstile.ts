@@ -31,6 +31,8 @@ export interface TurnstileOptions {
   limitBytes: number;
   /** For what waiting calls have already buffered. */
   waitingBytes: number;
+  /** How far the queue of clients that keep a bounded number of calls in flight may swing without being shed. */
+  swingCalls?: number;
   /** Scales `limitBytes`. */
   memory: { readonly allowance: number };
   /** The event loop's idle time so far. */
@@ -199,7 +201,7 @@ export class Turnstile {
   private judgeQueue(nowMs: number): void {
     const { queue } = this;
     // A queue of few, large calls grows slowly. Refusals elsewhere in the process are evidence enough.
-    const least = isOverloaded() ? GROWTH.leastUnderOverload : GROWTH.least;
+    const least = isOverloaded() ? GROWTH.leastUnderOverload : (this.options.swingCalls ?? GROWTH.least);
     if (nowMs - (queue.oldest?.sinceMs ?? nowMs) < STANDING_MS) this.standingLength = undefined;
     else if (queue.size > GROWTH.factor * (this.standingLength ??= queue.size) + least)
       this.shedsUntilMs = nowMs + SHEDDING.lastsMs;
