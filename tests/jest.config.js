@@ -9,7 +9,7 @@ module.exports = {
   testTimeout: 120_000,
   testSequencer,
   maxWorkers: 2,
-  projects: ['chaos', 'containers', 'grpcurl', 'long', 'operations', 'package', 'replication'].map(
+  projects: ['chaos', 'containers', 'grpcurl', 'long', 'moves', 'operations', 'package', 'replication'].map(
     (name) => ({
       ...system,
       rootDir: require('node:path').dirname(__dirname),

@@ -4,6 +4,7 @@ const { default: Sequencer } = require('@jest/test-sequencer');
 /** The files that take over about 20 s, slowest first. */
 const SLOWEST = [
   'tests/long/crashes.spec.ts',
+  'tests/operations/growth.spec.ts',
   'tests/replication/catch-up.spec.ts',
   'tests/replication/failover.spec.ts',
   'tests/replication/many-tenants.spec.ts',
@@ -11,6 +12,10 @@ const SLOWEST = [
   'tests/long/api-large.spec.ts',
   'tests/replication/disk.spec.ts',
   'tests/replication/membership.spec.ts',
+  'tests/long/verification.spec.ts',
+  'tests/long/cells.spec.ts',
+  'tests/operations/backup-kills.spec.ts',
+  'tests/operations/s3-archive.spec.ts',
   'tests/long/cli-cluster.spec.ts',
   'bench/src/main.spec.ts',
   'apps/shard/src/simulation/simulation.spec.ts',

@@ -8,7 +8,7 @@ import {
   type TestServer,
 } from '../testing';
 import { Ledger, names, persist } from '../testing/ledger';
-import { type Contents, contentsOf, expectConsistent } from './contents';
+import { type Contents, contentsOf, expectConsistent } from '../operations/contents';
 
 const dimension = 8;
 const TENANTS = ['$shared', 'alice', 'bob'];
