@@ -22,7 +22,7 @@ const enter: Entrance['enter'] = (_method, authorization, _requestId, proceed, r
 };
 const gate = { refused: jest.fn() } as unknown as CallGate;
 const server = new Server({
-  interceptors: [grpcIntake(admission, gate), grpcEntrance({ enter } as Entrance)],
+  interceptors: [grpcIntake(admission, gate), grpcEntrance({ enter } as unknown as Entrance)],
 });
 let session: ClientHttp2Session;
 

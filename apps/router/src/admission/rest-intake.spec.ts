@@ -10,7 +10,7 @@ import { restIntake } from './rest-intake';
 it('keeps no room for a client that left while its credential was checked', async () => {
   const admission = new Admission({}, { metrics: new Registry() });
   const fastify = Fastify();
-  const preParsing = restIntake(admission, {} as CallGate, 'PointService.Upsert');
+  const preParsing = restIntake(admission, {} as unknown as CallGate, 'PointService.Upsert');
   const checked = new Promise<void>((resolve) => {
     fastify.addHook('onRequest', (request, reply, done) => {
       request.caller = { name: 'a' } as Caller;
