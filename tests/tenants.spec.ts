@@ -62,6 +62,7 @@ describe.each(transports(() => server))('tenants over %s', (_, rpc) => {
       Get: { ids: ['p0'] },
       Count: {},
       CountValues: { path: 'owner' },
+      Sample: {},
       Scroll: {},
       Search: { vector: [1, 1] },
     })) {

@@ -117,6 +117,7 @@ describe('grpcurl', () => {
       ['Delete', { collection, ids: ['b'] }, { deleted: '1' }],
       ['Count', { collection }, { count: '1' }],
       ['Scroll', { collection }, { points: [{ id: 'a', payload: PAYLOAD }] }],
+      ['Sample', { collection }, { points: [{ id: 'a', payload: PAYLOAD }], pointCount: '1' }],
       ['CountValues', { collection, path: 'text' }, { values: [{ value: 'é', count: '1' }] }],
       ['CreateCollection', { name: 'users', dimension: 8, metric: 'METRIC_HAMMING', multi_tenant: true }, {}],
       ['Upsert', { ...alice, points: [{ id: 'a', bits: 'gQ==', sparse }] }, { upserted: '1' }],

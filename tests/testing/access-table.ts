@@ -19,6 +19,7 @@ export const TABLE: Record<string, Row> = {
   Count: ['reader', 'own tenant', alice],
   CountValues: ['reader', 'own tenant', { ...alice, path: 'owner' }],
   Scroll: ['reader', 'own tenant', alice],
+  Sample: ['reader', 'own tenant', alice],
   Search: ['reader', 'own tenant', search],
   SearchBatch: ['reader', 'own tenant', { collection, searches: [search] }],
   SearchStream: ['reader', 'own tenant', search],

@@ -9,6 +9,7 @@ import { Guard } from './access/guard';
 import { Admission } from './admission/admission';
 import { CallGate } from './calls/call-gate';
 import { Entrance } from './calls/entrance';
+import { addDashboard } from './dashboard/dashboard-routes';
 import { Directory } from './directory/directory';
 import { ShardCatalogs } from './directory/shard-catalogs';
 import { ErrorFilter } from './error-filter';
@@ -60,6 +61,7 @@ export async function startRouter(options: RouterOptions, runtime: Runtime): Pro
   app.useGlobalFilters(new ErrorFilter());
   app.connectMicroservice({ strategy: grpc }, { inheritAppConfig: true });
   addHttpEntrance(http.getInstance(), entrance, new BrowserPolicy(options));
+  addDashboard(http.getInstance());
   new RestRoutes(admission, gate, readiness).addTo(http.getInstance(), (method) => grpc.handlerOf(method));
 
   const shutDown = async (): Promise<void> => {

@@ -66,6 +66,11 @@ export class CellIndex {
     return cells;
   }
 
+  /** The shard that owns the cell of each vector. */
+  async owners(vectors: readonly Float32Array[]): Promise<number[]> {
+    return Array.from(await this.assign(vectors), (cell) => this.map.shardOfCell[cell]!);
+  }
+
   route(query: Float32Array, routingRecall: number, k: number): Route {
     const { scorer, costs } = this;
     scorer.measure(query);

@@ -5,8 +5,12 @@ export interface ApiAddresses {
   http: string;
 }
 
+function reachable(scheme: string, http: string): string {
+  return `${scheme}://${http.replace(/^0\.0\.0\.0:/, '127.0.0.1:').replace(/^\[::\]:/, '[::1]:')}`;
+}
+
 function firstRequests(scheme: string, http: string): string[] {
-  const origin = `${scheme}://${http.replace(/^0\.0\.0\.0:/, '127.0.0.1:').replace(/^\[::\]:/, '[::1]:')}`;
+  const origin = reachable(scheme, http);
   const post = (path: string, body: object): string =>
     `curl ${origin}/v1/${path} -H 'content-type: application/json' -d '${JSON.stringify(body)}'`;
   return [
@@ -37,6 +41,7 @@ export function announceApi(
     'Nearcast is ready.',
     '',
     ...routers.flatMap(({ grpc, http }) => [`  gRPC  ${grpc}`, `  HTTP  ${scheme}://${http}`]),
+    `  Web   ${reachable(scheme, first.http)}/dashboard`,
     `  Data  ${settings.data}`,
     '',
     'Create a collection, add a point and search:',

@@ -3,6 +3,7 @@ import { type Call, Status, StatusError } from '@nearcast/platform';
 import type {
   HeartbeatRequest,
   HeartbeatResponse,
+  NodeMemory,
   NodeStatus,
   ReplicaStatus,
   ShardRecord,
@@ -33,6 +34,7 @@ export class Roster {
   readonly liveness: Liveness;
   private readonly reports = new Map<string, ReplicaStatus[]>();
   private readonly lowOnDisk = new Set<string>();
+  private readonly memories = new Map<string, NodeMemory | undefined>();
 
   constructor(private readonly term: Term) {
     this.liveness = new Liveness(term.options.deadNodeAfterMs);
@@ -54,6 +56,7 @@ export class Roster {
     if (!isRemoved) {
       this.liveness.hear(node.id);
       this.reports.set(node.id, replicas);
+      this.memories.set(node.id, request.memory);
       if (request.readOnly) this.lowOnDisk.add(node.id);
       else this.lowOnDisk.delete(node.id);
       if (known?.address !== node.address || known.name !== node.name || known.zone !== node.zone)
@@ -70,7 +73,8 @@ export class Roster {
   nodes(): NodeStatus[] {
     return this.term.state.topology.nodes.map((node) => {
       const alive = this.liveness.isAlive(node.id);
-      return { node, alive, readOnly: alive && this.lowOnDisk.has(node.id) };
+      const memory = alive ? this.memories.get(node.id) : undefined;
+      return { node, alive, readOnly: alive && this.lowOnDisk.has(node.id), memory };
     });
   }
 

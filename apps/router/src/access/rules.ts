@@ -62,6 +62,9 @@ export const RULES: ReadonlyMap<string, Rule> = new Map(
     'GET /healthz': PUBLIC,
     'GET /readyz': PUBLIC,
     'GET /openapi.json': PUBLIC,
+    // Only the dashboard's own files. It asks the API for every datum, with its user's credential.
+    'GET /dashboard': PUBLIC,
+    'GET /dashboard/*': PUBLIC,
     'GET /metrics': { role: 'monitor', openTo: 'unlimited' },
     [NO_ROUTE]: ANY_READER,
     'Health.Check': PUBLIC,
@@ -73,6 +76,7 @@ export const RULES: ReadonlyMap<string, Rule> = new Map(
     'PointService.Count': READ,
     'PointService.CountValues': READ,
     'PointService.Scroll': READ,
+    'PointService.Sample': READ,
     'PointService.Search': SEARCH,
     'PointService.SearchStream': SEARCH,
     'PointService.SearchBatch': {

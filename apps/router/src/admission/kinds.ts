@@ -7,6 +7,7 @@ const KINDS = new Map<string, Kind>([
   ['PointService.Count', 'read'],
   ['PointService.CountValues', 'read'],
   ['PointService.Scroll', 'read'],
+  ['PointService.Sample', 'read'],
   ['PointService.Search', 'read'],
   ['PointService.SearchBatch', 'read'],
   ['PointService.Upsert', 'write'],

@@ -58,8 +58,9 @@ function toCluster(status: GetStatusResponse): GetClusterResponse {
   };
 }
 
-function toNode({ node: { id, name, address, zone, draining }, alive, readOnly }: NodeStatus): Node {
-  return { id, name, address, alive, zone, draining, readOnly };
+function toNode({ node: { id, name, address, zone, draining }, alive, readOnly, memory }: NodeStatus): Node {
+  const used = memory && { memoryBytes: memory.usedBytes, memoryLimitBytes: memory.limitBytes };
+  return { id, name, address, alive, zone, draining, readOnly, ...used };
 }
 
 function toReplica({ nodeId, ready, term, appliedIndex, failure }: ReplicaStatus): Replica {

@@ -8,6 +8,8 @@ import type {
   DeleteResponse,
   GetRequest,
   GetResponse,
+  SampleRequest,
+  SampleResponse,
   ScrollRequest,
   ScrollResponse,
   UpdateRequest,
@@ -18,6 +20,7 @@ import type {
 import { Controller, Inject } from '@nestjs/common';
 import { GrpcMethod, GrpcStreamCall } from '@nestjs/microservices';
 import { PointReader } from './point-reader';
+import { PointSampler } from './point-sampler';
 import { PointWriter } from './point-writer';
 import { UpsertSequencer } from './upsert-sequencer';
 
@@ -25,6 +28,7 @@ import { UpsertSequencer } from './upsert-sequencer';
 export class PointsController {
   constructor(
     @Inject(PointReader) private readonly reader: PointReader,
+    @Inject(PointSampler) private readonly sampler: PointSampler,
     @Inject(PointWriter) private readonly writer: PointWriter,
   ) {}
 
@@ -66,5 +70,10 @@ export class PointsController {
   @GrpcMethod('PointService')
   scroll(request: ScrollRequest, call: Call): Promise<ScrollResponse> {
     return this.reader.scroll(request, call);
+  }
+
+  @GrpcMethod('PointService')
+  sample(request: SampleRequest, call: Call): Promise<SampleResponse> {
+    return this.sampler.sample(request, call);
   }
 }

@@ -1,12 +1,14 @@
 import { Module } from '@nestjs/common';
 import { DirectoryModule } from '../directory/directory.module';
+import { SearchModule } from '../search/search.module';
 import { PointReader } from './point-reader';
+import { PointSampler } from './point-sampler';
 import { PointWriter } from './point-writer';
 import { PointsController } from './points.controller';
 
 @Module({
-  imports: [DirectoryModule],
+  imports: [DirectoryModule, SearchModule],
   controllers: [PointsController],
-  providers: [PointReader, PointWriter],
+  providers: [PointReader, PointSampler, PointWriter],
 })
 export class PointsModule {}

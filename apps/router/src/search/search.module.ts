@@ -11,6 +11,6 @@ import { ShardSearch } from './shard-search';
   imports: [DirectoryModule],
   controllers: [SearchController],
   providers: [CellMaps, PresetRecalls, Searcher, SearchMeter, ShardSearch],
-  exports: [PresetRecalls],
+  exports: [CellMaps, PresetRecalls],
 })
 export class SearchModule {}

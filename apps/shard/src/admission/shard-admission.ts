@@ -45,7 +45,7 @@ const DISK_RETRY_DELAY_MS = 5000;
 export class ShardAdmission implements GrowthLimits {
   readonly disk: DiskWatch;
   readonly readOnlyNodes = new ReadOnlyNodes();
-  private readonly memory: MemoryWatch;
+  readonly memory: MemoryWatch;
   private readonly reads: Turnstile;
   private readonly log: Turnstile;
   private readonly replies: ReplyRoom;

@@ -60,6 +60,7 @@ export class Heartbeat {
     const { nodeId, clusterId } = this.storage.identity;
     const { name, zone = '' } = this.options;
     const { address } = this.runtime.network;
+    const { usedBytes, limitBytes } = this.admission.memory;
     const { topology, readOnlyNodes } = await this.coordinator.call(call, (coordinator) =>
       coordinator.heartbeat(
         {
@@ -68,6 +69,7 @@ export class Heartbeat {
           topologyRevision: this.replicas.reconciledRevision,
           replicas: this.report(nodeId),
           readOnly: this.admission.disk.isLow,
+          memory: { usedBytes, limitBytes },
         },
         call,
       ),

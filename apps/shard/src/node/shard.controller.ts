@@ -56,6 +56,7 @@ export class ShardController {
       count: admitted(listings.count),
       countValues: admitted(listings.countValues),
       scroll: admitted(listings.scroll),
+      draw: admitted(reads.draw),
       search: admitted(searches.search),
       rank: admitted(searches.rank),
       getTextStatistics: admitted(searches.getTextStatistics),

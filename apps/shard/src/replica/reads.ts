@@ -2,6 +2,8 @@
 import { type Call, pointBytes } from '@nearcast/platform';
 import { NO_FLOATS } from '@nearcast/proto';
 import type {
+  DrawRequest,
+  DrawResponse,
   GetCellMapRequest,
   GetCellMapResponse,
   GetRequest,
@@ -117,6 +119,30 @@ export async function getCellMap(replica: Replica, request: GetCellMapRequest): 
   return { map: await machine.consistently(() => readCellMap(machine, id, request.epoch)) };
 }
 
+/** As if drawn at random from the 32-bit numbers, and the same on every shard. */
+function rankOf(id: string, seed: number): number {
+  return scramble(crc32(id, seed)) >>> 0;
+}
+
+export function draw(replica: Replica, request: DrawRequest, call: Call): Promise<DrawResponse> {
+  const { machine } = replica;
+  const drawFrom = async (part: Part): Promise<DrawResponse> => {
+    const isLive = unexpired(machine.clock);
+    const page = await machine.table(part).page(request.after, { rows: SAMPLE_PAGE_ROWS, bytes: PAGE_BYTES });
+    const lots = page.filter(isLive).map(({ id }) => ({ id, rank: rankOf(id, request.seed) }));
+    return {
+      lots: lots.filter(({ rank }) => rank <= request.highestRank),
+      passed: lots.length,
+      next: page.at(-1)?.id ?? '',
+    };
+  };
+  return replica.read(
+    request,
+    call,
+    async () => (await replica.inTenant(request.target, drawFrom)) ?? { lots: [], passed: 0, next: '' },
+  );
+}
+
 export function sample(replica: Replica, request: SampleRequest, call: Call): Promise<SampleResponse> {
   const { machine } = replica;
   return replica.read(request, call, async ({ id: collection, settings }) => {
@@ -124,8 +150,7 @@ export function sample(replica: Replica, request: SampleRequest, call: Call): Pr
     const isLive = unexpired(machine.clock);
     const rows = Math.min(SAMPLE_PAGE_ROWS, Math.ceil(PAGE_BYTES / (4 * settings.dimension * request.share)));
     const page = await table.page(request.after, { rows, bytes: PAGE_BYTES });
-    const isTaken = ({ id }: PointRow): boolean =>
-      scramble(crc32(id, request.seed)) >>> 0 < request.share * 2 ** 32;
+    const isTaken = ({ id }: PointRow): boolean => rankOf(id, request.seed) < request.share * 2 ** 32;
     const points: Point[] = [];
     for await (const piece of table.existing(
       page.filter((row) => isTaken(row) && isLive(row)).map((row) => row.id),

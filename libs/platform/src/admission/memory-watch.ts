@@ -33,6 +33,8 @@ export class MemoryWatch {
   allowance = 1;
   /** Nothing should be taken on that stays in memory. */
   isExhausted = false;
+  /** As of the last check, without pages of files. */
+  usedBytes = process.memoryUsage.rss();
   private readonly timer = setInterval(() => this.check(), INTERVAL_MS).unref();
   private tightChecks = 0;
 
@@ -47,7 +49,7 @@ export class MemoryWatch {
   }
 
   private check(): void {
-    const usedBytes = anonymousBytes() ?? process.memoryUsage.rss();
+    const usedBytes = (this.usedBytes = anonymousBytes() ?? process.memoryUsage.rss());
     const heap = getHeapStatistics();
     const share = Math.max(usedBytes / this.limitBytes, heap.used_heap_size / heap.heap_size_limit);
     this.isExhausted = share > EXHAUSTED;
