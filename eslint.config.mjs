@@ -3,7 +3,7 @@ import nx from '@nx/eslint-plugin';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
-const libs = ['backup', 'engine', 'placement', 'platform', 'proto', 'raft', 'store', 'turns'].map(
+const libs = ['backup', 'client', 'engine', 'placement', 'platform', 'proto', 'raft', 'store', 'turns'].map(
   (name) => `lib:${name}`,
 );
 const library = (name, ...uses) => ({
@@ -26,6 +26,7 @@ export default defineConfig(
         {
           depConstraints: [
             library('proto'),
+            library('client', 'proto'),
             library('turns'),
             library('store', 'turns'),
             library('raft', 'store'),

@@ -1,5 +1,5 @@
 /**
- * Writes src/generated from the .proto files.
+ * Writes src/generated, and the same folder of libs/client, from the .proto files.
  *
  * Stock generators turn a `repeated float` into a JavaScript array and parse every payload, which costs more
  * than the search itself. These codecs keep a vector as a Float32Array and a Struct as its bytes.
@@ -21,9 +21,13 @@ import { nestedTypes } from '@bufbuild/protobuf/reflect';
 import { FileDescriptorSetSchema } from '@bufbuild/protobuf/wkt';
 import { messageCode } from './messages';
 import { enumLiteral, lowerFirst, typeName } from './names';
+import { Api } from './sdk/api';
+import { codecsCode, tablesCode } from './sdk/tables';
+import { typesCode } from './sdk/types';
 
 const ROOT = join(__dirname, '..');
 const OUTPUT = join(ROOT, 'src', 'generated');
+const SDK_OUTPUT = join(ROOT, '..', 'client', 'src', 'generated');
 const INTERNAL = 'nearcast/internal';
 const HEADER = '// Generated from the .proto files by generator/main.ts. Do not edit.\n';
 
@@ -85,10 +89,10 @@ function moduleCode(files: DescFile[], isRequired: (field: DescField) => boolean
 }
 
 /** Renamed into place, so that a compiler that runs meanwhile never reads half a file. */
-function emit(name: string, code: string): void {
-  const temporary = join(OUTPUT, `${name}.${process.pid}`);
+function emit(name: string, code: string, folder = OUTPUT): void {
+  const temporary = join(folder, `${name}.${process.pid}`);
   writeFileSync(temporary, code);
-  renameSync(temporary, join(OUTPUT, name));
+  renameSync(temporary, join(folder, name));
 }
 
 const registry = createFileRegistry(fromBinary(FileDescriptorSetSchema, descriptorSet()));
@@ -113,3 +117,9 @@ export function publicDescriptorSet(): Buffer {
 }
 `,
 );
+
+const api = new Api(registry);
+mkdirSync(SDK_OUTPUT, { recursive: true });
+emit('messages.ts', HEADER + typesCode(api), SDK_OUTPUT);
+emit('tables.ts', HEADER + tablesCode(api), SDK_OUTPUT);
+emit('codecs.ts', HEADER + codecsCode(api), SDK_OUTPUT);

@@ -1,0 +1,87 @@
+import { InvalidArgumentError } from '../errors';
+import type { Rpcs } from '../generated/messages';
+import { shown, tagOf } from '../messages/flaw';
+import type { Message, RpcName } from '../messages/schema';
+import type { Calls } from './calls';
+import type { CallOptions } from './options';
+
+type Fields<R extends RpcName, P, Left extends PropertyKey> = Omit<Rpcs<P>[R]['request'], Left>;
+type Answer<R extends RpcName, P> = Promise<Rpcs<P>[R]['response']>;
+
+/**
+ * Makes the SDK's methods from RPCs. Each resolves with the RPC's response.
+ * `P` is the type of payloads, and `Fixed` names the fields that the handle fills in.
+ */
+export class Binder<P, Fixed extends string = never> {
+  constructor(
+    private readonly calls: Calls,
+    private readonly fixed: Record<Fixed, unknown>,
+  ) {}
+
+  /** `method(request, options)` */
+  request<R extends RpcName>(rpc: R): (request?: Fields<R, P, Fixed>, options?: CallOptions) => Answer<R, P> {
+    return (request = {} as never, options) => this.call(rpc, request, options);
+  }
+
+  /** `method(subject, options)`, where the subject is one field and the options have the others. */
+  subject<R extends RpcName, Name extends keyof Rpcs<P>[R]['request']>(
+    rpc: R,
+    name: Name,
+  ): (
+    subject: NonNullable<Rpcs<P>[R]['request'][Name]>,
+    options?: Fields<R, P, Fixed | Name> & CallOptions,
+  ) => Answer<R, P> {
+    return (subject, options) => this.withOptions(rpc, options, { [name]: subject });
+  }
+
+  /** `method(options)`, for an RPC that needs no field. */
+  plain<R extends RpcName>(rpc: R): (options?: Fields<R, P, Fixed> & CallOptions) => Answer<R, P> {
+    return (options) => this.withOptions(rpc, options, {});
+  }
+
+  /** Like `request`, but yields the items of every page. The options hold for each page. */
+  items<R extends RpcName, Name extends keyof Rpcs<P>[R]['response'] & string>(
+    rpc: R,
+    name: Name,
+  ): (
+    request?: Fields<R, P, Fixed>,
+    options?: CallOptions,
+  ) => AsyncGenerator<Rpcs<P>[R]['response'][Name] extends (infer Item)[] ? Item : never, void, undefined> {
+    const page = (request: object, options?: CallOptions): Promise<Message> =>
+      this.call(rpc, request, options);
+    return async function* (request = {} as never, options) {
+      let response = await page(request, options);
+      yield* response[name] as never[];
+      while (response.nextCursor !== '') {
+        response = await page({ ...request, cursor: response.nextCursor }, options);
+        yield* response[name] as never[];
+      }
+    };
+  }
+
+  private async withOptions(
+    rpc: RpcName,
+    options: CallOptions | undefined,
+    subject: Message,
+  ): Promise<never> {
+    const { signal, timeoutMs, ...fields } = objectOf('the options', options ?? {});
+    return this.call(rpc, { ...fields, ...subject }, { signal, timeoutMs });
+  }
+
+  private async call(rpc: RpcName, request: object, options: CallOptions | undefined): Promise<never> {
+    const fields = objectOf('the request', request) as Message;
+    for (const name in this.fixed) {
+      if (fields[name] === undefined || fields[name] === this.fixed[name]) continue;
+      throw new InvalidArgumentError(
+        `${name} is set where this handle is made, and cannot be changed in a call`,
+      );
+    }
+    return (await this.calls.call(rpc, { ...fields, ...this.fixed }, options)) as never;
+  }
+}
+
+/** Spreading anything else would give an empty request, or one with a field for each letter. */
+export function objectOf<T>(what: string, value: T): T {
+  if (tagOf(value) === 'Object') return value;
+  throw new InvalidArgumentError(`${what} must be an object, but is ${shown(value)}`);
+}

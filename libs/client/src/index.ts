@@ -1,0 +1,30 @@
+export type { BackupsClient, ClusterClient, CollectionsClient, KeysClient } from './api/administration';
+export type { CollectionClient, TenantsClient } from './api/collection';
+export type { Nearcast } from './api/nearcast';
+export type { PointSource, UpsertOptions } from './api/upsert';
+export type { CallOptions, ClientOptions } from './calls/options';
+export { connect } from './connect';
+export type { ConnectOptions, TlsOptions } from './endpoint';
+export {
+  AbortedError,
+  AlreadyExistsError,
+  CancelledError,
+  DataLossError,
+  DeadlineExceededError,
+  FailedPreconditionError,
+  InternalError,
+  InvalidArgumentError,
+  NearcastError,
+  NotFoundError,
+  OutOfRangeError,
+  PermissionDeniedError,
+  ResourceExhaustedError,
+  UnauthenticatedError,
+  UnavailableError,
+  UnimplementedError,
+  UnknownError,
+  type ErrorCode,
+  type UpsertProgress,
+} from './errors';
+export type * from './generated/messages';
+export type { Filter, JsonValue, Patch, Payload, Vector } from './messages/values';
