@@ -25,6 +25,22 @@ const result = await build({
   write: false,
 }).catch(() => process.exit(1));
 
+// The package's entry for programs. It loads main.js at the first `open`, and grpc-js at the first gRPC call.
+const entry = await build({
+  absWorkingDir: root,
+  entryPoints: ['./apps/cli/src/index.ts'],
+  outdir: 'dist',
+  tsconfig: 'tsconfig.base.json',
+  bundle: true,
+  packages: 'external',
+  external: ['./main'],
+  platform: 'node',
+  format: 'cjs',
+  target: 'node20.19',
+  supported: { 'dynamic-import': false },
+  write: false,
+}).catch(() => process.exit(1));
+
 /**
  * One character beyond Latin-1 makes V8 hold the whole source at two bytes each. esbuild leaves them only in
  * comments, patterns and raw templates, and our raw templates are patterns too, where an escape means the same.
@@ -35,7 +51,7 @@ function toAscii(text) {
 }
 
 // Renamed into place, so that a running cluster never restarts a child from half a file.
-for (const file of result.outputFiles) {
+for (const file of [...result.outputFiles, ...entry.outputFiles]) {
   mkdirSync(path.dirname(file.path), { recursive: true });
   writeFileSync(`${file.path}.${process.pid}`, toAscii(file.text));
   renameSync(`${file.path}.${process.pid}`, file.path);

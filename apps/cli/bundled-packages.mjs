@@ -54,7 +54,7 @@ export function bundledPackages(root) {
   return {
     name: 'bundled-packages',
     setup(bundler) {
-      bundler.onResolve({ filter: /^[^./]/ }, ({ path: specifier, importer }) => {
+      bundler.onResolve({ filter: /^[^./#]/ }, ({ path: specifier, importer }) => {
         const name = PACKAGE_NAME.exec(specifier)?.[0] ?? specifier;
         const isBundled = PACKAGE_FOLDER.test(path.relative(root, importer))
           ? !OPTIONAL.has(name)

@@ -1,5 +1,6 @@
 import { CommanderError } from 'commander';
 import { UsageError } from './config/usage-error';
+import type * as Embedded from './embedded/open-folder';
 import { reportToSupervisor } from './process/supervised';
 import { createProgram } from './program/program';
 import { print } from './terminal/printable';
@@ -28,4 +29,9 @@ export async function main(argv: string[], version: string): Promise<number> {
     if (!isReported) await print([`error: ${first!}`, ...rest], process.stderr);
     return error instanceof UsageError ? EXIT_USAGE : EXIT_FAILURE;
   }
+}
+
+/** For index.ts. No command loads it. */
+export function loadEmbedded(): Promise<typeof Embedded> {
+  return import('./embedded/open-folder');
 }

@@ -8,6 +8,8 @@ export interface RouterOptions extends AccessOptions, AdmissionOptions {
   grpcPort: number;
   /** 0 picks a free port. */
   httpPort: number;
+  /** False opens neither port, which leaves the callers in this process. */
+  listens?: boolean | undefined;
   /** With it, both ports speak only TLS. */
   tls?: LiveCertificate | undefined;
   slowQueryMs?: number | undefined;

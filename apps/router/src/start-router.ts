@@ -1,14 +1,17 @@
 import 'reflect-metadata';
 import type { AddressInfo } from 'node:net';
+import type { Nearcast } from '@nearcast/client';
 import { messageOf, type RunningService, type Runtime } from '@nearcast/platform';
 import { NestFactory } from '@nestjs/core';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { Authenticator } from './access/authenticator';
 import { BrowserPolicy } from './access/browser-policy';
+import { ANONYMOUS } from './access/caller';
 import { Guard } from './access/guard';
 import { Admission } from './admission/admission';
 import { CallGate } from './calls/call-gate';
 import { Entrance } from './calls/entrance';
+import { InProcessCalls, type InProcessOptions } from './calls/in-process-calls';
 import { addDashboard } from './dashboard/dashboard-routes';
 import { Directory } from './directory/directory';
 import { ShardCatalogs } from './directory/shard-catalogs';
@@ -26,6 +29,8 @@ export interface RunningRouter extends RunningService {
   grpcAddress: string;
   /** As `host:port`. */
   httpAddress: string;
+  /** A client for the program that runs the router, which may do everything. */
+  ownClient(options: InProcessOptions): Nearcast;
 }
 
 /** How long calls in flight get to finish before their connections are cut. */
@@ -47,6 +52,7 @@ export async function startRouter(options: RouterOptions, runtime: Runtime): Pro
   const admission = app.get(Admission);
   const gate = app.get(CallGate);
   const guard = app.get(Guard);
+  const inProcess = app.get(InProcessCalls);
   const address = (port: number): string =>
     options.host.includes(':') ? `[${options.host}]:${port}` : `${options.host}:${port}`;
 
@@ -63,6 +69,7 @@ export async function startRouter(options: RouterOptions, runtime: Runtime): Pro
   addHttpEntrance(http.getInstance(), entrance, new BrowserPolicy(options));
   addDashboard(http.getInstance());
   new RestRoutes(admission, gate, readiness).addTo(http.getInstance(), (method) => grpc.handlerOf(method));
+  inProcess.serve((method) => grpc.handlerOf(method));
 
   const shutDown = async (): Promise<void> => {
     readiness.beginClosing();
@@ -82,8 +89,11 @@ export async function startRouter(options: RouterOptions, runtime: Runtime): Pro
 
   try {
     await authenticator.start();
-    await app.startAllMicroservices().catch(cannotListen('gRPC', address(options.grpcPort)));
-    await app.listen(options.httpPort, options.host).catch(cannotListen('HTTP', address(options.httpPort)));
+    if (options.listens === false) await app.init();
+    else {
+      await app.startAllMicroservices().catch(cannotListen('gRPC', address(options.grpcPort)));
+      await app.listen(options.httpPort, options.host).catch(cannotListen('HTTP', address(options.httpPort)));
+    }
   } catch (error) {
     await shutDown();
     throw error;
@@ -94,7 +104,8 @@ export async function startRouter(options: RouterOptions, runtime: Runtime): Pro
   let closed: Promise<void> | undefined;
   return {
     grpcAddress: address(grpc.port),
-    httpAddress: address((app.getHttpServer().address() as AddressInfo).port),
+    httpAddress: address((app.getHttpServer().address() as AddressInfo | null)?.port ?? 0),
+    ownClient: (clientOptions) => inProcess.clientOf(ANONYMOUS, clientOptions),
     ready: () => directory.ready && !readiness.closing,
     close: () => (closed ??= shutDown()),
   };

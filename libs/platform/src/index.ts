@@ -45,7 +45,7 @@ export { REQUEST_LIFETIME_MS, refusalError, reusedRequestId } from './replicatio
 export type { Transaction } from './replication/transaction';
 export { checkReplyBytes, expectedBytes, inMiB, pointBytes, sparseBytes } from './sizes';
 export { exposeAdmission } from './admission/admission-metrics';
-export { MemoryWatch } from './admission/memory-watch';
+export { leaveGarbageToHost, MemoryWatch } from './admission/memory-watch';
 export { overload } from './admission/overload';
 export { ReplyRoom } from './admission/reply-room';
 export { Turnstile, type Waiter } from './admission/turnstile';

@@ -3,20 +3,17 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createLogger, type Logger } from '@nearcast/platform';
 import { lowerBackgroundThreads } from '@nearcast/turns';
 import type { Values } from '../config/settings';
+import { Parts } from './parts';
 import { stopSignal } from './stop-signal';
 import { dieWithSupervisor, reportToSupervisor } from './supervised';
 
 const READY_POLL_MS = 10;
 const REMINDER_MS = 15_000;
 
-interface Closeable {
-  close(): Promise<unknown>;
-}
-
 export interface Startup {
   logger: Logger;
   /** Hands over something that has started. Parts are closed in the reverse order, also when start-up fails. */
-  keep: <Part extends Closeable>(part: Part) => Part;
+  keep: Parts['keep'];
 }
 
 export interface Started {
@@ -41,14 +38,10 @@ export async function runUntilStopped(
     process.exit(1);
   });
 
-  const parts: Closeable[] = [];
-  const keep: Startup['keep'] = (part) => {
-    parts.push(part);
-    return part;
-  };
+  const parts = new Parts(logger);
   const failures: unknown[] = [];
   try {
-    const started = await start({ logger, keep });
+    const started = await start({ logger, keep: parts.keep });
     if (await becomesReady(started, stop, logger)) {
       started.announce();
       await reportToSupervisor({ type: 'ready' });
@@ -59,12 +52,7 @@ export async function runUntilStopped(
     logger.debug({ err }, 'start-up failed');
     failures.push(err);
   }
-  for (const part of parts.reverse()) {
-    await part.close().catch((err: unknown) => {
-      logger.error({ err }, 'a part did not close cleanly');
-      failures.push(err);
-    });
-  }
+  await parts.close().catch((err: unknown) => failures.push(err));
   if (failures.length > 0) throw failures[0];
 }
 

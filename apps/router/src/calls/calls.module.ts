@@ -3,6 +3,11 @@ import { AccessModule } from '../access/access.module';
 import { Admission } from '../admission/admission';
 import { CallGate } from './call-gate';
 import { Entrance } from './entrance';
+import { InProcessCalls } from './in-process-calls';
 
-@Module({ imports: [AccessModule], providers: [Admission, CallGate, Entrance] })
+@Module({
+  imports: [AccessModule],
+  providers: [Admission, CallGate, Entrance, InProcessCalls],
+  exports: [InProcessCalls],
+})
 export class CallsModule {}

@@ -63,6 +63,8 @@ export function collectionClient<P>(calls: Calls, collection: string, tenant: Te
     scroll: bind.items('PointService.Scroll', 'points'),
     /** One page of `scroll`. */
     scrollPage: bind.request('PointService.Scroll'),
+    /** Picks points at random, with their vectors and shards. */
+    sample: bind.request('PointService.Sample'),
     /** Ranks points by vectors, a text or both. `tenants` is the handle's tenant unless it is given. */
     search: async (request: Search, options?: CallOptions): Promise<SearchResponse<P>> =>
       search(scoped(request), options),

@@ -13,6 +13,11 @@ const REST = { factor: 20, leastMs: 1000 };
 let collector: (() => void) | undefined;
 let collectsAfterMs = 0;
 
+/** In another program's process, V8's flags and its collector are not ours to use. */
+export function leaveGarbageToHost(): void {
+  collectsAfterMs = Infinity;
+}
+
 /** A process that refuses work allocates little, so V8 would leave the garbage that caused the refusals. */
 function collectGarbage(): void {
   const startMs = performance.now();
