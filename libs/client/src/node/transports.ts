@@ -1,14 +1,13 @@
-/** What `#transports` is outside Node. */
+/** What `#transports` is on Node. */
 import type { Transport } from '../calls/transport';
 import type { Endpoint } from '../endpoint';
-import { InvalidArgumentError } from '../errors';
 import { RestTransport } from '../http/rest-transport';
+import { GrpcTransport } from './grpc-transport';
+import { httpsFetch } from './https-fetch';
 
 export function transportTo(endpoint: Endpoint): Transport {
-  if (endpoint.url.protocol.startsWith('grpc'))
-    throw new InvalidArgumentError(
-      "gRPC needs Node; here, connect to the server's http:// or https:// address",
-    );
-  if (endpoint.tls !== undefined) throw new InvalidArgumentError('tls needs Node');
-  return new RestTransport(endpoint);
+  if (endpoint.url.protocol.startsWith('grpc')) return new GrpcTransport(endpoint);
+  if (endpoint.tls === undefined) return new RestTransport(endpoint);
+  const { fetch, close } = httpsFetch(endpoint.tls);
+  return new RestTransport({ ...endpoint, fetch }, close);
 }
