@@ -3,9 +3,18 @@ import nx from '@nx/eslint-plugin';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
-const libs = ['backup', 'client', 'engine', 'placement', 'platform', 'proto', 'raft', 'store', 'turns'].map(
-  (name) => `lib:${name}`,
-);
+const libs = [
+  'backup',
+  'client',
+  'embedding',
+  'engine',
+  'placement',
+  'platform',
+  'proto',
+  'raft',
+  'store',
+  'turns',
+].map((name) => `lib:${name}`);
 const library = (name, ...uses) => ({
   sourceTag: `lib:${name}`,
   onlyDependOnLibsWithTags: uses.map((used) => `lib:${used}`),
@@ -34,6 +43,7 @@ export default defineConfig(
             library('placement', 'engine'),
             library('platform', 'proto', 'raft', 'store', 'turns'),
             library('backup', 'platform'),
+            library('embedding', 'platform'),
             { sourceTag: 'service', onlyDependOnLibsWithTags: libs },
             { sourceTag: 'cli', onlyDependOnLibsWithTags: [...libs, 'service'] },
             { sourceTag: 'consumer', onlyDependOnLibsWithTags: [...libs, 'service'] },

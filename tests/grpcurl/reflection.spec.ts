@@ -97,6 +97,7 @@ describe('grpcurl', () => {
       ['CreateCollection', { name: collection, dimension: 2, metric: 'METRIC_DOT' }, { name: collection }],
       ['UpdateCollection', { collection, index: { m: 24 } }, { index: { m: 24 } }],
       ['ListCollections', {}, { collections: [{ name: collection }] }],
+      ['ListEmbedders', {}, { embedders: [{ name: 'local' }] }],
       ['Upsert', { collection, points: [point('a', [1, 0])] }, { upserted: '1' }],
       [
         'UpsertStream',

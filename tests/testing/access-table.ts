@@ -31,6 +31,7 @@ export const TABLE: Record<string, Row> = {
 
   GetCollection: ['reader', 'any tenant', { collection }],
   ListCollections: ['reader', 'any', {}],
+  ListEmbedders: ['reader', 'any', {}],
   ListTenants: ['reader', 'own collection', { collection }],
   CreateCollection: ['admin', 'own collection', { name: collection, dimension: 2 }, 'ALREADY_EXISTS'],
   UpdateCollection: ['admin', 'own collection', { collection, default_ttl_seconds: 0 }],

@@ -1,8 +1,9 @@
+import type { EmbeddingOptions } from '@nearcast/embedding';
 import type { LiveCertificate } from '@nearcast/platform';
 import type { AccessOptions } from './access/options';
 import type { AdmissionOptions } from './admission/options';
 
-export interface RouterOptions extends AccessOptions, AdmissionOptions {
+export interface RouterOptions extends AccessOptions, AdmissionOptions, EmbeddingOptions {
   host: string;
   /** 0 picks a free port. */
   grpcPort: number;

@@ -3,6 +3,7 @@ import { useKernel } from '@nearcast/engine';
 import { createMetrics, GrpcNetwork, observeProcess } from '@nearcast/platform';
 import { startRouter } from '@nearcast/router';
 import { accessOf } from '../config/access';
+import { embeddingOf } from '../config/embedding';
 import { routerLoadOf } from '../config/load';
 import { memoryLimitOf } from '../config/resolve';
 import type { SettingsOf } from '../config/settings';
@@ -21,7 +22,7 @@ export function run(settings: SettingsOf<'router'>): Promise<void> {
     const network = keep(GrpcNetwork.dialOnly({ logger, credential }));
     const runtime = { network, logger, metrics: createMetrics() };
     const api = { host, grpcPort, httpPort, tls, ...accessOf(settings), ...routerLoadOf(settings) };
-    const router = keep(await startRouter({ ...api, join, shardNodes }, runtime));
+    const router = keep(await startRouter({ ...api, ...embeddingOf(settings), join, shardNodes }, runtime));
     const addresses = { grpc: router.grpcAddress, http: router.httpAddress };
     observeProcess(runtime.metrics, network, () => router.ready(), memoryLimitOf(settings));
     return {

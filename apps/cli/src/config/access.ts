@@ -35,7 +35,7 @@ function originOf(text: string): string | undefined {
   return isBare && !text.includes('*') ? url.origin : undefined;
 }
 
-const KEY = {
+export const KEY = {
   schema: z.string().regex(/^[!-~]{1,1024}$/),
   expected: 'up to 1024 ASCII characters, without spaces',
   placeholder: 'secret',

@@ -1,5 +1,6 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { type ErrorCode, isMap, isNode, LineCounter, parseDocument } from 'yaml';
+import { canonical } from './kinds';
 import { keyOf, SETTING_NAMES, type SettingName } from './settings';
 import { UsageError } from './usage-error';
 
@@ -22,8 +23,6 @@ export interface Given {
   source: string;
 }
 
-/** `grpc-port`, `grpc_port` and `grpcPort` are one key. */
-const canonical = (key: string): string => key.replace(/[-_]/g, '').toLowerCase();
 const NAMES = new Map(SETTING_NAMES.map((name) => [canonical(name), name]));
 
 /** Reads to the end instead of asking for the size, because the file may be a pipe. */

@@ -17,7 +17,10 @@ export interface Setting<Value = unknown> {
   isSwitch?: boolean;
 }
 
-type Kind<Value> = Omit<Setting<Value>, 'description'>;
+export type Kind<Value> = Omit<Setting<Value>, 'description'>;
+
+/** `grpc-port`, `grpc_port` and `grpcPort` are one key. */
+export const canonical = (key: string): string => key.replace(/[-_]/g, '').toLowerCase();
 
 export function integer(min: number, max: number): Kind<number> {
   const schema = z.string().regex(/^\d+$/).transform(Number).pipe(z.number().min(min).max(max));

@@ -3,6 +3,7 @@ import type { CoordinatorOptions } from '@nearcast/coordinator';
 import { systemMemoryBytes } from '@nearcast/turns';
 import { checkAccess } from './access';
 import { type Given, readConfigFile } from './config-file';
+import { embeddingOf } from './embedding';
 import { butGot, holdsSecretSetting } from './secrets';
 import {
   type CommandName,
@@ -62,7 +63,10 @@ export function resolveSettings<Command extends CommandName>(
   // Separate coordinators share no folder, so they have no such default.
   if (command === 'serve' || command === 'cluster')
     settings.backups ??= path.join(String(settings.data), 'backups');
-  checkTogether(command, settings, (name) => chosen.get(name)?.source ?? `the default --${keyOf(name)}`);
+  const source = (name: SettingName): string => chosen.get(name)?.source ?? `the default --${keyOf(name)}`;
+  checkTogether(command, settings, source);
+  // Only for its checks, which here can say where a value came from.
+  embeddingOf(settings, source);
   return settings as SettingsOf<Command>;
 }
 

@@ -29,7 +29,7 @@ function shown(resolve: () => object): string {
 it('are the settings whose names say so', () => {
   const files = ['tlsKey', 'peerKey'];
   expect(SECRETS).toEqual(
-    SETTING_NAMES.filter((name) => /(Key|Secret|Token)$/.test(name) && !files.includes(name)),
+    SETTING_NAMES.filter((name) => /(Key|Secret|Token|^embedders)$/.test(name) && !files.includes(name)),
   );
 });
 
@@ -96,9 +96,12 @@ describe("a local cluster's children", () => {
   };
 
   it('get no secret as a flag, and only those that they use', async () => {
-    const children = await childrenOf(
-      Object.fromEntries(SECRETS.map((name) => [variableOf(name), SECRET + name])),
-    );
+    const children = await childrenOf({
+      ...Object.fromEntries(SECRETS.map((name) => [variableOf(name), SECRET + name])),
+      NEARCAST_EMBEDDER_URL: 'http://localhost/v1',
+      NEARCAST_EMBEDDER_MODEL: 'm',
+      NEARCAST_EMBEDDERS: `{a: {url: "http://localhost/v1", model: m, key: ${SECRET}}}`,
+    });
     expect(children.flatMap(({ args }) => args).join()).not.toContain(MARK);
     const { env } = children.find(({ name }) => name === 'shard-0')!;
     expect(env).toEqual({ NEARCAST_CLUSTER_TOKEN: `${SECRET}clusterToken` });

@@ -2,7 +2,7 @@
 
 /** Such as `--admin-key=x` after a flag that lacks its value, or `admin-key x` on a line that is indented too far. */
 const SECRET_SETTING =
-  /(?:^|[\s,])[\w-]*(?:(?:admin|api|backup|metrics)[-_]?key|jwt[-_]?secret|cluster[-_]?token)[=:\s]/i;
+  /(?:^|[\s,])[\w-]*(?:(?:admin|api|backup|embedder|metrics)[-_]?key|embedders|jwt[-_]?secret|cluster[-_]?token)[=:\s]/i;
 
 export function holdsSecretSetting(text: string): boolean {
   return SECRET_SETTING.test(text);

@@ -1,6 +1,7 @@
 /** The one definition of the servers' settings. Flags, variables, YAML keys and help all derive from it. */
 import * as z from 'zod';
 import { ACCESS_DEFAULTS, ACCESS_SETTINGS } from './access';
+import { EMBEDDING_DEFAULTS, EMBEDDING_SETTINGS } from './embedding';
 import {
   addresses,
   DURATION,
@@ -153,6 +154,7 @@ export const SECTIONS = {
   'TLS and the cluster credential': TRANSPORT_SETTINGS,
   'Placement and rebalancing': PLACEMENT_SETTINGS,
   Backups: BACKUP_SETTINGS,
+  Embedders: EMBEDDING_SETTINGS,
   Engine: ENGINE_SETTINGS,
   Load: LOAD_SETTINGS,
   Logs: LOG_SETTINGS,
@@ -164,6 +166,7 @@ export const SETTINGS = {
   ...TRANSPORT_SETTINGS,
   ...PLACEMENT_SETTINGS,
   ...BACKUP_SETTINGS,
+  ...EMBEDDING_SETTINGS,
   ...ENGINE_SETTINGS,
   ...LOAD_SETTINGS,
   ...LOG_SETTINGS,
@@ -182,6 +185,7 @@ const API = {
   ...ACCESS_DEFAULTS,
   ...PUBLIC_TLS_DEFAULTS,
   ...ROUTER_LOAD_DEFAULTS,
+  ...EMBEDDING_DEFAULTS,
 };
 const PEER = { advertise: undefined, name: undefined, insecure: undefined, ...CREDENTIAL_DEFAULTS };
 const ENGINE = {
@@ -294,5 +298,6 @@ export function isSecret(name: SettingName): boolean {
 
 /** A value as a user would write it. */
 export function textOf(name: SettingName, value: Values[SettingName]): string {
-  return (SETTINGS[name] as Setting).format?.(value) ?? String(value);
+  const { format = String }: Setting = SETTINGS[name];
+  return format(value);
 }

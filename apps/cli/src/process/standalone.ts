@@ -6,6 +6,7 @@ import { LocalNetwork, type Runtime } from '@nearcast/platform';
 import { defaultBytesInFlight, type RouterOptions, type RunningRouter, startRouter } from '@nearcast/router';
 import { startShardNode } from '@nearcast/shard';
 import { accessOf } from '../config/access';
+import { embeddingOf } from '../config/embedding';
 import { nodeLoadOf, routerLoadOf } from '../config/load';
 import { memoryBudgetOf, memoryLimitOf, policyOf } from '../config/resolve';
 import type { SettingsOf } from '../config/settings';
@@ -50,7 +51,9 @@ export async function startStandalone(
   const alsoReady = (): boolean => coordinator.ready() && node.ready();
   const api = { host, grpcPort, httpPort, ...ports, ...accessOf(settings), ...routerLoadOf(settings) };
   api.maxBytesInFlight ??= defaultBytesInFlight(memoryLimitOf(settings), engine.memoryBudgetBytes);
-  const router = keep(await startRouter({ ...api, join, alsoReady }, runtime('router')));
+  const router = keep(
+    await startRouter({ ...api, ...embeddingOf(settings), join, alsoReady }, runtime('router')),
+  );
   return { router, network, ready: () => router.ready() && alsoReady() };
 }
 

@@ -75,6 +75,9 @@ export class Selection {
     for (const key of ['dimension', 'metric'] as const) {
       if (settings[key] !== own[key]) refuse(`its ${key} is ${settings[key]}, not ${own[key]}`);
     }
+    const [model, ownModel] = [settings.embedder?.model, own.embedder?.model];
+    if (model !== undefined && ownModel !== undefined && model !== ownModel)
+      refuse(`its embedder's model is ${JSON.stringify(model)}, not ${JSON.stringify(ownModel)}`);
   }
 
   /** Reads up to the end of a part. If collections are chosen, it passes over the parts that have none of them. */

@@ -11,7 +11,7 @@ import {
 } from '@nearcast/proto/internal';
 import { decodeKey, encodeKey } from '@nearcast/store';
 import { type Editor, findCollection } from './cluster-state';
-import { changedSettings, flawOfDrops, flawOfSettings } from './settings-rules';
+import { changedSettings, flawOfDrops, flawOfNewEmbedder, flawOfSettings } from './settings-rules';
 
 export const MAX_COLLECTIONS = 20_000;
 export const TOO_MANY_COLLECTIONS: Refusal = {
@@ -118,7 +118,7 @@ function update(editor: Editor, request: UpdateCollectionRequest): Verdict {
   if (record === undefined) return { refusal: noSuchCollection(request.name) };
   const before = record.spec.settings;
   const settings = changedSettings(before, request);
-  const flaw = flawOfDrops(before, request) ?? flawOfSettings(settings);
+  const flaw = flawOfDrops(before, request) ?? flawOfNewEmbedder(before, request) ?? flawOfSettings(settings);
   if (flaw !== undefined) return invalid(flaw);
   return { collection: editor.putCollection({ ...record, spec: { ...record.spec, settings } }).spec };
 }

@@ -20,6 +20,7 @@ export function changedSettings(
     payloadIndexes: changedList(before.payloadIndexes, change.payloadIndexes, change.dropPayloadIndexes),
     defaultTtlSeconds: change.defaultTtlSeconds ?? before.defaultTtlSeconds,
     tenantQuota: change.tenantQuota ?? before.tenantQuota,
+    embedder: change.embedder ?? before.embedder,
   };
 }
 
@@ -28,6 +29,20 @@ function changedList<Entry extends OnPath>(before: Entry[], added: Entry[], drop
   const byPath = new Map([...before, ...added].map((entry) => [entry.path, entry]));
   for (const path of dropped) byPath.delete(path);
   return [...byPath.values()];
+}
+
+/** Vectors by two models, or of two fields, cannot be compared. */
+export function flawOfNewEmbedder(
+  { embedder: before }: CollectionSettings,
+  { embedder }: UpdateCollectionRequest,
+): string | undefined {
+  if (before === undefined || embedder === undefined) return undefined;
+  const changed = (['model', 'path'] as const).find((key) => embedder[key] !== before[key]);
+  if (changed === undefined) return undefined;
+  return (
+    `embedder would have the ${changed} ${JSON.stringify(embedder[changed])}, but the collection's vectors go by ` +
+    `${JSON.stringify(before[changed])}; create a new collection for it`
+  );
 }
 
 export function flawOfDrops(before: CollectionSettings, change: UpdateCollectionRequest): string | undefined {
@@ -56,7 +71,13 @@ export function flawOfSettings(settings: CollectionSettings): string | undefined
   );
 }
 
-function flawOfVectors({ dimension, metric, type, quantization }: CollectionSettings): string | undefined {
+function flawOfVectors({
+  dimension,
+  metric,
+  type,
+  quantization,
+  embedder,
+}: CollectionSettings): string | undefined {
   const isBits = metric === 'hamming' || metric === 'jaccard';
   if (dimension === 0) {
     // The plain choices pass, because clients fill them in as defaults.
@@ -68,6 +89,7 @@ function flawOfVectors({ dimension, metric, type, quantization }: CollectionSett
       return needless(`quantization is ${quantization}`);
     }
   }
+  if (isBits && embedder !== undefined) return `metric is ${metric}, but an embedder's vectors are not bits`;
   if (isBits && quantization !== 'binary') {
     return `quantization is ${quantization}, but vectors under ${metric} are bits already; leave it out`;
   }

@@ -50,10 +50,10 @@ export function collectionFor(collection: Collection, grant: Grant): Collection 
   if (!multiTenant) {
     throw denied(`this credential is limited to a tenant, and collection ${quote(name)} has no tenants`);
   }
-  const { textFields, payloadIndexes, defaultTtlSeconds, tenantQuota } = collection;
+  const { textFields, payloadIndexes, defaultTtlSeconds, tenantQuota, embedder } = collection;
   return {
     ...{ name, dimension, metric, index, quantization, multiTenant },
-    ...{ textFields, payloadIndexes, defaultTtlSeconds, tenantQuota },
+    ...{ textFields, payloadIndexes, defaultTtlSeconds, tenantQuota, embedder },
     ...{ pointCount: 0, tenantCount: 0, shards: [] },
   };
 }

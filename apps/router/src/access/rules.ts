@@ -104,6 +104,7 @@ export const RULES: ReadonlyMap<string, Rule> = new Map(
         collections: collections.filter((one) => maySee(one, grant)).map((one) => collectionFor(one, grant)),
       }),
     },
+    'CollectionService.ListEmbedders': ANY_READER,
     'CollectionService.CreateCollection': {
       ...COLLECTION_ADMIN,
       check: ({ name }: CreateCollectionRequest, grant) => checkCollection({ collection: name }, grant),

@@ -7,22 +7,27 @@ import type {
   GetCollectionRequest,
   ListCollectionsRequest,
   ListCollectionsResponse,
+  ListEmbeddersResponse,
   OptimizeCollectionRequest,
   OptimizeCollectionResponse,
   UpdateCollectionRequest,
 } from '@nearcast/proto';
 import { Controller, Inject } from '@nestjs/common';
 import { GrpcMethod } from '@nestjs/microservices';
+import { Embedders } from '../embedding/embedders';
 import { CollectionsService } from './collections.service';
-import { parseCreate, parseDelete, parseUpdate } from './parse-collection';
+import { parseDelete } from './parse-collection';
 
 @Controller()
 export class CollectionsController {
-  constructor(@Inject(CollectionsService) private readonly collections: CollectionsService) {}
+  constructor(
+    @Inject(CollectionsService) private readonly collections: CollectionsService,
+    @Inject(Embedders) private readonly embedders: Embedders,
+  ) {}
 
   @GrpcMethod('CollectionService')
   createCollection(request: CreateCollectionRequest, call: Call): Promise<Collection> {
-    return this.collections.create(parseCreate(request), call);
+    return this.collections.create(request, call);
   }
 
   @GrpcMethod('CollectionService')
@@ -37,7 +42,7 @@ export class CollectionsController {
 
   @GrpcMethod('CollectionService')
   updateCollection(request: UpdateCollectionRequest, call: Call): Promise<Collection> {
-    return this.collections.update(parseUpdate(request), call);
+    return this.collections.update(request, call);
   }
 
   @GrpcMethod('CollectionService')
@@ -53,5 +58,10 @@ export class CollectionsController {
   ): Promise<OptimizeCollectionResponse> {
     await this.collections.optimize(request.collection, call);
     return {};
+  }
+
+  @GrpcMethod('CollectionService')
+  listEmbedders(): Promise<ListEmbeddersResponse> {
+    return Promise.resolve({ embedders: this.embedders.list() });
   }
 }

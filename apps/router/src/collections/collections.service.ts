@@ -1,20 +1,17 @@
 import { compareIds } from '@nearcast/engine';
 import { type Call, CoordinatorLink, expectedBytes } from '@nearcast/platform';
-import type { Collection } from '@nearcast/proto';
-import {
-  type CollectionSpec,
-  type CreateCollectionRequest,
-  type DeleteCollectionRequest,
-  type UpdateCollectionRequest,
-} from '@nearcast/proto/internal';
+import type { Collection, CreateCollectionRequest, Embedder, UpdateCollectionRequest } from '@nearcast/proto';
+import type { CollectionSpec, DeleteCollectionRequest, EmbedderSettings } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import { Pacer } from '../calls/pacer';
 import { CollectionView } from '../directory/collection-view';
 import { Directory, isStale } from '../directory/directory';
 import { Homes } from '../directory/homes';
+import { Embedders } from '../embedding/embedders';
 import { PresetRecalls, RECALL_TARGETS } from '../search/preset-recalls';
 import { checkCollectionName } from '../validation/fields';
 import { describeCollection, type ShardReport } from './description';
+import { checkEmbedderFits, parseCreate, parseUpdate } from './parse-collection';
 
 /** Each change ends with a refresh, so that the caller's next request already goes by it. */
 @Injectable()
@@ -22,11 +19,13 @@ export class CollectionsService {
   constructor(
     @Inject(CoordinatorLink) private readonly coordinator: CoordinatorLink,
     @Inject(Directory) private readonly directory: Directory,
+    @Inject(Embedders) private readonly embedders: Embedders,
     @Inject(Homes) private readonly homes: Homes,
     @Inject(PresetRecalls) private readonly presetRecalls: PresetRecalls,
   ) {}
 
-  async create(request: CreateCollectionRequest, call: Call): Promise<Collection> {
+  async create(given: CreateCollectionRequest, call: Call): Promise<Collection> {
+    const request = parseCreate(given, given.embedder && (await this.embedders.choose(given.embedder, call)));
     const { collection } = await this.coordinator.call(call, (api) => api.createCollection(request, call));
     await this.directory.refreshIfPossible(call);
     const empty = this.directory.catalog.shardIds.map((shard): ShardReport => ({ shard, stats: new Map() }));
@@ -54,7 +53,9 @@ export class CollectionsService {
     return collections;
   }
 
-  async update(request: UpdateCollectionRequest, call: Call): Promise<Collection> {
+  async update(given: UpdateCollectionRequest, call: Call): Promise<Collection> {
+    const request = parseUpdate(given);
+    if (given.embedder) request.embedder = await this.newEmbedder(request.name, given.embedder, call);
     const { collection } = await this.coordinator.call(call, (api) => api.updateCollection(request, call));
     await this.directory.refreshIfPossible(call);
     return this.describeOnce(collection, await this.reports([collection.id], call), call);
@@ -69,6 +70,16 @@ export class CollectionsService {
     checkCollectionName('collection', name);
     await this.coordinator.call(call, (api) => api.optimizeCollection({ name }, call));
     await this.directory.refreshIfPossible(call);
+  }
+
+  private async newEmbedder(name: string, given: Embedder, call: Call): Promise<EmbedderSettings> {
+    await this.directory.refreshIfPossible(call);
+    return this.directory.withCollection(name, call, async ({ spec: { settings } }) => {
+      const path = given.path === '' ? (settings.embedder?.path ?? '') : given.path;
+      const chosen = await this.embedders.choose({ ...given, path }, call);
+      checkEmbedderFits(chosen, settings.dimension);
+      return chosen.settings;
+    });
   }
 
   private async describe(spec: CollectionSpec, reports: ShardReport[], call: Call): Promise<Collection> {

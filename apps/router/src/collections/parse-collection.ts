@@ -3,6 +3,7 @@ import { LANGUAGES } from '@nearcast/engine';
 import { LIMITS } from '@nearcast/platform';
 import type * as api from '@nearcast/proto';
 import type * as internal from '@nearcast/proto/internal';
+import type { ChosenEmbedder } from '../embedding/embedders';
 import { checkCollectionName, checkCount, checkRange, requestIdOf } from '../validation/fields';
 import { checkFieldPath } from '../validation/filter';
 import { quote, Refusal } from '../validation/refusal';
@@ -10,16 +11,21 @@ import { isBitMetric } from '../validation/vector';
 
 const DEFAULT_LANGUAGE = 'english';
 
-export function parseCreate(request: api.CreateCollectionRequest): internal.CreateCollectionRequest {
-  const { name, dimension, metric = 'cosine', index } = request;
+/** @param embedder What the request's `embedder` stands for. */
+export function parseCreate(
+  request: api.CreateCollectionRequest,
+  embedder?: ChosenEmbedder,
+): internal.CreateCollectionRequest {
+  const { name, dimension = embedder?.dimension, metric = 'cosine', index } = request;
   checkCollectionName('name', name);
   if (dimension === undefined) {
     throw new Refusal(
       `dimension is required: the number of values in each vector, up to ${LIMITS.dimension}, ` +
-        'or 0 for a collection without dense vectors',
+        'or 0 for a collection without dense vectors. With an embedder it may be left out',
     );
   }
   checkRange('dimension', dimension, 0, LIMITS.dimension);
+  if (embedder) checkEmbedderFits(embedder, dimension);
   checkIndex(index);
   const settings: internal.CollectionSettings = {
     dimension,
@@ -33,6 +39,7 @@ export function parseCreate(request: api.CreateCollectionRequest): internal.Crea
     textFields: parseTextFields(request.textFields, []),
     defaultTtlSeconds: request.defaultTtlSeconds,
     tenantQuota: request.tenantQuota,
+    embedder: embedder?.settings,
   };
   return { name, settings, requestId: requestIdOf(request) };
 }
@@ -58,6 +65,13 @@ export function parseUpdate(request: api.UpdateCollectionRequest): internal.Upda
 export function parseDelete(request: api.DeleteCollectionRequest): internal.DeleteCollectionRequest {
   checkCollectionName('collection', request.collection);
   return { name: request.collection, requestId: requestIdOf(request) };
+}
+
+export function checkEmbedderFits({ settings, dimension }: ChosenEmbedder, wanted: number): void {
+  if (dimension === wanted) return;
+  throw new Refusal(
+    `dimension is ${wanted}, but embedder ${quote(settings.name)} gives vectors of ${dimension} values`,
+  );
 }
 
 function checkIndex(index: api.IndexSettings | undefined): void {

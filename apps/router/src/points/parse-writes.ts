@@ -1,6 +1,8 @@
 import { type DeleteRequest, NO_FLOATS, type PointInput } from '@nearcast/proto';
 import type { CollectionSpec, PointWrite } from '@nearcast/proto/internal';
 import type { Steps } from '../calls/pacer';
+import type { Unembedded } from '../embedding/embedders';
+import { textToEmbed } from '../embedding/point-text';
 import { checkCount, checkId, checkIds, checkPayload } from '../validation/fields';
 import { parseFilter } from '../validation/filter';
 import { placed, Refusal } from '../validation/refusal';
@@ -9,23 +11,30 @@ import { checkUnpackedSize, hasVector, parseVector } from '../validation/vector'
 
 export type WriteKind = 'upsert' | 'update';
 
+/** The writes that are targets in `unembedded` still lack their vectors. */
 export function* parsePoints(
   kind: WriteKind,
   points: readonly PointInput[],
   collection: CollectionSpec,
-): Steps<PointWrite[]> {
+): Steps<{ writes: PointWrite[]; unembedded: Unembedded[] }> {
   checkCount('points', points.length);
   checkUnpackedSize('points', points.filter(hasVector).length, collection);
   const writes: PointWrite[] = [];
+  const unembedded: Unembedded[] = [];
+  const { embedder } = collection.settings;
   for (const point of points) {
     try {
-      writes.push(parsePoint(kind, point, writes.length, collection));
+      const write = parsePoint(kind, point, writes.length, collection);
+      const text =
+        embedder && !hasVector(point) ? textToEmbed(kind, point.payload, embedder.path) : undefined;
+      if (text !== undefined) unembedded.push({ source: point, text, target: write });
+      writes.push(write);
     } catch (error) {
       throw placed(error, 'points', writes.length, point.id);
     }
     yield;
   }
-  return writes;
+  return { writes, unembedded };
 }
 
 function parsePoint(
@@ -36,7 +45,8 @@ function parsePoint(
 ): PointWrite {
   const { id, payload, ifVersion, ttlSeconds } = point;
   checkId(id);
-  const vector = kind === 'upsert' || hasVector(point) ? parseVector(point, collection) : NO_FLOATS;
+  const needsVector = kind === 'upsert' && collection.settings.embedder === undefined;
+  const vector = needsVector || hasVector(point) ? parseVector(point, collection) : NO_FLOATS;
   if (payload !== undefined) checkPayload(payload);
   let sparse = parseSparse(point.sparse);
   if (kind === 'upsert') sparse = sparse.filter(({ indices }) => indices.length > 0);

@@ -13,6 +13,7 @@ import { Pacer, type Steps } from '../calls/pacer';
 import type { CollectionView } from '../directory/collection-view';
 import { Directory } from '../directory/directory';
 import { Homes, type WritePart } from '../directory/homes';
+import { Embedders } from '../embedding/embedders';
 import { requestIdOf } from '../validation/fields';
 import { tenantOf } from '../validation/tenant';
 import { fingerprintOf, pointsFingerprint } from './fingerprint';
@@ -23,6 +24,7 @@ import { sortedStruct } from './sorted-struct';
 export class PointWriter {
   constructor(
     @Inject(Directory) private readonly directory: Directory,
+    @Inject(Embedders) private readonly embedders: Embedders,
     @Inject(Homes) private readonly homes: Homes,
   ) {}
 
@@ -60,9 +62,11 @@ export class PointWriter {
     return this.directory.withCollection(request.collection, call, async (view) => {
       const tenant = tenantOf('tenant', request.tenant, view.spec);
       const pacer = new Pacer(call);
-      const writes = await pacer.run(parsePoints(kind, request.points, view.spec));
+      const { writes, unembedded } = await pacer.run(parsePoints(kind, request.points, view.spec));
+      // Taken before embedding, since an embedder may give a retry slightly different vectors.
       const fingerprint =
         request.requestId === '' ? NO_BYTES : await pacer.run(pointsFingerprint(kind, writes));
+      if (unembedded.length > 0) await this.embedders.fill(unembedded, 'document', view.spec, call);
       const homes = [...view.byHome(tenant, writes, (write) => write.id)];
       const parts = homes.map(([shard, points]): WritePart => ({
         target: view.target(shard, tenant),

@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
 import { DirectoryModule } from '../directory/directory.module';
+import { EmbeddingModule } from '../embedding/embedding.module';
 import { SearchModule } from '../search/search.module';
 import { PointReader } from './point-reader';
 import { PointSampler } from './point-sampler';
@@ -7,7 +8,7 @@ import { PointWriter } from './point-writer';
 import { PointsController } from './points.controller';
 
 @Module({
-  imports: [DirectoryModule, SearchModule],
+  imports: [DirectoryModule, EmbeddingModule, SearchModule],
   controllers: [PointsController],
   providers: [PointReader, PointSampler, PointWriter],
 })

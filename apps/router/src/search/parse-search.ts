@@ -75,19 +75,19 @@ export function parseSearch(
 }
 
 /** About how many hits the router may hold at once for a request, which need not be valid. */
-export function mostCandidates(request: SearchRequest): number {
-  const isFused = countQueries(request) > 1;
+export function mostCandidates(request: SearchRequest, collection?: CollectionSpec): number {
+  const isFused = countQueries(request, collection) > 1;
   const depth = mayDeepen(request, isFused) ? LIMITS.results : depthOf(request, isFused);
-  return Math.min(countLegs(request) * Math.min(depth, LIMITS.results), SEARCH_LIMITS.candidates);
+  return Math.min(countLegs(request, collection) * Math.min(depth, LIMITS.results), SEARCH_LIMITS.candidates);
 }
 
 /** What the copies of its filter take, for a request that need not be valid. */
-export function mostFilterBytes(request: SearchRequest): number {
-  return Math.min(countLegs(request) * (request.filter?.length ?? 0), SEARCH_LIMITS.filterBytes);
+export function mostFilterBytes(request: SearchRequest, collection?: CollectionSpec): number {
+  return Math.min(countLegs(request, collection) * (request.filter?.length ?? 0), SEARCH_LIMITS.filterBytes);
 }
 
-function countLegs(request: SearchRequest): number {
-  return Math.max(countQueries(request), 1) * Math.max(request.tenants.length, 1);
+function countLegs(request: SearchRequest, collection: CollectionSpec | undefined): number {
+  return Math.max(countQueries(request, collection), 1) * Math.max(request.tenants.length, 1);
 }
 
 function depthOf({ k = DEFAULT_K, offset, fusion, decay }: SearchRequest, isFused: boolean): number {

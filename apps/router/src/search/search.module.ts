@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
 import { DirectoryModule } from '../directory/directory.module';
+import { EmbeddingModule } from '../embedding/embedding.module';
 import { CellMaps } from './cell-maps';
 import { PresetRecalls } from './preset-recalls';
 import { SearchController } from './search.controller';
@@ -8,7 +9,7 @@ import { Searcher } from './searcher';
 import { ShardSearch } from './shard-search';
 
 @Module({
-  imports: [DirectoryModule],
+  imports: [DirectoryModule, EmbeddingModule],
   controllers: [SearchController],
   providers: [CellMaps, PresetRecalls, Searcher, SearchMeter, ShardSearch],
   exports: [CellMaps, PresetRecalls],

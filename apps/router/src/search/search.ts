@@ -1,9 +1,12 @@
-import type { FusionStrategy } from '@nearcast/proto';
+import type { FusionStrategy, SearchRequest } from '@nearcast/proto';
 import type { Eventual, SparseVector } from '@nearcast/proto/internal';
 
-/** What one ranking is made by. `name` is the request's field that holds it. */
+/**
+ * What one ranking is made by. `name` is the request's field that holds it. A query that `embeds` the text of a
+ * request is the first of its search, and has no vector until an embedder has given it one.
+ */
 export type SearchQuery =
-  | { kind: 'dense'; name: string; vector: Float32Array }
+  | { kind: 'dense'; name: string; vector: Float32Array; embeds?: SearchRequest }
   | { kind: 'text'; name: string; text: string }
   | { kind: 'sparse'; name: string; vector: SparseVector };
 

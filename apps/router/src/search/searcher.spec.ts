@@ -2,6 +2,7 @@ import { Call } from '@nearcast/platform';
 import { encodeStruct, SearchRequest } from '@nearcast/proto';
 import type { CollectionView } from '../directory/collection-view';
 import type { Directory } from '../directory/directory';
+import type { Embedders } from '../embedding/embedders';
 import type { CellMaps } from './cell-maps';
 import { Searcher } from './searcher';
 import type { ShardSearch } from './shard-search';
@@ -19,6 +20,7 @@ const searcher = new Searcher(
     withCollection: (_name: string, _call: Call, work: (view: CollectionView) => unknown) => work(viewOf()),
   } as unknown as Directory,
   {} as unknown as CellMaps,
+  {} as unknown as Embedders,
   { run: () => Promise.resolve() } as unknown as ShardSearch,
 );
 

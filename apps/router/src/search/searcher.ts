@@ -13,6 +13,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { Pacer } from '../calls/pacer';
 import type { CollectionView } from '../directory/collection-view';
 import { blamesCatalog, Directory } from '../directory/directory';
+import { Embedders, type Unembedded } from '../embedding/embedders';
 import { checkCount } from '../validation/fields';
 import { parseFilter } from '../validation/filter';
 import { placed } from '../validation/refusal';
@@ -36,11 +37,18 @@ export interface LoneSearch {
   settle(outcome: SearchResponse | StatusError): void;
 }
 
+/** Valid searches, each beside its item. */
+interface Group {
+  items: LoneSearch[];
+  searches: Search[];
+}
+
 @Injectable()
 export class Searcher {
   constructor(
     @Inject(Directory) private readonly directory: Directory,
     @Inject(CellMaps) private readonly cellMaps: CellMaps,
+    @Inject(Embedders) private readonly embedders: Embedders,
     @Inject(ShardSearch) private readonly shardSearch: ShardSearch,
   ) {}
 
@@ -78,15 +86,14 @@ export class Searcher {
   /** About the memory that a search takes until its answer has been read. */
   heldBytes(request: SearchRequest): number {
     const { collection, withVector, vector, bits, vectors } = request;
-    const dimension = withVector
-      ? (this.directory.peek(collection)?.spec.settings.dimension ?? vector.length)
-      : 0;
+    const spec = withVector || request.text !== '' ? this.directory.peek(collection)?.spec : undefined;
+    const dimension = withVector ? (spec?.settings.dimension ?? vector.length) : 0;
     let packedBytes = bits?.length ?? 0;
     for (const other of vectors) packedBytes += other.bits?.length ?? 0;
     return (
-      expectedBytes(mostCandidates(request), dimension) +
+      expectedBytes(mostCandidates(request, spec), dimension) +
       packedBytes * UNPACKED_GROWTH +
-      mostFilterBytes(request)
+      mostFilterBytes(request, spec)
     );
   }
 
@@ -109,41 +116,73 @@ export class Searcher {
     };
 
     await this.directory.withCollection(collection, call, async (view) => {
-      const valid: LoneSearch[] = [];
-      const searches: Search[] = [];
+      const ready: Group = { items: [], searches: [] };
+      const waiting: Group = { items: [], searches: [] };
       const pacer = new Pacer(call);
       for (const item of items) {
         const { request } = item;
         try {
           const filter = request.filter && (await pacer.run(parseFilter(request.filter, view.spec)));
-          searches.push(parseSearch(request, view.spec, filter));
-          valid.push(item);
+          const search = parseSearch(request, view.spec, filter);
+          const group = needsEmbedding(search) ? waiting : ready;
+          group.searches.push(search);
+          group.items.push(item);
         } catch (error) {
           fail(item, toStatusError(error));
         }
         if (pacer.due()) await pacer.pause();
       }
-      await this.shardSearch.run({
-        view,
-        cells: searches.some(usesCells) ? await this.cellMaps.of(view, call) : undefined,
-        call,
-        searches,
-        succeed: (position, response) => {
-          try {
-            checkReplyBytes(responseBytes(response));
-            valid[position]!.settle(response);
-          } catch (error) {
-            valid[position]!.settle(toStatusError(error));
-          }
-        },
-        fail: (position, error) => fail(valid[position]!, error),
-      });
+      const usesAny = ready.searches.some(usesCells) || waiting.searches.some(usesCells);
+      const cells = usesAny ? await this.cellMaps.of(view, call) : undefined;
+      const run = ({ items: valid, searches }: Group): Promise<void> =>
+        this.shardSearch.run({
+          view,
+          cells,
+          call,
+          searches,
+          succeed: (position, response) => {
+            try {
+              checkReplyBytes(responseBytes(response));
+              valid[position]!.settle(response);
+            } catch (error) {
+              valid[position]!.settle(toStatusError(error));
+            }
+          },
+          fail: (position, error) => fail(valid[position]!, error),
+        });
+      if (waiting.items.length === 0) {
+        await run(ready);
+        return;
+      }
+
+      // The others neither wait for the embedder nor fail with it, and one text that it refuses fails alone.
+      const failWaiting = (thrown: unknown): void => {
+        const error = toStatusError(thrown);
+        const mayBeOne = error.code === Status.INVALID_ARGUMENT && waiting.items.length > 1;
+        for (const item of waiting.items) {
+          if (mayBeOne && !reruns.has(item)) reruns.set(item, rerun(item));
+          else fail(item, error);
+        }
+      };
+      const embedded = this.embed(view, waiting.searches, call).then(() => run(waiting), failWaiting);
+      const outcomes = await Promise.allSettled([run(ready), embedded]);
+      for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
     });
     await Promise.all(reruns.values());
   }
 
+  private embed({ spec }: CollectionView, searches: readonly Search[], call: Call): Promise<void> {
+    const texts = searches.flatMap(({ queries: [query] }): Unembedded[] =>
+      query?.kind === 'dense' && query.embeds
+        ? [{ source: query.embeds, text: query.embeds.text, target: query }]
+        : [],
+    );
+    return this.embedders.fill(texts, 'query', spec, call);
+  }
+
   /** Fails as soon as one search does. */
   private async answerAll(view: CollectionView, searches: Search[], call: Call): Promise<SearchResponse[]> {
+    if (searches.some(needsEmbedding)) await this.embed(view, searches, call);
     const cells = searches.some(usesCells) ? await this.cellMaps.of(view, call) : undefined;
     const results = new Array<SearchResponse>(searches.length);
     let bytes = 0;
@@ -166,6 +205,11 @@ export class Searcher {
     }
     return results;
   }
+}
+
+function needsEmbedding({ queries }: Search): boolean {
+  const first = queries[0]!;
+  return first.kind === 'dense' && first.embeds !== undefined;
 }
 
 function usesCells({ queries, tenants, recall }: Search): boolean {

@@ -8,8 +8,9 @@ export class Refusal extends StatusError {
   constructor(
     message: string,
     readonly bySettings = false,
+    code = Status.INVALID_ARGUMENT,
   ) {
-    super(Status.INVALID_ARGUMENT, message);
+    super(code, message);
   }
 }
 
@@ -17,7 +18,7 @@ export class Refusal extends StatusError {
 export function placed(error: unknown, list: string, position: number, id?: string): unknown {
   if (!(error instanceof Refusal)) return error;
   const name = id === undefined || id === '' ? '' : ` (${quote(id)})`;
-  return new Refusal(`${list}[${position}]${name}: ${error.message}`, error.bySettings);
+  return new Refusal(`${list}[${position}]${name}: ${error.message}`, error.bySettings, error.code);
 }
 
 /** A client's text, made short and printable for a message. */

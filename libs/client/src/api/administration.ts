@@ -12,6 +12,8 @@ export function collectionsClient(calls: Calls) {
     get: bind.subject('CollectionService.GetCollection', 'collection'),
     /** Every collection, ordered by name. */
     list: bind.plain('CollectionService.ListCollections'),
+    /** The embedders that a collection may name. */
+    embedders: bind.plain('CollectionService.ListEmbedders'),
     /** Changes settings, and adds or drops indexes. */
     update: bind.subject('CollectionService.UpdateCollection', 'collection'),
     /** Drops a collection and all its points. */

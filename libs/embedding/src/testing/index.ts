@@ -1,0 +1,1 @@
+export { bagOfWords, MockEndpoint, type Misdeed } from './mock-endpoint';
