@@ -12,6 +12,7 @@ const collection = 'notes';
 const alice = { collection, tenant: 'alice' };
 const search = { collection, tenants: ['alice', '$shared'], vector: [1, 0] };
 const upsert = { ...alice, points: [{ id: 'a', vector: [1, 0] }] };
+const remembered = { collection: 'memory', tenant: 'alice' };
 const absent = { name: 'absent' };
 
 export const TABLE: Record<string, Row> = {
@@ -28,6 +29,16 @@ export const TABLE: Record<string, Row> = {
   UpsertStream: ['writer', 'own tenant', upsert],
   Update: ['writer', 'own tenant', upsert],
   Delete: ['writer', 'own tenant', { ...alice, ids: ['absent'] }],
+
+  Recall: ['reader', 'own tenant', { ...remembered, query: 'tea', include_shared: true }],
+  GetMemories: ['reader', 'own tenant', { ...remembered, ids: ['a'] }],
+  ListMemories: ['reader', 'own tenant', remembered],
+  ReadNote: ['reader', 'own tenant', { ...remembered, ...absent }, 'NOT_FOUND'],
+  ListAudit: ['reader', 'own tenant', remembered],
+  Remember: ['writer', 'own tenant', { ...remembered, memories: [{ text: 'Prefers tea' }] }],
+  Reinforce: ['writer', 'own tenant', { ...remembered, id: 'absent', success: true }, 'NOT_FOUND'],
+  WriteNote: ['writer', 'own tenant', { ...remembered, name: 'plan', text: 'Rest' }],
+  Forget: ['writer', 'own tenant', { ...remembered, ids: ['absent'] }],
 
   GetCollection: ['reader', 'any tenant', { collection }],
   ListCollections: ['reader', 'any', {}],
@@ -77,7 +88,7 @@ export const LIMITS: [name: string, limits: object, reaches: Reach[]][] = [
   ['without limits', {}, ['any', 'any tenant', 'own tenant', 'own collection', 'unlimited']],
   [
     'of the collection',
-    { collections: [collection, 'absent'] },
+    { collections: [collection, 'absent', 'memory'] },
     ['any', 'any tenant', 'own tenant', 'own collection'],
   ],
   ['of another collection', { collections: ['docs'] }, ['any']],

@@ -5,6 +5,7 @@ import { CallsModule } from './calls/calls.module';
 import { ClusterModule } from './cluster/cluster.module';
 import { CollectionsModule } from './collections/collections.module';
 import { KeysModule } from './keys/keys.module';
+import { MemoryModule } from './memory/memory.module';
 import { OperationsModule } from './operations/operations.module';
 import type { RouterOptions } from './options';
 import { PointsModule } from './points/points.module';
@@ -19,6 +20,7 @@ import { OPTIONS, RUNTIME } from './tokens';
     ClusterModule,
     CollectionsModule,
     KeysModule,
+    MemoryModule,
     OperationsModule,
     PointsModule,
     SearchModule,

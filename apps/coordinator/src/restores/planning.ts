@@ -1,4 +1,4 @@
-import { type Call, LIMITS, refusalError, Status, StatusError } from '@nearcast/platform';
+import { type Call, isTrailId, LIMITS, refusalError, Status, StatusError } from '@nearcast/platform';
 import type { BackupCollection, BackupTenant, RestorePlan } from '@nearcast/proto/internal';
 import type { Term } from '../leader/term';
 import { findCollection } from '../state/cluster-state';
@@ -71,7 +71,7 @@ async function verifyPages(
 function flawOfPiece({ name, points }: BackupTenant, { settings }: BackupCollection): string | undefined {
   if (name !== '' && !settings.multiTenant) return 'which has no tenants, there is one';
   for (const { id, version, vector } of points) {
-    if (id === '' || Buffer.byteLength(id) > LIMITS.idBytes || version === 0) {
+    if (id === '' || (Buffer.byteLength(id) > LIMITS.idBytes && !isTrailId(id)) || version === 0) {
       return 'a point has no valid id or version';
     }
     let sum = 0;

@@ -127,6 +127,17 @@ export const RULES: ReadonlyMap<string, Rule> = new Map(
       audit: fields('collection', 'tenant', 'purge'),
     },
 
+    'MemoryService.Recall': READ,
+    'MemoryService.GetMemories': READ,
+    'MemoryService.ListMemories': READ,
+    'MemoryService.ReadNote': READ,
+    // The trail of `$shared` names other callers, so a tenant reads only its own.
+    'MemoryService.ListAudit': { ...READ, check: checkWrite },
+    'MemoryService.Remember': WRITE,
+    'MemoryService.Reinforce': WRITE,
+    'MemoryService.WriteNote': WRITE,
+    'MemoryService.Forget': WRITE,
+
     'KeyService.GetCaller': ANY_READER,
     'KeyService.ListKeys': KEY_ADMIN,
     'KeyService.CreateKey': {

@@ -3,6 +3,14 @@
 export type Kind = 'read' | 'write' | 'other';
 
 const KINDS = new Map<string, Kind>([
+  ['MemoryService.GetMemories', 'read'],
+  ['MemoryService.ListAudit', 'read'],
+  ['MemoryService.ListMemories', 'read'],
+  ['MemoryService.ReadNote', 'read'],
+  ['MemoryService.Recall', 'read'],
+  ['MemoryService.Reinforce', 'write'],
+  ['MemoryService.Remember', 'write'],
+  ['MemoryService.WriteNote', 'write'],
   ['PointService.Get', 'read'],
   ['PointService.Count', 'read'],
   ['PointService.CountValues', 'read'],
@@ -26,6 +34,7 @@ const JOBS = new Set([
   'ClusterService.ReshapeCluster',
   'ClusterService.VerifyCluster',
   'CollectionService.OptimizeCollection',
+  'MemoryService.Forget',
   'PointService.Delete',
   'TenantService.DeleteTenant',
 ]);

@@ -39,6 +39,7 @@ interface Priced {
   tenant?: string;
   tenants?: readonly string[];
   points?: readonly unknown[];
+  memories?: readonly unknown[];
   ids?: readonly unknown[];
   searches?: readonly Priced[];
 }
@@ -71,7 +72,7 @@ export class RateLimits {
     let total = 0;
     const byTenant = new Map<string, number>();
     for (const part of searches) {
-      const operations = Math.max(1, (part.points ?? part.ids)?.length ?? 0);
+      const operations = Math.max(1, (part.points ?? part.memories ?? part.ids)?.length ?? 0);
       total += operations;
       for (const tenant of tenants ? (part.tenants ?? [part.tenant ?? '']) : []) {
         if (!isLimited(collection, tenant)) continue;

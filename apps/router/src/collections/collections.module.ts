@@ -9,5 +9,6 @@ import { CollectionsService } from './collections.service';
   imports: [DirectoryModule, EmbeddingModule, SearchModule],
   controllers: [CollectionsController],
   providers: [CollectionsService],
+  exports: [CollectionsService],
 })
 export class CollectionsModule {}

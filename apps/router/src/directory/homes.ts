@@ -10,7 +10,7 @@ export interface WritePart extends Pick<WriteRequest, 'target' | 'operation'> {
 }
 
 /** The same on every part and every attempt, so a shard that has applied its part only repeats its answer. */
-export type WriteIdentity = Pick<WriteRequest, 'requestId' | 'fingerprint'>;
+export type WriteIdentity = Pick<WriteRequest, 'requestId' | 'fingerprint' | 'terms'>;
 
 /** Reaches the shards that hold records. */
 @Injectable()

@@ -6,6 +6,7 @@ import {
   ClusterService,
   CollectionService,
   KeyService,
+  MemoryService,
   type MethodDefinition,
   PointService,
   type ServiceDefinition as GeneratedService,
@@ -24,6 +25,7 @@ const GENERATED: readonly GeneratedService[] = [
   ClusterService,
   CollectionService,
   KeyService,
+  MemoryService,
   PointService,
   TenantService,
 ];
@@ -33,6 +35,7 @@ const STRICT = new Set([
   'nearcast.v1.CreateKeyRequest',
   'nearcast.v1.DeleteRequest',
   'nearcast.v1.DeleteTenantRequest',
+  'nearcast.v1.ForgetRequest',
   'nearcast.v1.RestoreBackupRequest',
 ]);
 

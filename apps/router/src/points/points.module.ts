@@ -11,5 +11,6 @@ import { PointsController } from './points.controller';
   imports: [DirectoryModule, EmbeddingModule, SearchModule],
   controllers: [PointsController],
   providers: [PointReader, PointSampler, PointWriter],
+  exports: [PointReader, PointWriter],
 })
 export class PointsModule {}

@@ -12,6 +12,6 @@ import { ShardSearch } from './shard-search';
   imports: [DirectoryModule, EmbeddingModule],
   controllers: [SearchController],
   providers: [CellMaps, PresetRecalls, Searcher, SearchMeter, ShardSearch],
-  exports: [CellMaps, PresetRecalls],
+  exports: [CellMaps, PresetRecalls, Searcher],
 })
 export class SearchModule {}

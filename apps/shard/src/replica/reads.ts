@@ -1,5 +1,5 @@
 /** Reads that rows alone answer. They load no index. */
-import { type Call, pointBytes } from '@nearcast/platform';
+import { type Call, isTrailId, pointBytes, TRAIL_ID_PREFIX } from '@nearcast/platform';
 import { NO_FLOATS } from '@nearcast/proto';
 import type {
   DrawRequest,
@@ -88,11 +88,13 @@ export async function scrollRows(
   const isLive = unexpired(machine.clock);
   const points: Point[] = [];
   let bytes = 0;
-  for (let { after } = request, leastRows = 0; ;) {
+  const { trail = false } = request;
+  for (let after = trail ? request.after || TRAIL_ID_PREFIX : request.after, leastRows = 0; ;) {
     call.throwIfDone();
     // One row beyond the limit tells whether there are more.
     const rows = Math.max(leastRows, request.limit - points.length + 1);
-    const page = await table.page(after, { rows, bytes: PAGE_BYTES });
+    const read = await table.page(after, { rows, bytes: PAGE_BYTES });
+    const page = read.filter(({ id }) => isTrailId(id) === trail);
     if (page.length === 0) return { points, more: false, orderKeys: [] };
     after = page.at(-1)!.id;
     const live = page.filter(isLive);
@@ -153,7 +155,7 @@ export function sample(replica: Replica, request: SampleRequest, call: Call): Pr
     const isTaken = ({ id }: PointRow): boolean => rankOf(id, request.seed) < request.share * 2 ** 32;
     const points: Point[] = [];
     for await (const piece of table.existing(
-      page.filter((row) => isTaken(row) && isLive(row)).map((row) => row.id),
+      page.filter((row) => isTaken(row) && isLive(row) && !isTrailId(row.id)).map((row) => row.id),
     )) {
       points.push(
         ...piece.map((record) => toPoint(record, { withPayload: false, withVector: false }, machine.clock)),

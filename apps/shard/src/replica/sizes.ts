@@ -13,9 +13,9 @@ import {
   type TenantStats,
 } from '@nearcast/proto/internal';
 import { pages, type Reader } from '@nearcast/store';
-import { dueRange, earliest, isDue, liveSize, nextExpiryOf } from '../state/expiry';
+import { dueRange, earliest, isDue, liveSize, nextExpiryOf, type Size } from '../state/expiry';
 import { type Layout, RECORDS, SPREAD } from '../state/layout';
-import { emptyTally } from '../state/tally';
+import { emptyTally, sizeWithoutTrail } from '../state/tally';
 import { decodeTenant, type TenantName, tenantsAfter } from '../state/tenants';
 import type { Replica } from './replica';
 
@@ -36,11 +36,15 @@ function atOneMoment<T>(replica: Replica, work: (moment: Moment) => Promise<T>):
 
 async function statsOf(moment: Moment, name: TenantName, record: TenantRecord): Promise<TenantStats> {
   const table = moment.layout.table(moment.reader, { collection: name.collection, part: record.part });
-  return { name: name.tenant, ...(await liveSize(table, record.totals, moment.timeMs)), quota: record.quota };
+  return toStats(name.tenant, record, await liveSize(table, record.totals, moment.timeMs));
 }
 
-function exists({ points, quota }: TenantStats): boolean {
-  return points > 0 || quota !== undefined;
+function toStats(name: string, { totals, quota }: TenantRecord, size: Size): TenantStats {
+  return { name, ...size, quota, hasTrail: totals.trail && true };
+}
+
+function exists({ points, quota, hasTrail = false }: TenantStats): boolean {
+  return points > 0 || quota !== undefined || hasTrail;
 }
 
 async function readTally({ reader, layout }: Moment, collection: number): Promise<Tally> {
@@ -53,10 +57,9 @@ export async function sizeOfTenant(replica: Replica, name: TenantName): Promise<
   const { view, clock } = replica.machine;
   const { collection, tenant } = name;
   const spread = (tally = emptyTally()): TenantRecord => ({ part: RECORDS, totals: tally.records });
-  const { totals, quota } =
-    tenant === SPREAD ? spread(view.tallies.get(collection)) : await view.tenants.get(name);
-  if (!isDue(totals.nextExpiryMs, clock.readTimeMs))
-    return { name: tenant, points: totals.points, bytes: totals.bytes, quota };
+  const kept = tenant === SPREAD ? spread(view.tallies.get(collection)) : await view.tenants.get(name);
+  if (!isDue(kept.totals.nextExpiryMs, clock.readTimeMs))
+    return toStats(tenant, kept, sizeWithoutTrail(kept.totals));
   return atOneMoment(replica, async (moment) => {
     const record =
       tenant === SPREAD
@@ -120,7 +123,7 @@ export async function describe(
       const summary = await machine.partitions.describe(collection, request.recallTargets);
       collections.push({
         collection,
-        records: records.points,
+        records: sizeWithoutTrail(records).points,
         copies,
         changes,
         tenants,
@@ -141,7 +144,11 @@ async function liveTally(replica: Replica, collection: number, call: Call): Prom
     const { reader, layout, timeMs } = moment;
     const tally = await readTally(moment, collection);
     const records = layout.table(reader, { collection, part: RECORDS });
-    tally.records.points = (await liveSize(records, tally.records, timeMs)).points;
+    tally.records = {
+      ...tally.records,
+      ...(await liveSize(records, tally.records, timeMs)),
+      trail: undefined,
+    };
     if (!isDue(tally.tenantExpiryMs, timeMs)) return tally;
     const due = dueRange(layout.schedule(collection), tally.tenantExpiryMs, timeMs);
     for await (const page of pages(reader, due, SCHEDULE_PAGE)) {
@@ -151,7 +158,7 @@ async function liveTally(replica: Replica, collection: number, call: Call): Prom
       await Promise.all(
         rows.map(decodeTenant).map(async (record, i) => {
           const stats = await statsOf(moment, { collection, tenant: names[i]! }, record);
-          tally.tenantRecords -= record.totals.points - stats.points;
+          tally.tenantRecords -= sizeWithoutTrail(record.totals).points - stats.points;
           tally.tenants -= Number(!exists(stats));
         }),
       );

@@ -1,7 +1,8 @@
+import { isTrailId } from '@nearcast/platform';
 import type { DeletionStep } from '@nearcast/proto/internal';
 import type { PartWriter, Prior } from './part-writer';
 
-/** Deletes the points that `isChosen`. Returns how many of them had not expired. */
+/** Deletes the points that `isChosen`. Returns how many of them had not expired, and were not of the trail. */
 export async function deletePoints(
   writer: PartWriter,
   ids: readonly string[],
@@ -14,7 +15,7 @@ export async function deletePoints(
     if (before === undefined || gone.has(id) || !isChosen(before, nth)) return;
     gone.add(id);
     writer.write({ id, before, after: undefined });
-    if (writer.live(before)) deleted++;
+    if (writer.live(before) && !isTrailId(id)) deleted++;
   });
   return deleted;
 }

@@ -1,3 +1,4 @@
+import { isTrailId } from '@nearcast/platform';
 import { bytesOf } from '@nearcast/proto';
 import { type CollectionSpec, type PartTotals, StoredPoint, type Tally } from '@nearcast/proto/internal';
 import { encodeKey } from '@nearcast/store';
@@ -104,13 +105,14 @@ export abstract class PartWriter {
   }
 
   private count(id: string, point: { digest: number; bytes: number }, sign: 1 | -1): void {
-    countPoint(this.totals, point, sign);
+    countPoint(this.totals, id, point, sign);
     if (this.part.tenant === SPREAD) toggleChecksum(this.tally, id, point.digest);
   }
 }
 
-/** Passes a rewrite on to an index. */
+/** Passes a rewrite on to an index, unless it is of the trail. */
 export function index(partition: PartitionChanges, { id, after, vector }: Rewrite): void {
+  if (isTrailId(id)) return;
   if (after === undefined) partition.set({ id, deleted: true });
   else if (vector === undefined) partition.toRead.add(id);
   else partition.set(toIndexed(partition.part.part, { id, stored: after, vector }));

@@ -32,6 +32,8 @@ export function placementOf(
  * stays. Invariant: outside a move a record has one placement, which is of HOME_EPOCH only if there are no cells.
  */
 export function isUnsettled(placements: readonly Placement[], epochs: readonly number[]): boolean {
+  // An entry of the trail has none.
+  if (placements.length === 0) return false;
   return epochs.length > 1 ? placements.at(-1)!.epoch !== epochs.at(-1) : placements.length > 1;
 }
 

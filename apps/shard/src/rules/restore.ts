@@ -1,5 +1,5 @@
 /** What a restore has a shard do. Any order may be logged again, also by a coordinator that no longer leads. */
-import { Status } from '@nearcast/platform';
+import { isTrailId, Status } from '@nearcast/platform';
 import { bytesOf } from '@nearcast/proto';
 import {
   type Assignment,
@@ -135,7 +135,7 @@ async function putPiece(
       version,
       payload,
       vectorChecksum: crc32(bytesOf(vector)),
-      placements: place(nth),
+      placements: isTrailId(id) ? [] : place(nth),
       sparse,
       expiresAtMs: remainingMs === 0 ? 0 : head.timeMs + remainingMs,
     };
@@ -188,7 +188,7 @@ async function merge(
       let before = priors[first + nth];
       if (!overwrite && writer.live(before)) return;
       const isGone = isDue(stored.expiresAtMs, batch.head.timeMs);
-      const after = isGone ? undefined : { ...stored, placements: place(first + nth) };
+      const after = isGone ? undefined : { ...stored, placements: isTrailId(id) ? [] : place(first + nth) };
       if (before !== undefined && before.version === after?.version) {
         if (writer.priorOf(id, { ...after, placements: before.placements }).digest === before.digest) return;
         // The writer would take a rewrite that keeps the version for a mere move of the copy.

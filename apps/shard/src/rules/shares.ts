@@ -75,6 +75,7 @@ export function recall(shares: readonly RequestShare[], slots: readonly number[]
     const { outcome } = share;
     const here = share.slots.map((slot) => places.get(slot)?.pop());
     if (here[0] !== undefined) found.response.deleted += deletedBy(share);
+    if (outcome?.case === 'done' && outcome.value.receipt) found.response.receipt = outcome.value.receipt;
     here.forEach((at, nth) => {
       if (at === undefined) return;
       found.isKnown[at] = true;

@@ -1,3 +1,4 @@
+import { isTrailId } from '@nearcast/platform';
 import { NO_FLOATS } from '@nearcast/proto';
 import type { CollectionSpec, OutboxMark, StoredPoint } from '@nearcast/proto/internal';
 import { COPIES, spreadPart } from '../state/layout';
@@ -22,7 +23,7 @@ export class SpreadWriter extends PartWriter {
     const { batch, tally } = this;
     const { collection } = this.part;
     this.store(rewrite);
-    if (after === undefined || rewrite.vector !== undefined) tally.changes++;
+    if ((after === undefined || rewrite.vector !== undefined) && !isTrailId(id)) tally.changes++;
     const isMove = before?.version === after?.version;
     if (!isMove) index(this.records, { id, before, after, vector: NO_FLOATS });
 

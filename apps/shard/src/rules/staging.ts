@@ -2,6 +2,7 @@
  * Fills a tenant under a part that no read can see, over any number of log entries. Between entries the caller keeps
  * the part's TenantRecord in a row of its own, and in the end hands it to `adoptStaged` or `dropStaged`, once.
  */
+import { isTrailId } from '@nearcast/platform';
 import type { CollectionSpec, Quota, TenantRecord } from '@nearcast/proto/internal';
 import { decodeKey } from '@nearcast/store';
 import { RECORDS } from '../state/layout';
@@ -57,7 +58,8 @@ export async function adoptStaged(
   const [first] = await batch.transaction.scan(batch.layout.table(batch.transaction, part).points.range(), {
     rows: 1,
   });
-  batch.partition(part).toRead.add(decodeKey(first!.key).at(-1) as string);
+  const id = decodeKey(first!.key).at(-1) as string;
+  if (!isTrailId(id)) batch.partition(part).toRead.add(id);
 }
 
 /** Leaves the staged rows to the sweep. Dropping their collection does so too. */

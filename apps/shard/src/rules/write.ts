@@ -12,6 +12,7 @@ import { setOf } from '../state/slots';
 import { AGAIN, type Batch, MOVED, type Outcome, STEPPED } from './batch';
 import { noteResult } from './consign';
 import { deletePoints, deleteUnchanged } from './delete-points';
+import { outdatedRead } from './outdated-read';
 import { HOME_EPOCH, placementOf, placingEpochs } from './placements';
 import { putPoints } from './put-points';
 import { explain } from './refusals';
@@ -19,6 +20,7 @@ import { idsOf, narrowed, requestKey } from './requests';
 import { concerns, deletedBy, isOfRequest, keepResult, mergeShares, recall, type Result } from './shares';
 import { SpreadWriter } from './spread-writer';
 import { TenantWriter } from './tenant-writer';
+import { appendToTrail } from './trail';
 
 interface Write {
   batch: Batch;
@@ -66,9 +68,13 @@ async function writeTenant(write: Write): Promise<Outcome> {
   const writer = await TenantWriter.open(batch, spec, request.target.tenant);
   let result: Result;
   let isOutdated = false;
-  if (step === undefined) result = await perform(writer, command);
-  else {
+  if (step === undefined) {
+    const outdated = await outdatedRead(writer, request);
+    if (outdated !== undefined) return outdated;
+    result = await performOnTerms(writer, command);
+  } else {
     const taken = await deleteUnchanged(writer, step);
+    await appendToTrail(writer, request.terms?.trailEntry, taken.deleted);
     const deleted = (first?.value ?? 0) + taken.deleted;
     result = taken.isOver ? deletion(deleted) : { case: 'deletedSoFar', value: deleted };
     isOutdated = taken.isOutdated;
@@ -91,7 +97,10 @@ async function writeSpread(write: Write): Promise<Outcome> {
     if (!placingEpochs(spec).every((epoch) => assigned.includes(epoch))) return AGAIN;
     const isFresh = (nth: number): boolean => recalled?.isKnown[nth] !== true;
     const writer = new SpreadWriter(batch, spec);
-    const outcome = await perform(writer, recalled ? narrowed(command, isFresh) : command);
+    const fresh = recalled ? narrowed(command, isFresh) : command;
+    const outdated = await outdatedRead(writer, fresh.request);
+    if (outdated !== undefined) return outdated;
+    const outcome = await performOnTerms(writer, fresh);
     writer.close();
     const share = {
       fingerprint: command.request.fingerprint,
@@ -123,6 +132,7 @@ async function deleteSpread(write: Write, step: DeletionStep): Promise<Outcome> 
   const writer = new SpreadWriter(batch, spec);
   const isSpared = (id: string): boolean => !finished.isEmpty && finished.has(slotOf(spec.name, id));
   const { deleted, isOver, isOutdated } = await deleteUnchanged(writer, step, isSpared);
+  await appendToTrail(writer, command.request.terms?.trailEntry, deleted);
   writer.close();
   const [own] = reported;
   write.keep({
@@ -141,6 +151,16 @@ function deletion(deleted: number): Result & Outcome {
 function outcomeOf(result: Result, { request }: WriteCommand): Outcome {
   if (result.case === 'refused') return { case: 'refused', value: explain(result.value, request) };
   return result.case === 'done' ? result : STEPPED;
+}
+
+async function performOnTerms(writer: SpreadWriter | TenantWriter, command: WriteCommand): Promise<Result> {
+  const { terms, operation } = command.request;
+  // Deleting a whole tenant's part takes its trail along, and leaves nothing to append to.
+  const dropsPart = operation?.case === 'deleteAll' || operation?.case === 'deleteTenant';
+  const result = await perform(writer, command);
+  if (terms === undefined || dropsPart || result.case !== 'done') return result;
+  await appendToTrail(writer, terms.trailEntry, result.value.versions.length + result.value.deleted);
+  return { case: 'done', value: { ...result.value, receipt: terms.receipt } };
 }
 
 async function perform(

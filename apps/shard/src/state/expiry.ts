@@ -3,6 +3,7 @@ import type { Keyspace } from '@nearcast/platform';
 import type { PartTotals, Tally } from '@nearcast/proto/internal';
 import { decodeKey, pages, type Range, type Reader } from '@nearcast/store';
 import type { PointTable } from './point-table';
+import { sizeWithoutTrail } from './tally';
 
 const PAGE = { rows: 512 };
 
@@ -36,8 +37,8 @@ export async function firstTimeIn(reader: Reader, index: Keyspace, fromMs: numbe
 }
 
 /**
- * The size of a table without the points that have expired. The totals must be of the same instant as the table's
- * reader. Those that wait to be reclaimed are counted one by one, but only until `isSmallEnough`.
+ * The size of a table without its trail and the points that have expired. The totals must be of the same instant as
+ * the table's reader. Those that wait to be reclaimed are counted one by one, but only until `isSmallEnough`.
  */
 export async function liveSize(
   table: PointTable,
@@ -45,7 +46,7 @@ export async function liveSize(
   timeMs: number,
   isSmallEnough: (size: Size) => boolean = () => false,
 ): Promise<Size> {
-  const size = { points: totals.points, bytes: totals.bytes };
+  const size = sizeWithoutTrail(totals);
   if (!isDue(totals.nextExpiryMs, timeMs) || isSmallEnough(size)) return size;
   for await (const page of pages(table.reader, dueRange(table.expiries, totals.nextExpiryMs, timeMs), PAGE)) {
     size.points -= page.length;

@@ -55,7 +55,7 @@ export class Recount {
     const { tally, spec } = this;
     const { reader, layout, shard } = this.rows;
     const table = layout.table(reader, { collection: spec.id, part });
-    const totals = { ...kept, points: 0, bytes: 0, checksum: 0 };
+    const totals: PartTotals = { ...kept, points: 0, bytes: 0, checksum: 0, trail: undefined };
     const note = (id: string, digest: number): void => {
       if (part <= RECORDS) toggleChecksum(tally, id, digest);
     };
@@ -77,7 +77,7 @@ export class Recount {
             StoredPoint.encode({ ...stored, vectorChecksum: crc32(bytesOf(vector)) }),
           );
           const bytes = sizeOf(id, stored, spec.settings.dimension);
-          countPoint(totals, { digest, bytes }, 1);
+          countPoint(totals, id, { digest, bytes }, 1);
           note(id, digest);
           tally.copies += Number(part === COPIES || hasCopyOn(stored, shard));
           toggleExpiry(id, stored.expiresAtMs, encodeKey(bytes));

@@ -1,5 +1,5 @@
 import type { Change, PartitionSource, Point } from '@nearcast/engine';
-import type { StateStore } from '@nearcast/platform';
+import { isTrailId, type StateStore } from '@nearcast/platform';
 import { NO_BYTES, NO_FLOATS } from '@nearcast/proto';
 import type { PartTotals, StoredPoint } from '@nearcast/proto/internal';
 import type { ShardClock } from './clock';
@@ -38,12 +38,12 @@ export class RowSource implements PartitionSource {
     const isTiny = this.part.tenant !== SPREAD && (await this.size()) <= TINY_POINTS;
     const all = isTiny ? await this.feeds()[0]!.table.allIfTiny() : undefined;
     if (all !== undefined) {
-      yield all.map((point) => toIndexed(part, point));
+      yield all.filter(({ id }) => !isTrailId(id)).map((point) => toIndexed(part, point));
       return;
     }
     for (const feed of this.feeds()) {
       for await (const page of feed.table.pages(SCAN_PAGE)) {
-        const taken = page.filter((row) => feed.takes(row.stored));
+        const taken = page.filter((row) => feed.takes(row.stored) && !isTrailId(row.id));
         if (part === RECORDS) yield taken.map((row) => toIndexed(part, { ...row, vector: NO_FLOATS }));
         else
           yield* this.read(
@@ -61,7 +61,8 @@ export class RowSource implements PartitionSource {
   }
 
   async size(): Promise<number> {
-    return (await this.totals()).points;
+    const { points, trail } = await this.totals();
+    return points - (trail?.entries ?? 0);
   }
 
   async countChanges(logIndex: number, limit: number): Promise<number> {
@@ -83,7 +84,7 @@ export class RowSource implements PartitionSource {
   }
 
   /** Read anew each time, because the engine may keep a source for longer than one call. */
-  private async totals(): Promise<Pick<PartTotals, 'points' | 'changedAt'>> {
+  private async totals(): Promise<Pick<PartTotals, 'points' | 'changedAt' | 'trail'>> {
     const { tallies, tenants } = this.home.view;
     const { collection, part, tenant } = this.part;
     if (tenant !== SPREAD) {

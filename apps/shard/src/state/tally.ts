@@ -1,4 +1,4 @@
-import { sparseBytes } from '@nearcast/platform';
+import { isTrailId, sparseBytes } from '@nearcast/platform';
 import { type PartTotals, type StoredPoint, type Tally, TenantRecord } from '@nearcast/proto/internal';
 import { crc32 } from '@node-rs/crc32';
 
@@ -39,16 +39,31 @@ export function digestOf(name: string, row: Uint8Array): number {
 }
 
 /** Adds a point to the totals, or with a `sign` of -1 takes it out again. */
-export function countPoint(totals: PartTotals, point: { digest: number; bytes: number }, sign: 1 | -1): void {
+export function countPoint(
+  totals: PartTotals,
+  id: string,
+  point: { digest: number; bytes: number },
+  sign: 1 | -1,
+): void {
   totals.points += sign;
   totals.bytes += sign * point.bytes;
   totals.checksum = (totals.checksum ^ point.digest) >>> 0;
+  if (!isTrailId(id)) return;
+  // Copies of the totals share the old object.
+  const { entries = 0, bytes = 0 } = totals.trail ?? {};
+  totals.trail =
+    entries + sign === 0 ? undefined : { entries: entries + sign, bytes: bytes + sign * point.bytes };
+}
+
+/** The size that clients are told and quotas go by. */
+export function sizeWithoutTrail({ points, bytes, trail }: PartTotals): { points: number; bytes: number } {
+  return { points: points - (trail?.entries ?? 0), bytes: bytes - (trail?.bytes ?? 0) };
 }
 
 /** Likewise for a whole tenant. It is one item of one bucket, so it can be taken out without reading its points. */
 export function countTenant(tally: Tally, name: string, record: TenantRecord, sign: 1 | -1): void {
   tally.tenants += sign;
-  tally.tenantRecords += sign * record.totals.points;
+  tally.tenantRecords += sign * sizeWithoutTrail(record.totals).points;
   tally.tenantBytes += sign * record.totals.bytes;
   toggleChecksum(tally, name, digestOf(name, TenantRecord.encode(record)));
 }

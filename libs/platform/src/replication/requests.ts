@@ -10,6 +10,9 @@ export function reusedRequestId(requestId: string): Refusal {
   return { code: Status.INVALID_ARGUMENT, message };
 }
 
+/** The message of the ABORTED that a write gets when its terms name a version that is no longer current. */
+export const OUTDATED_READ = 'a point has changed since it was read';
+
 export function refusalError({ code, message }: Refusal): StatusError {
   return new StatusError(statusOf(code), message);
 }
