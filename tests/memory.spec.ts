@@ -71,7 +71,7 @@ describe('Remember', () => {
     [{ text: 'a', time: 'yesterday' }, 'time is "yesterday"'],
     [{ text: 'a', scope: 's'.repeat(513) }, 'scope has 513 bytes'],
     [{ id: 'x', text: 'a', vector: [1] }, 'memories[1] ("x"): vector has 1 values'],
-  ])('stores nothing of a batch with %j', async (bad, message) => {
+  ])('stores nothing of bad batch %#', async (bad, message) => {
     const user = newUser();
     await expect(remember(user, 'fine', bad)).rejects.toMatchObject(invalid(message));
     expect([await user('ListMemories'), await user('ListAudit')]).toMatchObject([

@@ -90,6 +90,8 @@ describe('grpcurl', () => {
     const search = { collection, vector: [1, 0], k: 1 };
     const found = { hits: [{ id: 'a', score: 1, payload: PAYLOAD }] };
     const alice = { collection: 'users', tenant: 'alice' };
+    const memory = { collection: 'memory', tenant: 'alice' };
+    const skill = { id: 'brew', text: 'Brew tea', kind: 'MEMORY_KIND_PROCEDURE', payload: PAYLOAD };
     const backup = { name: 'nightly' };
     const sparse = { terms: { indices: [3], values: [0.5] } };
     const { id } = JSON.parse(output(['nearcast.v1.KeyService/CreateKey'], '{"role": "ROLE_ADMIN"}'));
@@ -133,6 +135,15 @@ describe('grpcurl', () => {
       ['RestoreBackup', { ...backup, collections: [collection], new_name: 'again' }, { pointCount: '1' }],
       ['DeleteBackup', backup, {}],
       ['DeleteTenant', alice, { deleted: '1' }],
+      ['Remember', { ...memory, memories: [skill] }, { ids: ['brew'] }],
+      ['Recall', { ...memory, query: 'tea' }, { memories: [skill] }],
+      ['GetMemories', { ...memory, ids: ['brew'] }, { memories: [skill] }],
+      ['ListMemories', memory, { memories: [skill] }],
+      ['Reinforce', { ...memory, id: 'brew', success: true }, { confidence: 0.6 }],
+      ['WriteNote', { ...memory, name: 'plan', text: 'Rest' }, {}],
+      ['ReadNote', { ...memory, name: 'plan' }, { note: { text: 'Rest' } }],
+      ['Forget', { ...memory, all: true }, { forgotten: '2' }],
+      ['ListAudit', { ...memory, limit: 1 }, { entries: [{ action: 'AUDIT_ACTION_FORGET', count: '2' }] }],
       ['CreateKey', { role: 'ROLE_WRITER', tenant: 'alice' }, { secret: expect.stringMatching(/^nck_/) }],
       ['ListKeys', {}, { keys: expect.arrayContaining([expect.objectContaining({ id })]) }],
       ['RevokeKey', { id }, {}],

@@ -1,11 +1,12 @@
 import { type Call, type Logger, type Runtime, Status, StatusError } from '@nearcast/platform';
+import type { CreateCollectionRequest } from '@nearcast/proto';
 import type { CollectionSpec } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import { type Caller, denied } from '../access/caller';
 import { CollectionsService } from '../collections/collections.service';
-import { parseCreate } from '../collections/parse-collection';
 import type { CollectionView } from '../directory/collection-view';
 import { Directory } from '../directory/directory';
+import { Embedders } from '../embedding/embedders';
 import { RUNTIME } from '../tokens';
 import { quote, Refusal } from '../validation/refusal';
 import { PATHS } from './layout';
@@ -24,6 +25,7 @@ export class MemoryCollections {
   constructor(
     @Inject(Directory) private readonly directory: Directory,
     @Inject(CollectionsService) private readonly collections: CollectionsService,
+    @Inject(Embedders) private readonly embedders: Embedders,
     @Inject(RUNTIME) { logger }: Runtime,
   ) {
     this.logger = logger;
@@ -95,8 +97,11 @@ export class MemoryCollections {
   }
 
   private async create(name: string, dimension: number, call: Call, caller: Caller): Promise<void> {
-    const request = parseCreate({
-      ...{ name, dimension, multiTenant: true, defaultTtlSeconds: 0, requestId: '' },
+    // A caller's own vectors may be of any model, so they must not meet those of the server's.
+    const embeds = dimension === 0 && this.embedders.defaultName !== undefined;
+    const request: CreateCollectionRequest = {
+      ...(embeds ? { embedder: { name: '', path: PATHS.text, model: '' } } : { dimension }),
+      ...{ name, multiTenant: true, defaultTtlSeconds: 0, requestId: '' },
       textFields: [PATHS.text, PATHS.name, PATHS.steps].map((path) => ({ path, language: '' })),
       payloadIndexes: [
         ...[PATHS.kind, PATHS.scope, PATHS.category, PATHS.key, PATHS.mark].map((path) => ({
@@ -106,7 +111,7 @@ export class MemoryCollections {
         { path: PATHS.time, type: 'datetime' },
         { path: PATHS.noVector, type: 'boolean' },
       ],
-    });
+    };
     try {
       await this.collections.create(request, call);
       this.logger.info(

@@ -24,7 +24,7 @@ import { checkId, requestIdOf } from '../validation/fields';
 import { quote, Refusal } from '../validation/refusal';
 import { trailEntry } from './audit-trail';
 import { newMark } from './identity';
-import { checkRewritable, confidencePatch, encodeMemory, type StoredMemory } from './layout';
+import { checkRewritable, confidencePatch, encodeMemory, PATHS, type StoredMemory } from './layout';
 import { MemoryCollections } from './memory-collections';
 import { MemoryReader } from './memory-reader';
 import { checkForget, checkOwner, type Owner, parseMemories, parseNote } from './parse-memories';
@@ -208,8 +208,8 @@ function termsOf(
   return { fingerprint, read, receipt: NO_BYTES, trailEntry: entry };
 }
 
-function getsVector({ vector }: Placed, _spec: CollectionSpec): boolean {
-  return vector.length > 0;
+function getsVector({ vector, contents }: Placed, { settings }: CollectionSpec): boolean {
+  return vector.length > 0 || (settings.embedder?.path === PATHS.text && contents.text.trim() !== '');
 }
 
 function* toPoints(

@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { CollectionsModule } from '../collections/collections.module';
 import { DirectoryModule } from '../directory/directory.module';
+import { EmbeddingModule } from '../embedding/embedding.module';
 import { PointsModule } from '../points/points.module';
 import { SearchModule } from '../search/search.module';
 import { AuditTrail } from './audit-trail';
@@ -11,7 +12,7 @@ import { MemoryController } from './memory.controller';
 import { Recaller } from './recaller';
 
 @Module({
-  imports: [CollectionsModule, DirectoryModule, PointsModule, SearchModule],
+  imports: [CollectionsModule, DirectoryModule, EmbeddingModule, PointsModule, SearchModule],
   controllers: [MemoryController],
   providers: [AuditTrail, MemoryCollections, MemoryReader, MemoryWriter, Recaller],
 })

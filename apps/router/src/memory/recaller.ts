@@ -27,8 +27,9 @@ const FUSED_DEPTH = 100;
 /** Repeats are dropped from a ranking, so it may have to be read again, this many times deeper. */
 const DEEPENING = 4;
 const GREATEST_DEPTH = 4000;
+const HAS_VECTOR: JsonObject = { [PATHS.noVector]: { $ne: true } };
 
-type Query = Pick<SearchRequest, 'text' | 'vector'> & { conditions: JsonObject };
+type Query = Pick<SearchRequest, 'text' | 'textMode' | 'vector'> & { isSemantic: boolean };
 
 @Injectable()
 export class Recaller {
@@ -56,7 +57,7 @@ export class Recaller {
       return {
         memories,
         truncated,
-        semantic: queries.some(({ conditions }) => PATHS.noVector in conditions),
+        semantic: queries.some(({ isSemantic }) => isSemantic),
       };
     });
     return response ?? { memories: [], semantic: false, truncated: false };
@@ -84,8 +85,7 @@ export class Recaller {
       depth = Math.min(depth * DEEPENING, GREATEST_DEPTH)
     ) {
       const rankings = await Promise.all(queries.map((query) => this.rank(request, query, depth, call)));
-      const favoured =
-        queries.length === 1 && !(PATHS.noVector in queries[0]!.conditions) ? request.tenant : undefined;
+      const favoured = queries.some(({ isSemantic }) => isSemantic) ? undefined : request.tenant;
       const chosen = await new Pacer(call).run(chooseRelevant(rankings, k, favoured));
       if (chosen.length === k || depth === GREATEST_DEPTH || !rankings.some(({ isOpen }) => isOpen))
         return chosen;
@@ -95,14 +95,14 @@ export class Recaller {
   /** One search for each tenant, since they differ in the scopes that count. */
   private async rank(request: RecallRequest, query: Query, depth: number, call: Call): Promise<Ranking> {
     const { collection, halfLifeSeconds } = request;
-    const { conditions, ...terms } = query;
+    const { isSemantic, ...terms } = query;
     const tenants = [request.tenant, ...(request.includeShared && request.tenant !== SHARED ? [SHARED] : [])];
     const decay =
       halfLifeSeconds === undefined ? undefined : { path: PATHS.time, halfLifeSeconds, origin: '' };
     const answers = await Promise.all(
       tenants.map((tenant, nth) => {
         const scopes = nth > 0 && request.scopes.length > 0 ? [...request.scopes, ''] : request.scopes;
-        const filter = filterOf({ ...conditionsOf({ ...request, scopes }), ...conditions });
+        const filter = filterOf({ ...conditionsOf({ ...request, scopes }), ...(isSemantic && HAS_VECTOR) });
         const search = { collection, tenants: [tenant], filter, decay, k: depth, offset: 0, vectors: [] };
         return this.searcher.search(
           { ...search, ...terms, withVector: false, allowPartial: false, explain: false },
@@ -117,10 +117,12 @@ export class Recaller {
   }
 }
 
-function queriesOf({ query, vector }: RecallRequest, _spec: CollectionSpec): Query[] {
-  const hasVector = { [PATHS.noVector]: { $ne: true } };
+function queriesOf({ query, vector }: RecallRequest, { settings }: CollectionSpec): Query[] {
+  const hasWords = query.trim() !== '';
   const queries: Query[] = [];
-  if (query.trim() !== '') queries.push({ text: query, vector: NO_FLOATS, conditions: {} });
-  if (vector.length > 0) queries.push({ text: '', vector, conditions: hasVector });
+  if (hasWords) queries.push({ isSemantic: false, text: query, textMode: 'keyword', vector: NO_FLOATS });
+  if (vector.length > 0) queries.push({ isSemantic: true, text: '', vector });
+  else if (hasWords && settings.embedder)
+    queries.push({ isSemantic: true, text: query, textMode: 'semantic', vector: NO_FLOATS });
   return queries;
 }

@@ -131,7 +131,9 @@ export function draw(replica: Replica, request: DrawRequest, call: Call): Promis
   const drawFrom = async (part: Part): Promise<DrawResponse> => {
     const isLive = unexpired(machine.clock);
     const page = await machine.table(part).page(request.after, { rows: SAMPLE_PAGE_ROWS, bytes: PAGE_BYTES });
-    const lots = page.filter(isLive).map(({ id }) => ({ id, rank: rankOf(id, request.seed) }));
+    const lots = page
+      .filter((row) => isLive(row) && !isTrailId(row.id))
+      .map(({ id }) => ({ id, rank: rankOf(id, request.seed) }));
     return {
       lots: lots.filter(({ rank }) => rank <= request.highestRank),
       passed: lots.length,
