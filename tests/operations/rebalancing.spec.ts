@@ -203,3 +203,43 @@ it('moves a replica to even out sizes only once a new leader has measured them a
   isMute = false;
   await eventually(() => moves > 0);
 });
+
+describe('a node whose disk is nearly full', () => {
+  let holder: string;
+  let spare: string;
+  let isFull: boolean;
+
+  const turnFull = () => {
+    isFull = true;
+    return once(({ nodes }) => nodes.some(({ read_only }: any) => read_only));
+  };
+
+  beforeEach(async () => {
+    holder = holdersIn(await reshape(1))[0]![0]!;
+    spare = cluster.nodes.find((node) => node !== holder)!;
+    isFull = false;
+    cluster.tap = ({ from, method, request, send }) => {
+      if (method === 'prepareReplica') return never();
+      return send(method === 'heartbeat' && from === spare ? { ...request, readOnly: isFull } : request);
+    };
+  });
+
+  it('gets no new shard and no replica, so that writes go on', async () => {
+    await turnFull();
+    await call('ReshapeCluster', { shards: 2 });
+    expect(holdersIn(await once(({ shards }) => shards.length === 2))).toEqual([[holder], [holder]]);
+    expect(holdersIn(await settled())).toEqual([[holder], [holder]]);
+    await ledger.upsert(names('p', 10));
+    expect(ledger.failures).toEqual([]);
+  });
+
+  it('gives back the replica that has filled it, and is named as what keeps a drain from ending', async () => {
+    await call('DrainNode', { node: holder });
+    await reach('indexing');
+    await turnFull();
+    const undone = await once(({ jobs }) => jobs.every(({ kind }: any) => kind !== 'move-replica'));
+    expect(holdersIn(undone)).toEqual([[holder]]);
+    expect(undone.rebalancing.obstacle).toContain(`node ${spare} can take no replica`);
+    await call('DrainNode', { node: holder, cancel: true });
+  });
+});

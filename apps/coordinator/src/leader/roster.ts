@@ -74,8 +74,12 @@ export class Roster {
     return this.term.state.topology.nodes.map((node) => {
       const alive = this.liveness.isAlive(node.id);
       const memory = alive ? this.memories.get(node.id) : undefined;
-      return { node, alive, readOnly: alive && this.lowOnDisk.has(node.id), memory };
+      return { node, alive, readOnly: this.isReadOnly(node.id), memory };
     });
+  }
+
+  isReadOnly(nodeId: string): boolean {
+    return this.lowOnDisk.has(nodeId) && this.liveness.isAlive(nodeId);
   }
 
   shard(record: ShardRecord): Pick<ShardStatus, 'id' | 'leader' | 'replicas'> {

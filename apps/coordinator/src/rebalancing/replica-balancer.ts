@@ -30,9 +30,11 @@ export class ReplicaBalancer {
     return {
       topology,
       isOutage,
-      nodes: nodes.map((node) =>
-        node.health === 'up' && this.mover.isShunned(node.id) ? { ...node, health: 'down' } : node,
-      ),
+      nodes: nodes.map((node) => ({
+        ...node,
+        health: node.health === 'up' && this.mover.isShunned(node.id) ? 'down' : node.health,
+        full: this.roster.isReadOnly(node.id),
+      })),
       bytes: this.data.bytes,
     };
   }
@@ -41,7 +43,7 @@ export class ReplicaBalancer {
   plan(): Plan<ReplicaStep> {
     const { topology } = this.term.state;
     const survey = this.survey(topology);
-    const key = `${topology.revision} ${survey.nodes.map(({ health }) => health).join()}`;
+    const key = [topology.revision, ...survey.nodes.flatMap(({ health, full }) => [health, full])].join();
     this.isOutage = survey.isOutage;
     if (this.last?.key !== key || this.last.bytes !== survey.bytes) {
       const plan = this.planFor(survey);

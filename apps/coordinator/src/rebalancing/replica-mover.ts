@@ -14,7 +14,7 @@ import { follow, nameOf, nudge, replicasAt } from './follow';
 const PAUSE_MS = 250;
 const FIRST_POLL_MS = 10;
 const PATIENCE_MS = 1000;
-/** A node whose new replica stopped gets no other for this long. */
+/** A node whose new replica stopped, or filled its disk, gets no other for this long. */
 const SHUN_MS = 60_000;
 
 /** The work on one revision of a shard's record. It is cancelled when the record changes. */
@@ -174,7 +174,7 @@ export class ReplicaMover {
     if (this.roster.liveness.isSilent(to)) return to;
     if (move.step !== 'copying') return undefined;
     if (this.term.state.topology.nodes.some((node) => node.id === to && node.draining)) return to;
-    if (this.roster.replica(id, to).failure === '') return undefined;
+    if (this.roster.replica(id, to).failure === '' && !this.roster.isReadOnly(to)) return undefined;
     this.shunnedUntilMs.set(to, performance.now() + SHUN_MS);
     return to;
   }

@@ -29,6 +29,8 @@ export interface PlannedNode {
   /** A node that is `down` may be back soon and keeps its replicas. One that is `dead` loses them. */
   health: 'up' | 'down' | 'dead';
   draining: boolean;
+  /** Its disk is nearly full. It keeps its replicas, and gets no other. */
+  full?: boolean;
 }
 
 export interface PlacedShard {

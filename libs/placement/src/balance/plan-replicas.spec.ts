@@ -61,6 +61,7 @@ const troubled = clusters(
   fc.noBias(fc.constantFrom(false, false, false, false, true)),
 ).map((input) => ({
   ...input,
+  nodes: input.nodes.map((node, at) => ({ ...node, full: (at + input.shards.length) % 4 === 0 })),
   shards: input.shards.map((shard) => ({ ...shard, busy: shard.id % 7 === 6 })),
 }));
 const any = fc.oneof(healthy, troubled);
@@ -84,7 +85,9 @@ describe('any plan', () => {
               hasMajority(joint),
               hasMajority(replicas),
             ],
-            mayAdd: add === undefined || (nodeOf(add).health === 'up' && !nodeOf(add).draining),
+            mayAdd:
+              add === undefined ||
+              (nodeOf(add).health === 'up' && !nodeOf(add).draining && !nodeOf(add).full),
             hasEnough: new Set(replicas).size === replicas.length && replicas.length >= fewest,
             members: replicas.toSorted(),
           }).toEqual({
@@ -219,6 +222,13 @@ describe('a change', () => {
     const moves = planReplicas(input).steps.filter(({ add }) => add);
     expect(moves.map(({ reason }) => reason).join()).toBe('dead,dead,dead,drain,drain,drain');
     expect(tally(settled(input)).sort()).toEqual([0, 0, 4, 4, 5, 5]);
+  });
+
+  it('passes over a node whose disk is nearly full, and names it', () => {
+    const nodes = changed(plainNodes(5), { n0: { health: 'dead' }, n3: { full: true } });
+    const { steps, obstacles } = planReplicas({ nodes, shards: dealt(6, 3, 3), replicaCount: 3 });
+    expect(steps.flatMap(({ add }) => add ?? [])).toEqual(new Array(6).fill('n4'));
+    expect(obstacles).toEqual(['node n3 can take no replica, for lack of disk space']);
   });
 
   it('moves nothing while a node is down but not dead', () => {

@@ -76,7 +76,7 @@ function spreadOverZones(layout: ReplicaLayout, group: Group): void {
 
 function bestHost({ open }: ReplicaLayout, group: Group, without?: Host): Host | undefined {
   return least(
-    open.filter((host) => !host.groups.has(group)),
+    open.filter((host) => !host.isFull && !host.groups.has(group)),
     (host) => [zoneMates(group.members, host, without), host.surplus],
   );
 }
@@ -93,7 +93,9 @@ function obstaclesOf({ hosts, open, groups }: ReplicaLayout, replicaCount: numbe
   }
   const isShort = ({ members, isFrozen }: Group): boolean =>
     !isFrozen && members.filter(({ stays }) => stays).length < replicaCount;
-  if (groups.some(isShort)) {
+  const full = hosts.filter(({ stays, isFull }) => stays && isFull).map(({ name }) => name);
+  if (full.length > 0) obstacles.push(`${listed('node', full)} can take no replica, for lack of disk space`);
+  if (groups.some(isShort) && open.length < replicaCount) {
     obstacles.push(
       `each shard needs ${replicaCount} nodes that are up and not draining, but the cluster has ${open.length}; ` +
         'add a node or lower the number of replicas',

@@ -69,7 +69,7 @@ export class ReplicaEvening implements Holders<Host> {
 
 function mayMove(group: Group, from: Host, to: Host): boolean {
   const { members, isFrozen } = group;
-  if (isFrozen || to.groups.has(group) || !members.every(({ isOpen }) => isOpen)) return false;
+  if (isFrozen || to.isFull || to.groups.has(group) || !members.every(({ isOpen }) => isOpen)) return false;
   return zoneMates(members, to, from) <= zoneMates(members, from);
 }
 

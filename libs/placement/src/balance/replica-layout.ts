@@ -13,6 +13,8 @@ export interface Host {
   stays: boolean;
   /** It stays and is up, so it can take replicas and lead. */
   isOpen: boolean;
+  /** Even if it is open, it can only lead. */
+  isFull: boolean;
   groups: Set<Group>;
   /** The weight that it holds beyond its share; negative if it holds less. */
   surplus: number;
@@ -95,7 +97,7 @@ function hostsOf(nodes: readonly PlannedNode[], hosting: Set<string>): Host[] {
   const listed = new Map(nodes.map((node) => [node.id, node]));
   const zones = new Map<string, number>();
   return [...new Set([...listed.keys(), ...hosting])].sort().map((id, index) => {
-    const { name = id, zone = '', health = 'dead', draining = false } = listed.get(id) ?? {};
+    const { name = id, zone = '', health = 'dead', draining = false, full = false } = listed.get(id) ?? {};
     if (zone !== '' && !zones.has(zone)) zones.set(zone, index);
     const stays = health !== 'dead' && !draining;
     const isOpen = stays && health === 'up';
@@ -106,6 +108,7 @@ function hostsOf(nodes: readonly PlannedNode[], hosting: Set<string>): Host[] {
       health,
       stays,
       isOpen,
+      isFull: full,
       groups: new Set(),
       surplus: 0,
       share: 0,
