@@ -89,11 +89,6 @@ export class PointTable {
     return this.ids.compare(a, b);
   }
 
-  /** Orders a live slot's id and one in UTF-8. */
-  compareIdWith(slot: number, id: Uint8Array): number {
-    return this.ids.compareWith(slot, id, 0, id.length);
-  }
-
   /** NO_SLOT if there is no such point. The first call builds the lookup, unless `prepare` has. */
   slotOf(id: string): number {
     this.lookup.prepare(this.slotCount, 0, Infinity);

@@ -2,6 +2,8 @@ const MIB = 1024 * 1024;
 
 /** The bounds of the public API. */
 export const LIMITS = {
+  /** In a cluster. */
+  collections: 20_000,
   /** An id, a tenant, or the name of a sparse vector. */
   idBytes: 512,
   dimension: 16_384,

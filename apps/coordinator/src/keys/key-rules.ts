@@ -3,7 +3,7 @@ import { type CoordinatorCommand, KeyRecord } from '@nearcast/proto/internal';
 import { applyOnce, type Verdict } from '../state/catalog-rules';
 import type { Editor } from '../state/cluster-state';
 
-export const MAX_KEYS = 10_000;
+const MAX_KEYS = 10_000;
 /** So that one tenant's admin cannot use up the cluster's. */
 export const MAX_KEYS_OF_A_TENANT = 100;
 

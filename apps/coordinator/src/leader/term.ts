@@ -20,6 +20,7 @@ import type { CoordinatorOptions } from '../options';
 import type { Verdict } from '../state/catalog-rules';
 import type { ClusterState } from '../state/cluster-state';
 import type { CoordinatorMachine } from '../state/coordinator-machine';
+import { allEnded } from './all-ended';
 import { Throttle } from './throttle';
 
 /** What the leader's tasks work with. Its lifetime is cancelled when this coordinator stops leading. */
@@ -70,12 +71,8 @@ export class Term {
   }
 
   /** Runs `work` for every shard at once. It fails only after all have ended, so nothing is left running. */
-  async onEveryShard<T>(work: (shard: number) => Promise<T>): Promise<T[]> {
-    const results = await Promise.allSettled(this.shardIds.map(work));
-    return results.map((result) => {
-      if (result.status === 'rejected') throw result.reason;
-      return result.value;
-    });
+  onEveryShard<T>(work: (shard: number) => Promise<T>): Promise<T[]> {
+    return allEnded(this.shardIds.map(work));
   }
 
   /** A move calls this with what it has just copied, and goes on once the rate allows. */

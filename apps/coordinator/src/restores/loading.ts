@@ -5,8 +5,9 @@ import type {
   RestoreCursor,
   TenantPiece,
 } from '@nearcast/proto/internal';
+import { allEnded } from '../leader/all-ended';
 import type { Term } from '../leader/term';
-import { allEnded, bareTarget, homeOf, homesOf, sendOrder } from './orders';
+import { bareTarget, homeOf, homesOf, sendOrder } from './orders';
 import type { Restore } from './restore-rules';
 import { type ChosenPage, chosenTenant, type Selection } from './selection';
 

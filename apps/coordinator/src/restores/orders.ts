@@ -40,9 +40,3 @@ export function sendOrder(
   } as const;
   return term.ask(route, (api, call) => api.obey({ target, restore, order: order() }, call));
 }
-
-/** Fails only after all have ended, so that nothing is left running. */
-export async function allEnded<T>(work: readonly Promise<T>[]): Promise<T[]> {
-  await Promise.allSettled(work);
-  return Promise.all(work);
-}

@@ -1,6 +1,6 @@
 /** The meaning of a restore's log entries. Restores run one at a time, so every hidden collection is the running one's. */
 import { createHash } from 'node:crypto';
-import { REQUEST_LIFETIME_MS, Status } from '@nearcast/platform';
+import { LIMITS, REQUEST_LIFETIME_MS, Status } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
 import {
   type CollectionRecord,
@@ -14,7 +14,7 @@ import {
   RestoreRecord,
   RestoreRequest,
 } from '@nearcast/proto/internal';
-import { MAX_COLLECTIONS, newCollection, TOO_MANY_COLLECTIONS, type Verdict } from '../state/catalog-rules';
+import { newCollection, TOO_MANY_COLLECTIONS, type Verdict } from '../state/catalog-rules';
 import type { ClusterState, Editor } from '../state/cluster-state';
 
 export const MAX_UNFINISHED = 64;
@@ -77,7 +77,7 @@ export function refusalToName(
     return { code: Status.ALREADY_EXISTS, message };
   }
   const visible = state.collections.size - hiddenCollections(state).length;
-  return visible - taken.length + names.length > MAX_COLLECTIONS ? TOO_MANY_COLLECTIONS : undefined;
+  return visible - taken.length + names.length > LIMITS.collections ? TOO_MANY_COLLECTIONS : undefined;
 }
 
 export function changeRestore(editor: Editor, { id, step, change }: RestoreChange, timeMs: number): Verdict {

@@ -17,11 +17,11 @@ import type {
 } from '@nearcast/proto/internal';
 import { openBackup, openPlace } from '../backups/place';
 import type { CellKeeper } from '../cells/cell-keeper';
+import { allEnded } from '../leader/all-ended';
 import type { CatalogSync } from '../leader/catalog-sync';
 import type { Term } from '../leader/term';
 import { failureOf, hostDeleted } from './failures';
 import { Loading } from './loading';
-import { allEnded } from './orders';
 import { planRestore, type Progress } from './planning';
 import {
   findRestore,

@@ -1,8 +1,9 @@
 /** The steps of restoring one tenant into a collection that goes on serving. */
 import { Status, StatusError } from '@nearcast/platform';
 import { type CollectionSpec, type RestoreRequest, ShardService } from '@nearcast/proto/internal';
+import { allEnded } from '../leader/all-ended';
 import type { Term } from '../leader/term';
-import { allEnded, bareTarget, homesOf, sendOrder } from './orders';
+import { bareTarget, homesOf, sendOrder } from './orders';
 import type { Restore } from './restore-rules';
 import { chosenTenant } from './selection';
 

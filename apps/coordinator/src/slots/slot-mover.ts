@@ -117,7 +117,7 @@ export class SlotMover {
   }
 
   /**
-   * In a cluster without collections a shard has had no catalogue, and so has not been told its slots.
+   * A shard that has had no catalogue yet has not been told its slots either.
    * Returns the revision of the shard's catalogue.
    */
   private async prepare(shard: number): Promise<number> {

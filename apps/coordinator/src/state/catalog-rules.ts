@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { REQUEST_LIFETIME_MS, reusedRequestId, Status } from '@nearcast/platform';
+import { LIMITS, REQUEST_LIFETIME_MS, reusedRequestId, Status } from '@nearcast/platform';
 import {
   CatalogResult,
   type CollectionRecord,
@@ -13,10 +13,9 @@ import { decodeKey, encodeKey } from '@nearcast/store';
 import { type Editor, findCollection } from './cluster-state';
 import { changedSettings, flawOfDrops, flawOfNewEmbedder, flawOfSettings } from './settings-rules';
 
-export const MAX_COLLECTIONS = 20_000;
 export const TOO_MANY_COLLECTIONS: Refusal = {
   code: Status.RESOURCE_EXHAUSTED,
-  message: `the cluster would pass its limit of ${MAX_COLLECTIONS} collections`,
+  message: `the cluster would pass its limit of ${LIMITS.collections} collections`,
 };
 /** Each change removes more old results than it adds, so they cannot pile up. */
 const EXPIRIES_A_CHANGE = 16;
@@ -90,7 +89,7 @@ function create(editor: Editor, { name, settings }: CreateCollectionRequest): Ve
       refusal: { code: Status.ALREADY_EXISTS, message: `collection ${JSON.stringify(name)} already exists` },
     };
   }
-  if (editor.state.collections.size >= MAX_COLLECTIONS) return { refusal: TOO_MANY_COLLECTIONS };
+  if (editor.state.collections.size >= LIMITS.collections) return { refusal: TOO_MANY_COLLECTIONS };
   return { collection: editor.putCollection(newCollection(editor, name, settings)).spec };
 }
 

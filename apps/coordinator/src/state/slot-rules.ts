@@ -4,7 +4,7 @@ import { holdsSlots } from '../restores/restore-rules';
 import type { ClusterState, Editor } from './cluster-state';
 
 /** A pass over a home's records would miss those that change homes meanwhile, and a restore goes by the topology. */
-export function mayMoveSlots(state: ClusterState): boolean {
+function mayMoveSlots(state: ClusterState): boolean {
   const { slotMove, collections } = state;
   return (
     slotMove === undefined &&

@@ -1,13 +1,13 @@
 import { LIMITS, overload, type StatusError } from '@nearcast/platform';
 import { LRUCache } from 'lru-cache';
 import { quote } from '../validation/refusal';
+import { SHARED } from '../validation/tenant';
 
 /** A name that is forgotten starts again with a full second's worth. */
 const REMEMBERED = { names: 100_000, characters: 8 << 20 };
 /** However large one call was, its sender is let in again after this long. */
 const LONGEST_DEBT_MS = 60_000;
 const SAVED_MS = 1000;
-const SHARED_TENANT = '$shared';
 
 /** A token bucket for each name, which holds one second's worth. A call may overdraw it, so that any size can pass. */
 export class Rate {
@@ -90,9 +90,7 @@ export class RateLimits {
 
 /** Every tenant reads the shared one, and validation refuses names that are too long. */
 function isLimited(collection: string, tenant: string): boolean {
-  return (
-    tenant !== '' && tenant !== SHARED_TENANT && Math.max(collection.length, tenant.length) <= LIMITS.idBytes
-  );
+  return tenant !== '' && tenant !== SHARED && Math.max(collection.length, tenant.length) <= LIMITS.idBytes;
 }
 
 function refusalOf(rate: Rate, name: string, subject: () => string, nowMs: number): StatusError | undefined {

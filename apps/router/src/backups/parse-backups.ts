@@ -1,11 +1,9 @@
 import { checkBackupName, SCHEDULED_PREFIX } from '@nearcast/backup';
+import { LIMITS } from '@nearcast/platform';
 import type { CreateBackupRequest, DeleteBackupRequest, RestoreBackupRequest } from '@nearcast/proto';
 import type { BackupOrder, RestoreRequest } from '@nearcast/proto/internal';
 import { checkCollectionName, checkCount, checkShortText, requestIdOf } from '../validation/fields';
 import { quote, Refusal } from '../validation/refusal';
-
-/** As many as a cluster may have. */
-const MAX_COLLECTIONS = 20_000;
 
 export function parseName({ name }: { name: string }): { name: string } {
   if (name === '') throw new Refusal('name is required');
@@ -42,7 +40,7 @@ export function parseRestore(request: RestoreBackupRequest): RestoreRequest {
 }
 
 function parseCollections(names: readonly string[]): string[] {
-  checkCount('collections', names.length, MAX_COLLECTIONS);
+  checkCount('collections', names.length, LIMITS.collections);
   for (const [position, name] of names.entries()) checkCollectionName(`collections[${position}]`, name);
   return [...new Set(names)].sort();
 }

@@ -3,7 +3,7 @@ import { LRUCache } from 'lru-cache';
 
 export const SALT_BYTES = 16;
 export const CHECK_BYTES = 16;
-export const TAG_BYTES = 16;
+const TAG_BYTES = 16;
 const KEY_BYTES = 32;
 const NONCE_BYTES = 12;
 const SCRYPT = { N: 2 ** 15, r: 8, p: 1, maxmem: 64 * 1024 * 1024 };
