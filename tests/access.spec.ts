@@ -170,6 +170,20 @@ describe("a tenant's token", () => {
     }
   });
 
+  // The guard knows no collection's settings, so it lets these in.
+  it.each(['alice', '$shared'])('reaches no collection without tenants by naming %s', async (tenant) => {
+    const alice = overGrpc(jwt(grant));
+    const calls = Object.entries(TABLE).filter(
+      ([, [role, reach]]) => role !== 'admin' && reach === 'own tenant',
+    );
+    for (const [name, [role, , request]] of calls) {
+      if (role === 'writer' && tenant === '$shared') continue;
+      const text = JSON.stringify(request).replaceAll(`"${collection}"`, '"docs"');
+      const aimed = JSON.parse(text.replace(/"alice"(,"\$shared")?/, () => `"${tenant}"`));
+      expect([name, await codeOf(alice(name, aimed))]).toEqual([name, 'INVALID_ARGUMENT']);
+    }
+  });
+
   it('has each item of a stream checked', async () => {
     const items = ['alice', 'bob', '$shared'].map((tag) => ({ tag, request: searchOf(tag) }));
     const answers = await server.client.stream('SearchStream', items, { metadata: bearer(jwt(grant)) });
