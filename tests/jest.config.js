@@ -9,12 +9,20 @@ module.exports = {
   testTimeout: 120_000,
   testSequencer,
   maxWorkers: 2,
-  projects: ['chaos', 'containers', 'grpcurl', 'long', 'moves', 'operations', 'package', 'replication'].map(
-    (name) => ({
-      ...system,
-      rootDir: require('node:path').dirname(__dirname),
-      displayName: name,
-      testMatch: [`<rootDir>/tests/${name}/*.spec.ts`],
-    }),
-  ),
+  projects: [
+    'chaos',
+    'containers',
+    'grpcurl',
+    'long',
+    'models',
+    'moves',
+    'operations',
+    'package',
+    'replication',
+  ].map((name) => ({
+    ...system,
+    rootDir: require('node:path').dirname(__dirname),
+    displayName: name,
+    testMatch: [`<rootDir>/tests/${name}/*.spec.ts`],
+  })),
 };

@@ -64,7 +64,10 @@ async function readWhole({ dataset, data, cache }: DataOptions): Promise<DataSet
       return { name: 'glove', metric: 'cosine', ...readGlove(data ? findGlove(data) : installGlove(cache)) };
     case 'sentences': {
       const folder = join(cache, 'sentences');
-      const vectors = await embedSentences(readGlosses(data ?? DEBIAN_WORDNET), miniLm(folder), folder);
+      const model = miniLm(folder);
+      const vectors = await embedSentences(readGlosses(data ?? DEBIAN_WORDNET), model, folder).finally(() =>
+        model.close(),
+      );
       return { name: 'sentences', metric: 'cosine', ...vectors };
     }
     default:

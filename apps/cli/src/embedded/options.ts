@@ -17,8 +17,8 @@ const OF_PORTS = Object.keys({
 
 export const OPTION_NAMES = settingsOf('serve').filter((name) => name !== 'data' && !OF_PORTS.includes(name));
 
-/** Written as its flag would be. */
-export type OptionValue = string | number | boolean | undefined;
+/** Written as its flag would be. `embedders` may also be an object. */
+export type OptionValue = string | number | boolean | object | undefined;
 
 /** The host's environment is not read: its variables may be meant for a server. */
 export function embeddedSettings(folder: unknown, options: Record<string, OptionValue>): SettingsOf<'serve'> {
@@ -30,7 +30,8 @@ export function embeddedSettings(folder: unknown, options: Record<string, Option
       const known = [...OPTION_NAMES, 'retries', 'timeoutMs'].join(', ');
       throw new InvalidArgumentError(`open has no option ${JSON.stringify(name)}; its options are: ${known}`);
     }
-    if (value !== undefined) flags[name as SettingName] = String(value);
+    if (value !== undefined)
+      flags[name as SettingName] = typeof value === 'object' ? JSON.stringify(value) : String(value);
   }
   try {
     const settings = resolveSettings('serve', flags, {});

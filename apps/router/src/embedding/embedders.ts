@@ -46,7 +46,7 @@ export class Embedders implements OnApplicationShutdown {
     // An operator who asks for it learns of the missing package now, not from the first user.
     if (defaultEmbedder !== undefined && this.named(defaultEmbedder).isLocal)
       findTransformers(defaultEmbedder, transformersFolder);
-    this.metrics = new EmbeddingMetrics(metrics);
+    this.metrics = new EmbeddingMetrics(metrics, this.byName.values());
   }
 
   onApplicationShutdown(): void {

@@ -19,11 +19,17 @@ interface Tally {
   seconds: Distribution;
 }
 
-/** An embedder has series from its first use. */
 export class EmbeddingMetrics {
   private readonly tallies = new Map<Embedder, Tally>();
 
-  constructor(metrics: Runtime['metrics']) {
+  constructor(metrics: Runtime['metrics'], embedders: Iterable<Embedder>) {
+    for (const embedder of embedders) {
+      this.tallies.set(embedder, {
+        calls: new Map([['OK', 0]]),
+        texts: 0,
+        seconds: new Distribution(BOUNDS_SECONDS),
+      });
+    }
     const each = <Value>(read: (tally: Tally, embedder: Embedder) => Value): Series<Value>[] =>
       Array.from(this.tallies, ([embedder, tally]) => [{ embedder: embedder.name }, read(tally, embedder)]);
     exposeCounter(
@@ -54,12 +60,7 @@ export class EmbeddingMetrics {
 
   /** `Embedder.embed`, measured. */
   async embed(embedder: Embedder, texts: string[], purpose: Purpose, call: Call): Promise<Float32Array[]> {
-    const tally = this.tallies.get(embedder) ?? {
-      calls: new Map([['OK', 0]]),
-      texts: 0,
-      seconds: new Distribution(BOUNDS_SECONDS),
-    };
-    this.tallies.set(embedder, tally);
+    const tally = this.tallies.get(embedder)!;
     const startMs = performance.now();
     let code = 'OK';
     try {
