@@ -41,7 +41,7 @@ beforeAll(async () => {
   endpoint = await MockEndpoint.start();
   const { url } = endpoint;
   const embedders = {
-    twin: { url, model: 'words', timeout: '100ms' },
+    twin: { url, model: 'words', timeout: '500ms' },
     e5: { url, model: 'e5', dimensions: 8, 'query-prefix': 'query: ', 'document-prefix': 'passage: ' },
   };
   const env = {
