@@ -26,6 +26,7 @@ const own = [
   'bin',
   'dist',
   'deploy/warm-code-cache.mjs',
+  'libs/proto/proto/muopdb',
   'libs/proto/proto/nearcast/v1',
 ];
 

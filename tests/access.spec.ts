@@ -2,7 +2,16 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { request as httpRequest } from 'node:http';
 import { join } from 'node:path';
-import { eventually, finished, launch, METHODS, startServe, Status, type TestServer } from './testing';
+import {
+  eventually,
+  finished,
+  launch,
+  METHODS,
+  MUOPDB_METHODS,
+  startServe,
+  Status,
+  type TestServer,
+} from './testing';
 import { LIMITS, type Role, TABLE } from './testing/access-table';
 import { failure, invalid, type Rpc } from './testing/api-transports';
 import { ADMIN_KEY, bearer, codeOf, grpcAs, jwt, JWT_SECRET, restAs } from './testing/credentials';
@@ -38,7 +47,12 @@ beforeAll(async () => {
   admin = grpcAs(server, ADMIN_KEY);
   openApi = (await server.rest('GET', '/openapi.json')).body.paths;
   const expiring = await newKey({ role: 'admin', ttl_seconds: 1 });
-  await admin('CreateCollection', { name: collection, dimension: 2, multi_tenant: true });
+  await admin('CreateCollection', {
+    name: collection,
+    dimension: 2,
+    metric: 'euclidean',
+    multi_tenant: true,
+  });
   await admin('CreateCollection', { name: 'docs', dimension: 2 });
   for (const tenant of ['alice', 'bob', '$shared'])
     await admin('Upsert', { collection, tenant, points: [{ id: 'a', vector: [1, 0] }] });
@@ -66,20 +80,22 @@ beforeAll(async () => {
 /** A stream gets one item, and fails as that does. */
 function overGrpc(credential: string | undefined): Rpc {
   return async (name, request) => {
-    if (!METHODS.get(name)!.requestStream) return grpcAs(server, credential)(name, request);
+    if (!METHODS.get(name)?.requestStream) return grpcAs(server, credential)(name, request);
     const [{ error }] = await server.client.stream(name, [{ request }], { metadata: bearer(credential) });
     if (error) throw error;
   };
 }
 
+const RPCS = [...METHODS.keys(), ...MUOPDB_METHODS.keys()];
+
 describe('every RPC', () => {
-  it.each([...METHODS.keys()])('%s is open to those whom the table names, and to no other', async (name) => {
+  it.each(RPCS)('%s is open to those whom the table names, and to no other', async (name) => {
     expect(Object.keys(TABLE)).toContain(name);
     const [role, reach, request, allowed = 'OK'] = TABLE[name]!;
     const hasRoute = Object.values(openApi).some((route) =>
       Object.values(route).some(({ operationId }) => operationId === name),
     );
-    expect(hasRoute).toBe(!METHODS.get(name)!.requestStream);
+    expect(hasRoute).toBe(METHODS.get(name)?.requestStream === false);
     const transports = [overGrpc, ...(hasRoute ? [(key?: string) => restAs(server, key)] : [])];
     for (const [nth, connect] of transports.entries()) {
       const cases = [

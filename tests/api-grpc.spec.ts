@@ -120,7 +120,8 @@ describe.each(['v1', 'v1alpha'])('reflection %s', (version) => {
     );
     expect(listed.sort()).toEqual([
       'grpc.health.v1.Health',
-      ...['Backup', 'Cluster', 'Collection', 'Key', 'Point', 'Tenant'].map(
+      'muopdb.IndexServer',
+      ...['Backup', 'Cluster', 'Collection', 'Key', 'Memory', 'Point', 'Tenant'].map(
         (name) => `nearcast.v1.${name}Service`,
       ),
     ]);

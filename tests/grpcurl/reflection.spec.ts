@@ -84,6 +84,58 @@ describe('grpcurl', () => {
     expect(stderr).toMatch(/Code: NotFound\s+Message: .*absent/);
   });
 
+  it("runs a MuopDB user's steps", () => {
+    const called = new Set<string>();
+    const call = (name: string, request: object) => {
+      called.add(`muopdb.IndexServer.${name}`);
+      const body = JSON.stringify({ collection_name: 'muop', ...request });
+      return JSON.parse(output([`muopdb.IndexServer/${name}`], body));
+    };
+    const uuid = (n: number) => `ffffffff-ffff-ffff-0000-00000000000${n}`;
+    const ids = (...numbers: number[]) =>
+      numbers.map((n) => ({ uuid: uuid(n), lowId: String(n), highId: '18446744073709551615' }));
+    const user_ids = [{ uuid: '550E8400-E29B-41D4-A716-446655440000' }];
+    const titled = (...titles: string[]) => ({
+      values: titles.map((text_value) => ({ value: { title: { text_value } } })),
+    });
+    const search = () =>
+      call('Search', { user_ids, vector: [0, 0], params: { top_k: 3, ef_construction: 100 } });
+    const withWords = (junction: string, ...words: string[]) => {
+      const filters = words.map((value) => ({ contains: { path: 'title', value } }));
+      return call('TermSearch', { user_ids, limit: 10, filter: { [junction]: { filters } } });
+    };
+
+    const attributes = [{ name: 'title', type: 'ATTRIBUTE_TYPE_TEXT', language: 'english' }];
+    call('CreateCollection', { num_features: 2, wal_file_size: 1 << 30, attribute_schema: { attributes } });
+    expect(
+      call('Insert', {
+        user_ids,
+        doc_ids: [1, 2, 3].map((n) => ({ uuid: uuid(n) })),
+        vectors: [3, 4, 0, 1, 6, 8],
+        attributes: titled('Running shoes', 'Red running shoes', 'A red hat'),
+      }),
+    ).toEqual({ numDocsInserted: 3 });
+    expect(call('Flush', {})).toEqual({ flushedSegments: [''] });
+    expect(search()).toMatchObject({ docIds: ids(2, 1, 3), scores: [1, 5, 10] });
+    expect(withWords('and', 'run', 'red')).toEqual({ docIds: ids(2), numDocs: '1' });
+    expect(call('Remove', { user_ids, doc_ids: [{ uuid: uuid(2) }] })).toEqual({ success: true });
+    expect(search()).toMatchObject({ docIds: ids(1, 3), scores: [5, 10] });
+    expect(withWords('and', 'run', 'red')).toEqual({ docIds: [], numDocs: '0' });
+    expect(withWords('or', 'run', 'red')).toEqual({ docIds: ids(1, 3), numDocs: '2' });
+    expect(
+      call('InsertPacked', {
+        user_ids,
+        doc_ids: Buffer.from('0400000000000000ffffffffffffffff', 'hex').toString('base64'),
+        vectors: Buffer.from(Float32Array.of(2, 0).buffer).toString('base64'),
+        attributes: titled('She runs in red'),
+      }),
+    ).toEqual({ numDocsInserted: 1 });
+    expect(search()).toMatchObject({ docIds: ids(4, 1, 3), scores: [2, 5, 10] });
+    expect(withWords('and', 'run', 'red').docIds).toEqual(ids(4));
+    expect([...called].sort()).toEqual(output(['list', 'muopdb.IndexServer']).trim().split('\n').sort());
+    output(['nearcast.v1.CollectionService/DeleteCollection'], '{"collection": "muop"}');
+  });
+
   it('calls every public RPC, payloads included', () => {
     const collection = 'docs';
     const point = (id: string, vector: number[]) => ({ id, vector, payload: PAYLOAD });

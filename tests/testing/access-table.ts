@@ -3,7 +3,7 @@
 export type Role = 'reader' | 'writer' | 'admin';
 
 /** The narrowest credential that may call: any, one that may be of the request's tenant or collection, or neither. */
-export type Reach = 'any' | 'own tenant' | 'any tenant' | 'own collection' | 'unlimited';
+export type Reach = 'any' | 'own tenant' | 'own user' | 'any tenant' | 'own collection' | 'unlimited';
 
 /** The request is about tenant alice of collection notes, and leaves both as they are. `allowed` is the code that a permitted call ends with. */
 type Row = [role: Role, reach: Reach, request: Record<string, unknown>, allowed?: string];
@@ -13,6 +13,9 @@ const alice = { collection, tenant: 'alice' };
 const search = { collection, tenants: ['alice', '$shared'], vector: [1, 0] };
 const upsert = { ...alice, points: [{ id: 'a', vector: [1, 0] }] };
 const remembered = { collection: 'memory', tenant: 'alice' };
+/** A tenant that MuopDB's protocol can name, and its id in both encodings. */
+const USER = '00000000-0000-0001-0000-00000000000a';
+const user = { collection_name: collection, user_ids: [{ uuid: USER }, { high_id: 1, low_id: 10 }] };
 const absent = { name: 'absent' };
 
 export const TABLE: Record<string, Row> = {
@@ -51,6 +54,19 @@ export const TABLE: Record<string, Row> = {
   UpdateTenant: ['admin', 'own collection', alice],
   DeleteTenant: ['admin', 'own collection', { collection, tenant: 'absent' }],
 
+  'IndexServer.CreateCollection': [
+    'admin',
+    'own collection',
+    { collection_name: collection },
+    'ALREADY_EXISTS',
+  ],
+  'IndexServer.Search': ['reader', 'own user', { ...user, vector: [1, 0], params: { top_k: 1 } }],
+  'IndexServer.TermSearch': ['reader', 'own user', { ...user, filter: { and: {} }, limit: 1 }],
+  'IndexServer.Insert': ['writer', 'own user', user],
+  'IndexServer.InsertPacked': ['writer', 'own user', user],
+  'IndexServer.Remove': ['writer', 'own user', { ...user, doc_ids: [{ uuid: USER }] }],
+  'IndexServer.Flush': ['writer', 'any tenant', { collection_name: collection }],
+
   GetCaller: ['reader', 'any', {}],
   ListKeys: ['admin', 'any', {}],
   CreateKey: [
@@ -85,13 +101,14 @@ export const TABLE: Record<string, Row> = {
 
 /** Each way to limit a credential, with the reaches that it then has. */
 export const LIMITS: [name: string, limits: object, reaches: Reach[]][] = [
-  ['without limits', {}, ['any', 'any tenant', 'own tenant', 'own collection', 'unlimited']],
+  ['without limits', {}, ['any', 'any tenant', 'own tenant', 'own user', 'own collection', 'unlimited']],
   [
     'of the collection',
     { collections: [collection, 'absent', 'memory'] },
-    ['any', 'any tenant', 'own tenant', 'own collection'],
+    ['any', 'any tenant', 'own tenant', 'own user', 'own collection'],
   ],
   ['of another collection', { collections: ['docs'] }, ['any']],
   ['of the tenant', { tenant: 'alice' }, ['any', 'any tenant', 'own tenant']],
+  ['of the user', { tenant: USER }, ['any', 'any tenant', 'own user']],
   ['of another tenant', { tenant: 'bob' }, ['any', 'any tenant']],
 ];

@@ -1,5 +1,5 @@
 import { Client, type ClientDuplexStream, credentials, Metadata } from '@grpc/grpc-js';
-import { deserialize, METHODS, serialize } from './messages';
+import { deserialize, METHODS, MUOPDB_METHODS, serialize } from './messages';
 import { releaseLater } from './resources';
 
 export interface CallOptions {
@@ -11,7 +11,7 @@ export interface CallOptions {
 }
 
 function prepare(name: string, { timeoutMs = 60_000, metadata = {} }: CallOptions) {
-  const method = METHODS.get(name);
+  const method = METHODS.get(name) ?? MUOPDB_METHODS.get(name);
   if (!method) throw new Error(`the API has no RPC named ${name}`);
   return {
     method,

@@ -10,7 +10,7 @@
 export { status as Status } from '@grpc/grpc-js';
 export { eventually } from './eventually';
 export { GrpcClient } from './grpc-client';
-export { METHODS } from './messages';
+export { METHODS, MUOPDB_METHODS } from './messages';
 export { finished, isRunning, launch, ROOT, signalLater, TestProcess } from './process';
 export { releaseLater, temporaryFolder } from './resources';
 export { rest } from './rest';

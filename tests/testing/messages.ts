@@ -21,6 +21,17 @@ export const METHODS = new Map<string, MethodDefinition<object, object>>(
     .flatMap((service) => Object.entries<MethodDefinition<object, object>>(service)),
 );
 
+/** MuopDB's RPCs, as `IndexServer.Search`. Their messages are proto-loader's own, with 64-bit integers as digits. */
+export const MUOPDB_METHODS = new Map(
+  Object.entries<MethodDefinition<object, object>>(
+    loadSync(join(PROTO, 'muopdb', 'muopdb.proto'), { keepCase: true, longs: String, defaults: true })[
+      'muopdb.IndexServer'
+    ] as any,
+  ).map(([name, method]) => [`IndexServer.${name}`, method]),
+);
+
+const isMuopdb = ({ path }: { path: string }) => path.startsWith('/muopdb.');
+
 function toValue(value: unknown): object {
   if (value === null) return { nullValue: 0 };
   if (Array.isArray(value)) return { listValue: { values: value.map(toValue) } };
@@ -78,10 +89,12 @@ function convert(type: any, message: object, direction: 'send' | 'receive'): obj
 
 /** Takes snake_case fields, plain payloads and maps, typed arrays, bytes as base64, and enum values in full or short (`cosine`). */
 export function serialize(method: MethodDefinition<object, object>, request: object): Buffer {
+  if (isMuopdb(method)) return method.requestSerialize(request);
   return method.requestSerialize(convert(method.requestType.type, request, 'send'));
 }
 
 /** Gives plain payloads, 64-bit integers as numbers, bytes as base64, enum values in full, and no key for an unset message. */
 export function deserialize(method: MethodDefinition<object, object>, bytes: Buffer): any {
+  if (isMuopdb(method)) return method.responseDeserialize(bytes);
   return convert(method.responseType.type, method.responseDeserialize(bytes), 'receive');
 }

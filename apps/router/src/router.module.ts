@@ -6,6 +6,7 @@ import { ClusterModule } from './cluster/cluster.module';
 import { CollectionsModule } from './collections/collections.module';
 import { KeysModule } from './keys/keys.module';
 import { MemoryModule } from './memory/memory.module';
+import { MuopdbModule } from './muopdb/muopdb.module';
 import { OperationsModule } from './operations/operations.module';
 import type { RouterOptions } from './options';
 import { PointsModule } from './points/points.module';
@@ -21,6 +22,7 @@ import { OPTIONS, RUNTIME } from './tokens';
     CollectionsModule,
     KeysModule,
     MemoryModule,
+    MuopdbModule,
     OperationsModule,
     PointsModule,
     SearchModule,

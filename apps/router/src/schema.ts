@@ -15,6 +15,8 @@ import { FileDescriptorSetSchema } from '@bufbuild/protobuf/wkt';
 import { type HttpRoute, publicDescriptorSet } from '@nearcast/proto';
 
 export const PACKAGE = 'nearcast.v1';
+/** With that of MuopDB, which is served over gRPC alone. */
+export const GRPC_PACKAGES = [PACKAGE, 'muopdb'];
 export const STRUCT = 'google.protobuf.Struct';
 export const VALUE = 'google.protobuf.Value';
 

@@ -20,7 +20,7 @@ import {
 import { nestedTypes } from '@bufbuild/protobuf/reflect';
 import { FileDescriptorSetSchema } from '@bufbuild/protobuf/wkt';
 import { messageCode } from './messages';
-import { enumLiteral, lowerFirst, typeName } from './names';
+import { enumLiteral, isMuopdb, lowerFirst, typeName } from './names';
 import { Api } from './sdk/api';
 import { codecsCode, tablesCode } from './sdk/tables';
 import { typesCode } from './sdk/types';
@@ -46,7 +46,7 @@ function withOurCommentsOnly(bytes: Buffer): Buffer {
   for (const { name, sourceCodeInfo } of set.file) {
     if (sourceCodeInfo === undefined) continue;
     sourceCodeInfo.location = sourceCodeInfo.location.filter(
-      (place) => name.startsWith('nearcast/') && (place.leadingComments || place.trailingComments),
+      (place) => !name.startsWith('google/') && (place.leadingComments || place.trailingComments),
     );
   }
   return Buffer.from(toBinary(FileDescriptorSetSchema, set));
@@ -102,6 +102,7 @@ const isRequired = (field: DescField): boolean => getOption(field, required) ===
 const ours = [...registry.files].filter((file) => file.name.startsWith('nearcast/'));
 const internal = ours.filter((file) => file.name.startsWith(INTERNAL));
 const published = ours.filter((file) => !internal.includes(file));
+const muopdb = [...registry.files].filter(isMuopdb);
 const descriptors = withOurCommentsOnly(descriptorSet('--exclude-path', join('proto', INTERNAL))).toString(
   'base64',
 );
@@ -109,6 +110,7 @@ const descriptors = withOurCommentsOnly(descriptorSet('--exclude-path', join('pr
 mkdirSync(OUTPUT, { recursive: true });
 emit('internal.ts', moduleCode(internal, isRequired));
 emit('public.ts', moduleCode(published, isRequired));
+emit('muopdb.ts', moduleCode(muopdb, isRequired));
 emit(
   'descriptors.ts',
   `${HEADER}/** The FileDescriptorSet of the public API, with its imports, options and comments. */

@@ -1,4 +1,9 @@
-import type { DescEnum, DescEnumValue, DescMessage } from '@bufbuild/protobuf';
+import type { DescEnum, DescEnumValue, DescFile, DescMessage } from '@bufbuild/protobuf';
+
+/** MuopDB's package has a module of its own, because its messages have the same names as ours. */
+export function isMuopdb(file: DescFile): boolean {
+  return file.proto.package === 'muopdb';
+}
 
 /** A nested type is named after its parents too. */
 export function typeName(type: DescMessage | DescEnum): string {

@@ -1,5 +1,5 @@
 import { type DescField, ScalarType } from '@bufbuild/protobuf';
-import { typeName } from './names';
+import { isMuopdb, typeName } from './names';
 
 /** How one value of a field looks in TypeScript and on the wire. */
 export interface ValueCode {
@@ -23,6 +23,22 @@ function plain(method: string, type: string, wireType: ValueCode['wireType'], ze
 }
 
 const BYTES: ValueCode = { ...plain('bytes', 'Uint8Array', 2, 'wire.NO_BYTES'), read: 'wire.readBytes(r)' };
+
+/** Our own 64-bit integers stay below 2^53 and are numbers. MuopDB's use every bit. */
+function bigintCode(read: string): ValueCode {
+  return {
+    type: 'bigint',
+    wireType: 0,
+    zero: '0n',
+    read,
+    write: (value) => `wire.writeBigint(w, ${value});`,
+  };
+}
+
+const BIGINTS = new Map([
+  [ScalarType.UINT64, bigintCode('wire.readBigint(r)')],
+  [ScalarType.INT64, bigintCode('BigInt.asIntN(64, wire.readBigint(r))')],
+]);
 
 function scalarCode(scalar: ScalarType, label: string): ValueCode {
   switch (scalar) {
@@ -67,7 +83,10 @@ export function valueCode(field: DescField): ValueCode {
       write: (value) => `w.int32(numbersOf${type}[${value}]);`,
     };
   }
-  if (field.message === undefined) return scalarCode(field.scalar, label);
+  if (field.message === undefined) {
+    const wide = isMuopdb(field.parent.file) ? BIGINTS.get(field.scalar) : undefined;
+    return wide ?? scalarCode(field.scalar, label);
+  }
   if (OPAQUE.has(field.message.typeName)) return { ...BYTES, zero: undefined };
   const type = typeName(field.message);
   return {

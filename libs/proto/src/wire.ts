@@ -66,6 +66,24 @@ export function readUint64(reader: Reader, field: string): number {
   throw new RangeError(`${field} is cut short`);
 }
 
+/** All 64 bits, unsigned. */
+export function readBigint(reader: Reader): bigint {
+  let value = 0n;
+  for (let shift = 0n; shift < 70n && reader.pos < reader.len; shift += 7n) {
+    const byte = reader.buf[reader.pos++]!;
+    value |= BigInt(byte & 127) << shift;
+    if (byte < 128) return BigInt.asUintN(64, value);
+  }
+  throw new RangeError('a 64-bit integer does not end');
+}
+
+/** Signed or not: a negative value is written as its two's complement. */
+export function writeBigint(writer: Writer, value: bigint): void {
+  const low = Number(BigInt.asUintN(32, value));
+  const high = Number(BigInt.asUintN(32, value >> 32n));
+  writer.uint64({ low, high, unsigned: true });
+}
+
 export function readString(reader: Reader, field: string): string {
   const end = readEnd(reader);
   const start = reader.pos;

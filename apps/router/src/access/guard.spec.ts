@@ -35,7 +35,9 @@ afterEach(() => jest.restoreAllMocks());
 describe('the guard', () => {
   it('has a rule for every RPC, and none for an RPC that does not exist', () => {
     const rpcs = services.flatMap(({ methods }) => methods.map(methodName));
-    expect([...RULES.keys()].filter((name) => name.includes('Service.')).sort()).toEqual(rpcs.sort());
+    expect([...RULES.keys()].filter((name) => /(Service|IndexServer)\./.test(name)).sort()).toEqual(
+      rpcs.sort(),
+    );
   });
 
   it('denies a method without a rule even to an admin', async () => {

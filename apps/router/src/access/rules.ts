@@ -11,6 +11,7 @@ import type {
   SearchRequest,
 } from '@nearcast/proto';
 import { isKeyId } from '../keys/key-text';
+import { checkNamedCollection, checkUsers } from '../muopdb/limits';
 import { denied, type Grant, type Role } from './caller';
 import { checkCollection, checkRead, checkSearch, checkWrite, collectionFor, maySee } from './limits';
 
@@ -151,6 +152,18 @@ export const RULES: ReadonlyMap<string, Rule> = new Map(
       ...KEY_ADMIN,
       // Anything else may be the key itself, sent by mistake.
       audit: ({ id }: RevokeKeyRequest) => ({ key: isKeyId(id) ? id : undefined }),
+    },
+
+    'IndexServer.Search': { ...READ, check: checkUsers },
+    'IndexServer.TermSearch': { ...READ, check: checkUsers },
+    'IndexServer.Insert': { ...WRITE, check: checkUsers },
+    'IndexServer.InsertPacked': { ...WRITE, check: checkUsers },
+    'IndexServer.Remove': { ...WRITE, check: checkUsers },
+    'IndexServer.Flush': { ...WRITE, check: checkNamedCollection },
+    'IndexServer.CreateCollection': {
+      ...COLLECTION_ADMIN,
+      check: checkNamedCollection,
+      audit: ({ collectionName }: { collectionName: string }) => ({ collection: collectionName }),
     },
 
     // Jobs name collections and tenants, and sizes take in all of them.

@@ -7,7 +7,7 @@ import { OPTIONS, RUNTIME } from '../tokens';
 import { kindOf } from './kinds';
 import { type AdmissionOptions, defaultBytesInFlight } from './options';
 import { type Applicant, Pass } from './pass';
-import { RateLimits } from './rate-limits';
+import { type Pricing, RateLimits } from './rate-limits';
 import { StreamRoom } from './stream-room';
 
 const LARGE_BYTES = 64 << 10;
@@ -79,11 +79,11 @@ export class Admission {
   }
 
   /** Puts the rate limits before a handler. They go behind the access rule, so that a denied call costs a tenant nothing. */
-  limited(handler: Handler): Handler {
+  limited(handler: Handler, pricing?: Pricing): Handler {
     const { rates } = this;
     if (rates.isOff) return handler;
     return (request, call, caller) => {
-      const refusal = rates.charge(caller.name, request);
+      const refusal = rates.charge(caller.name, pricing?.(request as never) ?? request);
       return refusal === undefined ? handler(request, call, caller) : Promise.reject(refusal);
     };
   }

@@ -4,7 +4,7 @@ import { LIMITS, Status, StatusError } from '@nearcast/platform';
 import type { CallGate } from '../calls/call-gate';
 import { callerOf, isLetIn, requestIdOf } from '../grpc/grpc-entrance';
 import { toGrpcError } from '../grpc/grpc-status';
-import { PACKAGE } from '../schema';
+import { GRPC_PACKAGES } from '../schema';
 import type { Admission } from './admission';
 import type { Applicant, Pass } from './pass';
 import { StreamPass } from './stream-room';
@@ -20,7 +20,7 @@ const STANDARD_REQUEST_BYTES = { plain: 16 << 10, compressed: 256 };
  * would queue in their clients, where nothing can refuse them. Each call's own window stays at 64 KiB.
  */
 const CONNECTION_WINDOW_BYTES = 16 << 20;
-const OWN_PATHS = `/${PACKAGE}.`;
+const OWN_PATHS = GRPC_PACKAGES.map((name) => `/${name}.`);
 
 /**
  * grpc-js tells an interceptor of a message only once it is buffered and decoded. Its innermost call has these
@@ -50,7 +50,11 @@ export function grpcIntake(admission: Admission, gate: CallGate): ServerIntercep
   return ({ path, requestStream }, call) => {
     let method = methods.get(path);
     if (method === undefined) methods.set(path, (method = path.replace(/^.*\./, '').replace('/', '.')));
-    const form = path.startsWith(OWN_PATHS) ? (requestStream ? 'stream' : 'unary') : 'standard';
+    const form = OWN_PATHS.some((start) => path.startsWith(start))
+      ? requestStream
+        ? 'stream'
+        : 'unary'
+      : 'standard';
     const base = call as unknown as BaseCall;
     const { session } = base.stream;
     if (session !== undefined && !widened.has(session)) {

@@ -40,9 +40,12 @@ interface Priced {
   tenants?: readonly string[];
   points?: readonly unknown[];
   memories?: readonly unknown[];
-  ids?: readonly unknown[];
+  ids?: ArrayLike<unknown>;
   searches?: readonly Priced[];
 }
+
+/** For an RPC whose request has other names for them. */
+export type Pricing = (request: never) => Priced;
 
 /** An operation is a point that is named or a search. Any other call is one. */
 export class RateLimits {

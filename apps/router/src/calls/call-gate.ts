@@ -4,6 +4,7 @@ import {
   LineAllowance,
   type Logger,
   type MethodTally,
+  type QueryShape,
   type Runtime,
   SlowQueryLog,
   Status,
@@ -12,12 +13,16 @@ import {
 } from '@nearcast/platform';
 import { Inject, Injectable } from '@nestjs/common';
 import type { Caller } from '../access/caller';
+import { muopdbShapeOf } from '../muopdb/query-shape';
 import type { RouterOptions } from '../options';
 import { OPTIONS, RUNTIME } from '../tokens';
 import { shapeOf } from './query-shape';
 
-/** The others, such as a backup or an optimization, are expected to take long. */
-const QUERIES = 'PointService.';
+/** The services whose slow calls are logged. The others, such as a backup or an optimization, are expected to take long. */
+const SHAPES = new Map<string, (request: object) => QueryShape>([
+  ['IndexServer', muopdbShapeOf],
+  ['PointService', shapeOf],
+]);
 
 /** A call as the logs name it. */
 export interface Visit {
@@ -91,10 +96,12 @@ export class CallGate {
     const tookMs = tally.ended(code, startedMs);
     const { method } = tally;
     if (error !== undefined) this.logFailure(method, error, visit.call.id);
-    if (tookMs < this.slowQueries.thresholdMs || request === undefined || !method.startsWith(QUERIES)) return;
+    if (tookMs < this.slowQueries.thresholdMs || request === undefined) return;
+    const describe = SHAPES.get(method.split('.')[0]!);
+    if (describe === undefined) return;
     this.slowQueries.write({ method, call: visit.call, code, tookMs }, () => ({
       caller: visit.caller.name,
-      ...shapeOf(request as object),
+      ...describe(request as object),
     }));
   }
 

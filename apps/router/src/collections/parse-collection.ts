@@ -9,7 +9,7 @@ import { checkFieldPath } from '../validation/filter';
 import { quote, Refusal } from '../validation/refusal';
 import { isBitMetric } from '../validation/vector';
 
-const DEFAULT_LANGUAGE = 'english';
+export const DEFAULT_LANGUAGE = 'english';
 
 /** @param embedder What the request's `embedder` stands for. */
 export function parseCreate(
@@ -81,13 +81,16 @@ function checkIndex(index: api.IndexSettings | undefined): void {
 
 function parseTextFields(fields: api.TextField[], dropped: string[]): internal.TextField[] {
   checkPaths('text_fields', fields, dropped, LIMITS.textFields);
-  return fields.map(({ path, language: given }, position) => {
-    const language = given === '' ? DEFAULT_LANGUAGE : given.toLowerCase();
-    if (LANGUAGES.includes(language)) return { path, language };
-    throw new Refusal(
-      `text_fields[${position}].language is ${quote(given)}, but must be one of ${LANGUAGES.join(', ')}`,
-    );
-  });
+  return fields.map(({ path, language }, position) => ({
+    path,
+    language: parseLanguage(`text_fields[${position}].language`, language),
+  }));
+}
+
+export function parseLanguage(field: string, given: string): string {
+  const language = given === '' ? DEFAULT_LANGUAGE : given.toLowerCase();
+  if (LANGUAGES.includes(language)) return language;
+  throw new Refusal(`${field} is ${quote(given)}, but must be one of ${LANGUAGES.join(', ')}`);
 }
 
 function parsePayloadIndexes(indexes: api.PayloadIndex[], dropped: string[]): internal.PayloadIndex[] {

@@ -12,6 +12,7 @@ import {
   type ServiceDefinition as GeneratedService,
   TenantService,
 } from '@nearcast/proto';
+import { IndexServer } from '@nearcast/proto/muopdb';
 import { Reader } from 'protobufjs/minimal';
 import { services } from '../schema';
 import { Refusal } from '../validation/refusal';
@@ -21,6 +22,7 @@ export type Received =
   { bytes: number; message: unknown; refusal?: undefined } | { bytes: number; refusal: Refusal; tag: string };
 
 const GENERATED: readonly GeneratedService[] = [
+  IndexServer,
   BackupService,
   ClusterService,
   CollectionService,
@@ -32,6 +34,7 @@ const GENERATED: readonly GeneratedService[] = [
 
 /** A field of a later version may narrow what these requests destroy or grant, so it cannot be skipped. */
 const STRICT = new Set([
+  'muopdb.RemoveRequest',
   'nearcast.v1.CreateKeyRequest',
   'nearcast.v1.DeleteRequest',
   'nearcast.v1.DeleteTenantRequest',

@@ -19,8 +19,9 @@ import { grpcIntake, passOf, streamPassOf } from '../admission/grpc-intake';
 import type { CallGate } from '../calls/call-gate';
 import type { Entrance } from '../calls/entrance';
 import type { Handler, ItemHandler } from '../calls/handlers';
+import { PRICES } from '../muopdb/prices';
 import type { Readiness } from '../operations/readiness';
-import { methodName, PACKAGE, services } from '../schema';
+import { GRPC_PACKAGES, methodName, services } from '../schema';
 import { codecsOf, packageDefinition, type Received } from './definition';
 import { callerOf, grpcEntrance, requestIdOf } from './grpc-entrance';
 import { toGrpcError } from './grpc-status';
@@ -60,7 +61,7 @@ export class PublicGrpcServer extends ServerGrpc {
   private closed: Promise<void> | undefined;
 
   constructor(address: string, { admission, entrance, gate, guard, readiness, tls }: GrpcParts) {
-    super({ url: address, package: PACKAGE, packageDefinition: packageDefinition() });
+    super({ url: address, package: GRPC_PACKAGES, packageDefinition: packageDefinition() });
     this.credentials = grpcCredentials(tls);
     this.admission = admission;
     this.gate = gate;
@@ -81,7 +82,10 @@ export class PublicGrpcServer extends ServerGrpc {
     const pattern = this.createPattern(method.parent.name, method.name, GrpcMethodStreamingType.NO_STREAMING);
     const handler = this.messageHandlers.get(pattern);
     if (handler === undefined) throw new Error(`no controller serves ${methodName(method)}`);
-    return this.guard.protect(methodName(method), this.admission.limited(handler));
+    return this.guard.protect(
+      methodName(method),
+      this.admission.limited(handler, PRICES.get(methodName(method))),
+    );
   }
 
   override async createClient(): Promise<Server> {

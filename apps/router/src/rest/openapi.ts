@@ -14,6 +14,7 @@ import {
   hasBody,
   pathFields,
   restMethods,
+  PACKAGE,
   services,
   shorthandOf,
   shortName,
@@ -76,7 +77,9 @@ class DocumentBuilder {
         version: 'v1',
         description: 'The REST form of the gRPC package nearcast.v1.',
       },
-      tags: services.map((service) => ({ name: service.name, description: commentOf(service) })),
+      tags: services
+        .filter(({ file }) => file.proto.package === PACKAGE)
+        .map((service) => ({ name: service.name, description: commentOf(service) })),
       paths,
       // A server without authentication needs no credential.
       security: [{ bearer: [] }, {}],
