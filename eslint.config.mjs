@@ -22,7 +22,7 @@ const library = (name, ...uses) => ({
 });
 
 export default defineConfig(
-  { ignores: ['**/dist', '**/build', '**/generated', '.nx', 'coverage'] },
+  { ignores: ['**/dist', '**/build', '**/generated', '**/.venv', '.nx', 'coverage'] },
   js.configs.recommended,
   {
     files: ['**/*.ts'],

@@ -19,7 +19,7 @@ const shared = {
   moduleNameMapper: Object.fromEntries(
     Object.entries(paths).map(([name, [file]]) => [`^${name}$`, `<rootDir>/${file}`]),
   ),
-  modulePathIgnorePatterns: ['<rootDir>/.nx', '<rootDir>/dist'],
+  modulePathIgnorePatterns: ['<rootDir>/.nx', '<rootDir>/clients', '<rootDir>/dist'],
 };
 
 /** @type {import('jest').Config} */

@@ -10,13 +10,13 @@ export function fail(message) {
 }
 
 /**
- * Runs a command in the root, and ends this process if it fails. Its output goes to standard error, because
+ * Runs a command, and ends this process if it fails. Its output goes to standard error, because
  * standard output belongs to whatever the user asked for: a server's ready line, or the name of a tarball.
- * @param {string} command @param {string[]} args @param {NodeJS.ProcessEnv} [env]
+ * @param {string} command @param {string[]} args @param {NodeJS.ProcessEnv} [env] @param {string} [cwd]
  */
-export function run(command, args, env = {}) {
+export function run(command, args, env = {}, cwd = ROOT) {
   const { status, error } = spawnSync(command, args, {
-    cwd: ROOT,
+    cwd,
     env: { ...process.env, ...env },
     stdio: ['ignore', process.stderr, process.stderr],
   });

@@ -1,0 +1,1 @@
+"""Writes `nearcast/_generated` from the .proto files and from `nearcast/_aio`."""

@@ -1,0 +1,62 @@
+"""Cuts a write of any size into requests."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from typing import Any
+
+from nearcast._codec import encode
+from nearcast._errors import InvalidArgumentError, NearcastError
+from nearcast.types import Ids, Matrix, PointInput
+
+# Far below the server's limits, since a small server admits only 8 MiB at a time.
+MAX_BATCH_BYTES = 4 * 2**20
+MAX_BATCH_POINTS = 5000
+
+
+def batches(message: str, points: Iterable[object]) -> Iterator[list[Any]]:
+    """Reads only one point beyond the batch that it yields."""
+    if isinstance(points, Mapping):
+        raise InvalidArgumentError("points: expected a list of points, not one dict")
+    batch: list[Any] = []
+    size = 0
+    for index, point in enumerate(points):
+        encoded = encode(message, point, "points", index)
+        point_bytes = encoded.ByteSize()
+        if batch and (size + point_bytes > MAX_BATCH_BYTES or len(batch) == MAX_BATCH_POINTS):
+            yield batch
+            batch, size = [], 0
+        batch.append(encoded)
+        size += point_bytes
+    if batch:
+        yield batch
+
+
+def rows(
+    ids: Ids, vectors: Matrix | None, payloads: Sequence[Mapping[str, Any] | None] | None
+) -> Iterator[PointInput]:
+    columns: dict[str, Any] = {"ids": ids, "vectors": vectors, "payloads": payloads}
+    for name, column in columns.items():
+        if column is None:
+            continue
+        if isinstance(column, (str, bytes, Mapping)) or not isinstance(column, Sized):
+            raise InvalidArgumentError(f"{name}: expected a list or an array, not {type(column).__name__}")
+        if len(column) != len(ids):
+            raise InvalidArgumentError(f"{name} has {len(column)} rows, but there are {len(ids)} ids")
+    filled: list[Any] = [[None] * len(ids) if column is None else column for column in columns.values()]
+    return ({"id": i, "vector": v, "payload": p} for i, v, p in zip(*filled, strict=True))
+
+
+def renumber(error: NearcastError, offset: int) -> None:
+    """The server counts points from the start of its request, and the caller from the start of the write."""
+    error.args = (re.sub(r"^points\[(\d+)]", lambda at: f"points[{int(at[1]) + offset}]", str(error)),)
+
+
+def require_one_selector(**selectors: object) -> None:
+    """The server cannot tell an empty list from none, and would delete by the other selector."""
+    given = [name for name, value in selectors.items() if value is not None and value is not False]
+    if len(given) != 1:
+        raise InvalidArgumentError(f"give exactly one of {', '.join(selectors)}")
+
+
+def is_empty(values: object) -> bool:
+    return isinstance(values, Sized) and len(values) == 0
