@@ -221,10 +221,10 @@ describe('an endpoint that misbehaves', () => {
     const { on } = await newCollection({}, []);
     const points = Array.from({ length: 40 }, (_, at) => ({ id: `${at}`, payload: { text: `text ${at}` } }));
     endpoint.always = (input) => (input.length === 8 ? misdeed : undefined);
-    const error = await on('Upsert', { points }).catch((thrown: any) => thrown);
+    const error = await on('Upsert', { points }).catch((thrown: unknown) => thrown);
     expect(error).toMatchObject(refusal(code, words));
     expect((await on('Count')).count).toBe(0);
-    expect(error.details + server.logs()).not.toMatch(/horse/);
+    expect(`${error.details}${server.logs()}`).not.toMatch(/horse/);
   });
 
   it('is refused if its vectors have changed in size', async () => {

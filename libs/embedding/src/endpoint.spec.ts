@@ -130,7 +130,7 @@ describe('retries', () => {
     async (header) => {
       const embedder = open();
       endpoint.next.push({ status: 429, headers: { 'retry-after': header() } });
-      for (const _ of ['first', 'second']) {
+      for (let calls = 0; calls < 2; calls++) {
         const { code, retryDelayMs } = await errorOf(embed(embedder, Call.within(20_000)));
         expect([code, retryDelayMs! > 20_000, retryDelayMs! <= 40_000]).toEqual([
           Status.RESOURCE_EXHAUSTED,

@@ -76,7 +76,6 @@ export const EMBEDDING_SETTINGS = {
     expected: 'a map in YAML or JSON from names to fields, such as {small: {url: URL, model: NAME}}',
     placeholder: 'map',
     description: 'Further embedders, each an endpoint or a local model',
-    format: (entries: unknown) => JSON.stringify(entries),
     secret: true,
   },
   modelFolder: {

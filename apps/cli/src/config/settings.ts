@@ -298,6 +298,7 @@ export function isSecret(name: SettingName): boolean {
 
 /** A value as a user would write it. */
 export function textOf(name: SettingName, value: Values[SettingName]): string {
-  const { format = String }: Setting = SETTINGS[name];
-  return format(value);
+  const setting: Setting = SETTINGS[name];
+  if (setting.format) return setting.format(value);
+  return typeof value === 'object' && !Array.isArray(value) ? JSON.stringify(value) : String(value);
 }
