@@ -34,7 +34,7 @@ export class Rate {
 }
 
 /** The fields by which any request is priced. It need not be valid. */
-interface Priced {
+export interface Priced {
   collection?: string;
   tenant?: string;
   tenants?: readonly string[];
