@@ -9,6 +9,7 @@ import {
   SERVE_FLAGS,
   TIMEOUT_MS,
 } from './installing';
+import { expectProgramsToWork } from './programs';
 
 jest.setTimeout(TIMEOUT_MS);
 
@@ -37,12 +38,13 @@ it('serves from a fresh clone with `npm start`, stops on a signal to npm, and le
   expect(await run(clone, 'git', 'status', '--porcelain')).toBe('');
 });
 
-it('serves from the tarball of `npm pack`, which holds no binary and no test', async () => {
+it('serves and opens a folder from the tarball of `npm pack`, which holds no binary and no test', async () => {
   const folder = temporaryFolder();
   const [{ filename, files }] = JSON.parse(
     await run(clone, 'npm', 'pack', '--json', '--pack-destination', folder),
   );
   expect(files.filter(({ path }: any) => /\.(node|o|spec\.ts)$/.test(path))).toEqual([]);
   expect(files.map(({ path }: any) => path)).toContain('dist/LICENSES.txt');
-  await expectToInstall(join(folder, filename));
+  const project = await expectToInstall(join(folder, filename));
+  await expectProgramsToWork(project, 'nearcast', "await sdk.open('data', { memoryBudget: '64MiB' })");
 });

@@ -55,12 +55,19 @@ export async function expectToServe(launcher: TestProcess): Promise<number> {
   return pid;
 }
 
-export async function expectToInstall(source: string): Promise<void> {
+export async function projectWith(source: string): Promise<string> {
   const cwd = temporaryFolder();
   // Without it npm would look for a project in the folders above.
   writeFileSync(join(cwd, 'package.json'), '{}');
   await run(cwd, 'npm', 'install', source);
+  return cwd;
+}
+
+/** Resolves with the folder of the project that it was installed in. */
+export async function expectToInstall(source: string): Promise<string> {
+  const cwd = await projectWith(source);
   const launcher = new TestProcess('npx', ['--no', 'nearcast', 'serve', ...SERVE_FLAGS], { cwd, env });
   process.kill(await expectToServe(launcher), 'SIGTERM');
   expect(await launcher.exited).toMatchObject({ code: 0 });
+  return cwd;
 }

@@ -1,1 +1,2 @@
 export { Authority, type Issued, mountSecret } from './authority';
+export { FaultyProxy } from './proxy';
