@@ -32,11 +32,20 @@ function blocksOf(page: string, language: string): string[] {
 async function expectToRun(file: string): Promise<void> {
   const promised = /^\/\/ Prints:\n((?:\/\/.*\n)+)/m.exec(readFileSync(file, 'utf8'));
   if (promised === null) throw new Error(`${file} has no "// Prints:" comment`);
-  const env = { TSX_TSCONFIG_PATH: join(ROOT, 'examples/run.tsconfig.json'), NEARCAST_URL: `http://${server.httpAddress}` };
-  const program = new TestProcess(process.execPath, ['--import', require.resolve('tsx'), file], { cwd: temporaryFolder(), env });
+  const env = {
+    TSX_TSCONFIG_PATH: join(ROOT, 'examples/run.tsconfig.json'),
+    NEARCAST_URL: `http://${server.httpAddress}`,
+  };
+  const program = new TestProcess(process.execPath, ['--import', require.resolve('tsx'), file], {
+    cwd: temporaryFolder(),
+    env,
+  });
   const { code, stdout, stderr } = await finished(program);
   expect({ code, stderr }).toMatchObject({ code: 0 });
-  const lines = promised[1]!.replace(/^\/\/ ?/gm, '').trimEnd().split('\n');
+  const lines = promised[1]!
+    .replace(/^\/\/ ?/gm, '')
+    .trimEnd()
+    .split('\n');
   let found = 0;
   for (const line of stdout.split('\n')) if (line === lines[found]) found++;
   expect({ missing: lines.slice(found), stdout }).toEqual({ missing: [], stdout });
@@ -57,7 +66,12 @@ it.each(PAGES)('runs the TypeScript programs of %s', async (page) => {
 it('runs the curl commands of README.md', async () => {
   const script = blocksOf('README.md', 'sh').filter((code) => /^(post|curl)\b/m.test(code));
   const { code, stdout } = await finished(new TestProcess('sh', ['-ec', script.join('\n')]));
-  const answers = stdout.trim().split('\n').map((line) => JSON.parse(line));
+  const answers = stdout
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
   expect({ code, errors: answers.filter((answer) => 'error' in answer) }).toEqual({ code: 0, errors: [] });
-  expect(answers.find((answer) => 'hits' in answer).hits).toMatchObject([{ id: 'a', payload: { title: 'Tides' } }]);
+  expect(answers.find((answer) => 'hits' in answer).hits).toMatchObject([
+    { id: 'a', payload: { title: 'Tides' } },
+  ]);
 });

@@ -69,6 +69,7 @@ function writeDeclarations() {
     const { diagnostics } = program.emit(program.getSourceFile(file), (_, emitted) => (text = emitted));
     if (diagnostics.length > 0)
       throw new Error(ts.formatDiagnostics(diagnostics, ts.createCompilerHost(options)));
+    text = text.replaceAll('import("..")', 'import("../index")');
     for (const [, , from] of text.matchAll(RELATIVE_IMPORT))
       files.add(path.resolve(file, '..', `${from}.ts`));
     const target = path.join(dist, 'types', path.relative(source, file));

@@ -12,7 +12,14 @@ let url: string;
 beforeAll(async () => {
   const folder = temporaryFolder();
   // The suite has built it, and another build would replace files that other tests are reading.
-  const packed = await run(join(ROOT, 'libs/client'), 'npm', 'pack', '--ignore-scripts', '--pack-destination', folder);
+  const packed = await run(
+    join(ROOT, 'libs/client'),
+    'npm',
+    'pack',
+    '--ignore-scripts',
+    '--pack-destination',
+    folder,
+  );
   project = await projectWith(join(folder, packed.trim()));
   url = `grpc://${(await startServe()).grpcAddress}`;
 });
@@ -26,18 +33,21 @@ it('installs alone, without native code or LangChain', () => {
 it('type-checks and works from ESM and CommonJS', () =>
   expectProgramsToWork(project, '@nearcast/client', `sdk.connect('${url}')`));
 
-it.each([[[]], [['workerd', 'node']]])('gives a browser bundler with the conditions %j one file', (conditions) => {
-  const { metafile } = buildSync({
-    absWorkingDir: project,
-    stdin: { contents: "export * from '@nearcast/client';", resolveDir: project },
-    bundle: true,
-    platform: 'browser',
-    conditions,
-    metafile: true,
-    write: false,
-  });
-  expect(Object.keys(metafile.inputs)).toEqual(['node_modules/@nearcast/client/dist/web.mjs', '<stdin>']);
-});
+it.each([[[]], [['workerd', 'node']]])(
+  'gives a browser bundler with the conditions %j one file',
+  (conditions) => {
+    const { metafile } = buildSync({
+      absWorkingDir: project,
+      stdin: { contents: "export * from '@nearcast/client';", resolveDir: project },
+      bundle: true,
+      platform: 'browser',
+      conditions,
+      metafile: true,
+      write: false,
+    });
+    expect(Object.keys(metafile.inputs)).toEqual(['node_modules/@nearcast/client/dist/web.mjs', '<stdin>']);
+  },
+);
 
 it('has a vector store of the LangChain that each kind of module loads, and errors that both know', async () => {
   mkdirSync(join(project, 'node_modules/@langchain'));

@@ -25,7 +25,14 @@ void main('${collection}');
 
 export async function expectProgramsToWork(cwd: string, name: string, opening: string): Promise<void> {
   const tsc = (...args: string[]) =>
-    run(cwd, process.execPath, join(ROOT, 'node_modules/typescript/bin/tsc'), '--strict', '--skipDefaultLibCheck', ...args);
+    run(
+      cwd,
+      process.execPath,
+      join(ROOT, 'node_modules/typescript/bin/tsc'),
+      '--strict',
+      '--skipDefaultLibCheck',
+      ...args,
+    );
   for (const kind of ['m', 'c'])
     writeFileSync(join(cwd, `program.${kind}ts`), program(name, opening, `${kind}js`));
   await tsc('--module', 'preserve', '--moduleResolution', 'bundler', '--noEmit', 'program.mts');

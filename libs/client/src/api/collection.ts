@@ -63,7 +63,7 @@ export function collectionClient<P>(calls: Calls, collection: string, tenant: Te
     scroll: bind.items('PointService.Scroll', 'points'),
     /** One page of `scroll`. */
     scrollPage: bind.request('PointService.Scroll'),
-    /** Picks points at random, with their vectors and shards. */
+    /** Draws points at random, and says which shard serves each. */
     sample: bind.request('PointService.Sample'),
     /** Ranks points by vectors, a text or both. `tenants` is the handle's tenant unless it is given. */
     search: async (request: Search, options?: CallOptions): Promise<SearchResponse<P>> =>

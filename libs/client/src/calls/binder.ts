@@ -5,7 +5,8 @@ import type { Message, RpcName } from '../messages/schema';
 import type { Calls } from './calls';
 import type { CallOptions } from './options';
 
-type Fields<R extends RpcName, P, Left extends PropertyKey> = Omit<Rpcs<P>[R]['request'], Left>;
+/** Exported so that declarations name it: written out, its fields would lose their comments. */
+export type Fields<R extends RpcName, P, Left extends PropertyKey> = Omit<Rpcs<P>[R]['request'], Left>;
 type Answer<R extends RpcName, P> = Promise<Rpcs<P>[R]['response']>;
 
 /**
