@@ -244,6 +244,22 @@ describe.each(Object.keys(OPENERS))('over %s', (transport) => {
     await expect(docs.count({}, { timeoutMs: 0 })).rejects.toBeInstanceOf(DeadlineExceededError);
   });
 
+  it("keeps a user's memories", async () => {
+    const memory = db.memory<{ source: string }>(`${transport}-chat`, 'alice');
+    await memory.remember('Prefers green tea');
+    const stored = await memory.remember([
+      { text: 'Brew for two minutes', kind: 'skill', name: 'brew', payload: { source: 'chat' } },
+    ]);
+    expect((await memory.recall('tea', { kinds: ['fact'] })).memories).toMatchObject([
+      { text: 'Prefers green tea' },
+    ]);
+    expect(await memory.reinforce(stored.ids[0]!, { success: true })).toEqual({ confidence: 0.6 });
+    await memory.writeNote('plan', { text: 'Buy a kettle' });
+    expect((await memory.readNote('plan')).note?.text).toBe('Buy a kettle');
+    expect(await all(memory.list({ limit: 2 }))).toHaveLength(3);
+    expect(await memory.forget({ all: true })).toEqual({ forgotten: 3 });
+  });
+
   it('administers the cluster, backups and keys', async () => {
     const { name, docs } = await create();
     await docs.upsert([{ id: 'a', vector: [1, 1] }]);

@@ -1,5 +1,6 @@
 export type { BackupsClient, ClusterClient, CollectionsClient, KeysClient } from './api/administration';
 export type { CollectionClient, TenantName, TenantsClient } from './api/collection';
+export type { MemoryClient } from './api/memory';
 export type { Nearcast } from './api/nearcast';
 export type { PointSource, UpsertOptions } from './api/upsert';
 export type { CallOptions, ClientOptions } from './calls/options';

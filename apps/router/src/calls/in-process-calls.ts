@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { DescMethod } from '@bufbuild/protobuf';
 import type { ClientOptions, Nearcast } from '@nearcast/client';
 import { inProcessClient } from '@nearcast/client/in-process';
-import { Call, inMiB, LIMITS, type MethodTally, Status, StatusError } from '@nearcast/platform';
+import { Call, type MethodTally, Status, type StatusError } from '@nearcast/platform';
 import type { MethodDefinition } from '@nearcast/proto';
 import { Inject, Injectable } from '@nestjs/common';
 import type { Caller } from '../access/caller';
@@ -71,11 +71,6 @@ export class InProcessCalls {
         reject(error.code === Status.RESOURCE_EXHAUSTED ? this.gate.refused(method, error, call.id!) : error);
       };
       const proceed = (): void => void this.run(endpoint, request, visit, pass!).then(resolve, reject);
-      if (request.length > LIMITS.requestBytes) {
-        const problem = `the request is larger than the limit of ${inMiB(LIMITS.requestBytes)}; send smaller batches`;
-        refuse(new StatusError(Status.RESOURCE_EXHAUSTED, problem));
-        return;
-      }
       const hasDeadline = call.deadline !== Infinity;
       pass = this.admission.passFor({ method, hasDeadline, proceed, refuse }, caller, request.length);
       if (pass?.enter() === true) proceed();

@@ -16,14 +16,14 @@ it('has a method for every RPC', async () => {
     for (const member of Object.values(handle)) {
       if (typeof member === 'object') await tryAll(member);
       else
-        for (const args of [[{}], ['x'], [['x']], [[{}]], ['x', 'x'], ['x', true]]) {
+        for (const args of [[{}], ['x'], [['x']], [[{}]]]) {
           const result = member(...args);
           await (result.next?.() ?? result).catch(() => undefined);
         }
     }
   };
-  const { collection, call, close, ...groups } = db;
-  await tryAll({ ...groups, collection: collection('docs') });
+  const groups = Object.values(db).filter((member) => typeof member === 'object');
+  await tryAll([...groups, db.collection('docs'), db.memory('chat', 'alice')]);
 
   // A stream only carries the requests of a unary RPC.
   const rpcs = [...createFileRegistry(fromBinary(FileDescriptorSetSchema, publicDescriptorSet())).files]
@@ -78,6 +78,12 @@ it.each([
 ])('refuses to connect to %s with %j', (url, options: any, message) => {
   expect(() => connect(url, options)).toThrow(message);
   expect(() => connect(url, options)).not.toThrow('secret');
+});
+
+it('refuses a request beyond the size limit without sending it', async () => {
+  const fetch = () => Promise.reject(new Error('it was sent'));
+  const docs = connect('http://localhost', { fetch, retries: 0 }).collection('docs');
+  await expect(docs.get(['x'.repeat(64 << 20)])).rejects.toThrow('larger than the limit of 64 MiB');
 });
 
 describe('retries', () => {

@@ -18,6 +18,7 @@ import {
   keysClient,
 } from './administration';
 import { type CollectionClient, collectionClient, type TenantName } from './collection';
+import { type MemoryClient, memoryClient } from './memory';
 
 /** A database, over gRPC, over REST or in this process. */
 export interface Nearcast {
@@ -30,6 +31,8 @@ export interface Nearcast {
     name: string,
     options?: { tenant?: TenantName | undefined },
   ): CollectionClient<P>;
+  /** What an agent knows of one user, with payloads of type `P`. This sends nothing. */
+  memory<P extends object = Payload>(collection: string, tenant: TenantName): MemoryClient<P>;
   /** Any RPC by its name, such as `PointService.Count`, with its whole request. */
   call<R extends keyof Rpcs>(
     rpc: R,
@@ -52,6 +55,7 @@ export function clientOver(transport: Transport, options: ClientOptions): Nearca
       refuseUnknown(unknown);
       return collectionClient(calls, name, tenant);
     },
+    memory: (collection, tenant) => memoryClient(calls, collection, tenant),
     async call(rpc, request, callOptions) {
       if (!Object.hasOwn(RPCS, rpc)) throw new InvalidArgumentError(`there is no RPC ${shown(rpc)}`);
       return calls.call(rpc, request, callOptions);

@@ -1,5 +1,5 @@
 import type { Lifetime } from '../calls/lifetime';
-import type { Transport } from '../calls/transport';
+import { type Transport, withinLimit } from '../calls/transport';
 import type { Endpoint } from '../endpoint';
 import { errorOf, type NearcastError, UnavailableError } from '../errors';
 import { MESSAGES, RPCS } from '../generated/tables';
@@ -88,7 +88,7 @@ function spell(rpc: Rpc, request: Message): { target: string; body?: string } {
     return isSegment ? encodeURIComponent(value) : '-';
   });
   if (rpc.verb !== 'GET' && rpc.verb !== 'DELETE')
-    return { target: path, body: messageText(rpc.request, rest) };
+    return { target: path, body: withinLimit(messageText(rpc.request, rest)) };
   const query = fields
     .filter(({ name }) => rest[name] !== undefined)
     .map(({ name, wireName }) => `${wireName}=${encodeURIComponent(rest[name] as string)}`);

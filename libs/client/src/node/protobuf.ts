@@ -7,6 +7,7 @@ import {
   type JsonObject,
   type JsonValue,
 } from '@nearcast/proto';
+import { withinLimit } from '../calls/transport';
 import { InternalError } from '../errors';
 import { CODECS } from '../generated/codecs';
 import { MESSAGES, RPCS } from '../generated/tables';
@@ -26,7 +27,7 @@ const PROTOBUF_DIALECT: Dialect = {
 };
 
 export function encodeRequest(rpc: RpcName, request: Message): Buffer {
-  return CODECS[rpc].request.encode(forCodec(RPCS[rpc].request, request));
+  return withinLimit(CODECS[rpc].request.encode(forCodec(RPCS[rpc].request, request)));
 }
 
 export function decodeResponse(rpc: RpcName, bytes: Uint8Array): Message {
