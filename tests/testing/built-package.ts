@@ -1,14 +1,16 @@
 import { join } from 'node:path';
-import type * as Package from 'nearcast';
+import type * as Client from '@nearcast/client';
 import { ROOT } from './process';
 import { releaseLater } from './resources';
+
+type Package = typeof Client & { open(folder: string, options?: object): Promise<Client.Nearcast> };
 
 export const PACKAGE_ENTRY = join(ROOT, 'dist', 'index.js');
 
 /** `require('nearcast')`, which has its own copy of the client. */
-export const nearcast = jest.requireActual<typeof Package>(PACKAGE_ENTRY);
+export const nearcast = jest.requireActual<Package>(PACKAGE_ENTRY);
 
-export function closedLater(db: Package.Nearcast): Package.Nearcast {
+export function closedLater(db: Client.Nearcast): Client.Nearcast {
   releaseLater({ release: () => db.close() });
   return db;
 }

@@ -1,3 +1,4 @@
+// eslint-disable-next-line @nx/enforce-module-boundaries -- package.json picks the file for the runtime.
 import { transportTo } from '#transports';
 import { clientOver, type Nearcast } from './api/nearcast';
 import { refuseUnknown } from './calls/options';

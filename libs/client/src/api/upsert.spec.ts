@@ -24,7 +24,7 @@ it('stores what one write after another would, in whatever order requests arrive
         expect(read - answered).toBeLessThanOrEqual((shape.concurrency + 1) * shape.batchSize);
         await scheduler.schedule(Promise.resolve());
         underWay--;
-        answered += request.points.length;
+        answered += request.points.length as number;
         if (stored(request).versions.includes(failing)) throw errorOf('ABORTED', 'refused');
         for (const { id, payload } of request.points)
           written.set(id, [...(written.get(id) ?? []), payload.n]);

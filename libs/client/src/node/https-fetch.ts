@@ -26,6 +26,9 @@ export function httpsFetch({ ca, serverName }: TlsOptions): {
         headers: { 'retry-after': response.headers['retry-after'] ?? '' },
       });
     },
-    close: () => Promise.resolve(agent.destroy()),
+    close() {
+      agent.destroy();
+      return Promise.resolve();
+    },
   };
 }
