@@ -8,6 +8,7 @@ const libs = [
   'client',
   'embedding',
   'engine',
+  'mcp',
   'placement',
   'platform',
   'proto',
@@ -36,6 +37,7 @@ export default defineConfig(
           depConstraints: [
             library('proto'),
             library('client', 'proto'),
+            library('mcp', 'client'),
             library('turns'),
             library('store', 'turns'),
             library('raft', 'store'),

@@ -134,6 +134,7 @@ describe('the other routes', () => {
     ['/readyz', [200, 200, 200, 200, 200]],
     ['/openapi.json', [200, 200, 200, 200, 200]],
     ['/metrics', [401, 401, 200, 200, 403]],
+    ['/mcp', [401, 401, 403, 405, 405]],
     ['/absent', [401, 401, 403, 404, 404]],
   ])('%s answers no key, a wrong one, the metrics key, a reader and a tenant', async (path, statuses) => {
     const keys = [

@@ -17,6 +17,7 @@ import { hotspotSuite } from './suites/hotspot';
 import { overloadSuite } from './suites/overload';
 import { plannerSuite } from './suites/planner';
 import { growthSuite } from './suites/growth';
+import { memorySuite } from './suites/memory';
 import { recallSuite } from './suites/recall';
 import { serveSuite } from './suites/serve';
 import { storageSuite } from './suites/storage';
@@ -34,6 +35,7 @@ const SUITES: Record<SuiteName, (run: Run) => Promise<Report>> = {
   storage: storageSuite,
   tenants: tenantsSuite,
   text: textSuite,
+  memory: memorySuite,
   backup: backupSuite,
   planner: plannerSuite,
   hotspot: hotspotSuite,

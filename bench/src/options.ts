@@ -15,6 +15,7 @@ const SUITE_NAMES = [
   'storage',
   'tenants',
   'text',
+  'memory',
   'backup',
   'planner',
   'hotspot',
@@ -32,6 +33,7 @@ export interface Options extends DataOptions {
   tenantPoints: number;
   kernel: Kernel;
   corpus?: string;
+  conversations?: string;
   json?: string;
 }
 
@@ -61,6 +63,7 @@ export function parseOptions(argv: readonly string[]): Options {
     )
     .option('--data <folder>', 'where the files of fashion-mnist or glove are, if not in the usual place')
     .option('--corpus <folder>', "documents, queries and judgements in BEIR's layout, for the text suite")
+    .option('--conversations <folder>', 'turns.jsonl and questions.jsonl, for the memory suite')
     .addOption(
       new Option('--suite <names...>', 'what to measure')
         .choices(SUITE_NAMES)

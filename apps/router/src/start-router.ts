@@ -17,6 +17,7 @@ import { Directory } from './directory/directory';
 import { ShardCatalogs } from './directory/shard-catalogs';
 import { ErrorFilter } from './error-filter';
 import { PublicGrpcServer } from './grpc/public-grpc-server';
+import { addMcp } from './mcp/mcp-routes';
 import { Readiness } from './operations/readiness';
 import type { RouterOptions } from './options';
 import { createHttpAdapter } from './rest/http-adapter';
@@ -68,6 +69,7 @@ export async function startRouter(options: RouterOptions, runtime: Runtime): Pro
   app.connectMicroservice({ strategy: grpc }, { inheritAppConfig: true });
   addHttpEntrance(http.getInstance(), entrance, new BrowserPolicy(options));
   addDashboard(http.getInstance());
+  addMcp(http.getInstance(), { admission, gate, inProcess, readiness });
   new RestRoutes(admission, gate, readiness).addTo(http.getInstance(), (method) => grpc.handlerOf(method));
   inProcess.serve((method) => grpc.handlerOf(method));
 

@@ -1,9 +1,9 @@
-import { isUtf8 } from 'node:buffer';
 import { basename, join, resolve } from 'node:path';
 import { z } from 'zod';
-import { findDataFile, readDataFile } from './data-file';
 import { BenchError } from './data-set';
+import { linesOf, objectsIn } from './text-lines';
 
+const LAYOUT = 'A text set is a folder with corpus.jsonl, queries.jsonl and qrels/test.tsv.';
 const entry = z.object({ _id: z.string().min(1), title: z.string().default(''), text: z.string() });
 
 export interface JudgedQuery {
@@ -42,33 +42,13 @@ export function ndcgOf({ grades }: JudgedQuery, ids: readonly string[], k: numbe
   return gainOf(ids.map((id) => grades.get(id) ?? 0)) / gainOf([...grades.values()].sort((a, b) => b - a));
 }
 
-/** Each line that is not blank, and where it is. */
-function linesOf(folder: string, ...names: string[]): { line: string; place: string }[] {
-  const file = findDataFile(folder, ...names);
-  if (!file) {
-    throw new BenchError(
-      `${folder} has no ${names[0]!}. A text set is a folder with corpus.jsonl, queries.jsonl and qrels/test.tsv.`,
-    );
-  }
-  const bytes = readDataFile(file);
-  if (!isUtf8(bytes)) throw new BenchError(`${file} is not UTF-8. Save it in that encoding.`);
-  const lines = new TextDecoder().decode(bytes).split(/\r\n?|\n/);
-  return lines.flatMap((line, at) => (line.trim() === '' ? [] : [{ line, place: `${file}:${at + 1}` }]));
-}
-
 function entriesOf(folder: string, name: string): z.infer<typeof entry>[] {
-  return linesOf(folder, name).map(({ line, place }) => {
-    try {
-      return entry.parse(JSON.parse(line));
-    } catch {
-      throw new BenchError(`${place} is not a JSON object with the strings "_id" and "text".`);
-    }
-  });
+  return objectsIn(folder, name, LAYOUT, entry, 'the strings "_id" and "text"');
 }
 
 function gradesOf(folder: string): Map<string, Map<string, number>> {
   const judged = new Map<string, Map<string, number>>();
-  for (const { line, place } of linesOf(folder, join('qrels', 'test.tsv'), 'qrels.tsv')) {
+  for (const { line, place } of linesOf(folder, [join('qrels', 'test.tsv'), 'qrels.tsv'], LAYOUT)) {
     if (line.startsWith('query-id')) continue;
     const [, query, id, grade] = /^([^\t]+)\t([^\t]+)\t(-?\d+)$/.exec(line) ?? [];
     if (!query || !id)

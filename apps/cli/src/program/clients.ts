@@ -3,11 +3,14 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { ClientFlags } from '../client/session';
 import type * as Backups from '../commands/backup';
 import type * as Keys from '../commands/keys';
+import type { McpFlags } from '../commands/mcp';
 import type * as Rebalancing from '../commands/rebalance';
 import type { StatusFlags } from '../commands/status';
 import type { VerifyFlags } from '../commands/verify';
+import { EMBEDDING_SETTINGS } from '../config/embedding';
 import { millisecondsOf } from '../config/kinds';
-import { SETTINGS } from '../config/settings';
+import { type SettingName, SETTINGS } from '../config/settings';
+import { optionOf } from './servers';
 
 const backups = (): Promise<typeof Backups> => import('../commands/backup');
 const keys = (): Promise<typeof Keys> => import('../commands/keys');
@@ -18,7 +21,7 @@ function described(command: Command, summary: string, ...examples: string[]): Co
   return command.description(summary).addHelpText('after', `\nExample:${lines.join('')}`);
 }
 
-function client(command: Command, summary: string, ...examples: string[]): Command {
+function connecting(command: Command, summary: string, ...examples: string[]): Command {
   const url = new Option('--url <url>', "A router's HTTP address")
     .default('http://127.0.0.1:7421')
     .env('NEARCAST_URL');
@@ -29,8 +32,11 @@ function client(command: Command, summary: string, ...examples: string[]): Comma
       new Option('--ca <file>', 'The authorities to trust for an https --url, in place of the usual').env(
         'NEARCAST_CA',
       ),
-    )
-    .option('--json', 'Print the answer as JSON');
+    );
+}
+
+function client(command: Command, summary: string, ...examples: string[]): Command {
+  return connecting(command, summary, ...examples).option('--json', 'Print the answer as JSON');
 }
 
 function change(command: Command, summary: string, ...examples: string[]): Command {
@@ -67,9 +73,42 @@ export function addClients(program: Command): void {
     .option('--deep', 'Also read every row, and check copies against records')
     .option('--repair', 'Rebuild the replicas that are found bad')
     .action(async (flags: VerifyFlags) => (await import('../commands/verify')).run(flags));
+  addMcp(program);
   addKeys(program);
   addBackups(program);
   addRebalancing(program);
+}
+
+function addMcp(program: Command): void {
+  const command = connecting(
+    program.command('mcp'),
+    "Serve one user's memory to an MCP client, over standard input and output",
+    'mcp --data ./agent-memory',
+    'mcp --url http://127.0.0.1:7421 --tenant alice',
+  )
+    .option('--data <folder>', 'Keep the memory in this folder, with no server', named)
+    .option(
+      '--tenant <name>',
+      "Whose memory it is; by default the credential's tenant, or with --data, default",
+      named,
+    )
+    .option('--collection <name>', "By default the credential's only collection, or memory", named);
+  const ofFolder = [...Object.keys(EMBEDDING_SETTINGS), 'memoryBudget'] as SettingName[];
+  for (const name of ofFolder) command.addOption(optionOf('serve', name).helpGroup('With --data:'));
+  command.addOption(
+    new Option('--config <file>', 'A YAML file of the settings of serve').helpGroup('With --data:'),
+  );
+  command.action(async (flags: McpFlags) => {
+    const isOwn = flags.data !== undefined;
+    const misplaced = isOwn ? ['url', 'apiKey', 'ca'] : [...ofFolder, 'config'];
+    const given = command.options.find(
+      (one) =>
+        misplaced.includes(one.attributeName()) &&
+        command.getOptionValueSource(one.attributeName()) === 'cli',
+    );
+    if (given) command.error(`error: ${given.long!} ${isOwn ? 'cannot be used with' : 'needs'} --data`);
+    await (await import('../commands/mcp')).run(flags);
+  });
 }
 
 function seconds(text: string): number {

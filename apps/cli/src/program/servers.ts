@@ -22,7 +22,7 @@ interface ServerCommand<Name extends CommandName> {
   load: () => Promise<{ run: (settings: SettingsOf<Name>) => Promise<void> }>;
 }
 
-function optionOf(command: CommandName, name: SettingName): Option {
+export function optionOf(command: CommandName, name: SettingName): Option {
   const { placeholder, description, expected, isSwitch }: Setting = SETTINGS[name];
   const fallback = (DEFAULTS[command] as PartialValues)[name];
   const notes = [

@@ -67,6 +67,10 @@ export const RULES: ReadonlyMap<string, Rule> = new Map(
     'GET /dashboard': PUBLIC,
     'GET /dashboard/*': PUBLIC,
     'GET /metrics': { role: 'monitor', openTo: 'unlimited' },
+    // Each call that a tool makes passes its own rule.
+    'POST /mcp': ANY_READER,
+    'GET /mcp': ANY_READER,
+    'DELETE /mcp': ANY_READER,
     [NO_ROUTE]: ANY_READER,
     'Health.Check': PUBLIC,
     'Health.List': PUBLIC,

@@ -9,7 +9,7 @@ import {
 import type { CollectionSpec } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import { Pacer } from '../calls/pacer';
-import { type Ranking, selectBest } from '../search/scoring/candidate';
+import { type Candidate, type Ranking, selectBest } from '../search/scoring/candidate';
 import { Searcher } from '../search/searcher';
 import { checkRange } from '../validation/fields';
 import { Refusal } from '../validation/refusal';
@@ -27,6 +27,8 @@ const FUSED_DEPTH = 100;
 /** Repeats are dropped from a ranking, so it may have to be read again, this many times deeper. */
 const DEEPENING = 4;
 const GREATEST_DEPTH = 4000;
+/** Ends a complete ranking by words, so that fusion scales from no match and not from the weakest. Having no text, it is dropped. */
+const NO_MATCH: Candidate = { id: '', tenant: '', version: 0, score: 0, distance: 0, vector: NO_FLOATS };
 const HAS_VECTOR: JsonObject = { [PATHS.noVector]: { $ne: true } };
 
 type Query = Pick<SearchRequest, 'text' | 'textMode' | 'vector'> & { isSemantic: boolean };
@@ -113,7 +115,8 @@ export class Recaller {
     const all = answers.flatMap(({ hits }) => hits);
     // Each tenant's hits are in order already, which matters where decay has left equal scores.
     const hits = answers.length === 1 ? all : await new Pacer(call).run(selectBest(all, all.length));
-    return { hits, isOpen: answers.some((answer) => answer.hits.length === depth) };
+    const isOpen = answers.some((answer) => answer.hits.length === depth);
+    return { hits: isSemantic || isOpen || hits.length === 0 ? hits : [...hits, NO_MATCH], isOpen };
   }
 }
 
