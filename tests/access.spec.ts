@@ -195,7 +195,7 @@ describe("a tenant's token", () => {
     );
     for (const [name, [role, , request]] of calls) {
       if (role === 'writer' && tenant === '$shared') continue;
-      const text = JSON.stringify(request).replaceAll(`"${collection}"`, '"docs"');
+      const text = JSON.stringify(request).replace(/"(notes|memory)"/g, '"docs"');
       const aimed = JSON.parse(text.replace(/"alice"(,"\$shared")?/, () => `"${tenant}"`));
       expect([name, await codeOf(alice(name, aimed))]).toEqual([name, 'INVALID_ARGUMENT']);
     }
