@@ -26,8 +26,7 @@ function environment(name) {
   const digest = createHash('sha256').update(python).update(readFileSync(requirements)).digest('hex');
   const folder = path.join(CACHE, `${name}-${digest.slice(0, 12)}`);
   run(UV, ['venv', '--quiet', '--no-project', '--allow-existing', '--python', python, folder]);
-  // As pip does. NLTK, which LlamaIndex splits sentences with, reads no file that is a hard link.
-  run(UV, ['pip', 'install', '--quiet', '--link-mode=copy', '--python', folder, '-r', requirements]);
+  run(UV, ['pip', 'install', '--quiet', '--python', folder, '-r', requirements]);
   return path.join(folder, 'bin', 'python');
 }
 
@@ -66,5 +65,8 @@ if (everything) {
   runModule(tools, ['ruff', 'format', '--check', ...sources]);
   runModule(tools, ['mypy', '--cache-dir', path.join(CACHE, 'mypy')]);
 }
-runModule(tools, ['pytest', '-q', ...pytestArgs], { PYTHONPATH: path.join(PROJECT, 'src') });
+// A framework that tries to download a tokenizer or to send a trace fails its test.
+runModule(tools, ['pytest', '-q', '--allow-hosts=127.0.0.1', ...pytestArgs], {
+  PYTHONPATH: path.join(PROJECT, 'src'),
+});
 if (everything) testWheel();

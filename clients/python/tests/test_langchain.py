@@ -97,3 +97,10 @@ def test_include_shared_searches_both_and_deletes_from_one(store, client, name):
     assert texts(bob.similarity_search("")) == ["north", "west"]
     bob.delete(all=True)
     assert texts(bob.similarity_search("")) == ["north"]
+
+
+def test_more_ids_than_one_request_takes(store):
+    ids = [*map(str, range(50_000)), "north"]
+    assert texts(store.get_by_ids(ids)) == ["north"]
+    store.delete(ids)
+    assert store.get_by_ids(["north"]) == []

@@ -3,7 +3,7 @@ import random
 import pytest
 from llama_index.core import Document, StorageContext, VectorStoreIndex
 from llama_index.core.embeddings import BaseEmbedding
-from llama_index.core.node_parser import SentenceSplitter
+from llama_index.core.node_parser import TokenTextSplitter
 from llama_index.core.schema import NodeRelationship, RelatedNodeInfo, TextNode
 from llama_index.core.vector_stores import MetadataFilter, MetadataFilters, VectorStoreQuery
 from llama_index.core.vector_stores.utils import build_metadata_filter_fn
@@ -60,7 +60,8 @@ def test_an_index_ingests_queries_and_deletes(store, use_async):
         Document(id_="sea", text="The tide comes in twice a day. " * 12, metadata={"year": 2020}),
         Document(id_="sky", text="A comet has a tail.", metadata={"year": 2024}),
     ]
-    parts = {"embed_model": Topics(), "transformations": [SentenceSplitter(chunk_size=64, chunk_overlap=0)]}
+    splitter = TokenTextSplitter(chunk_size=64, chunk_overlap=0, tokenizer=str.split)
+    parts = {"embed_model": Topics(), "transformations": [splitter]}
     storage = StorageContext.from_defaults(vector_store=store)
     VectorStoreIndex.from_documents(documents, storage_context=storage, use_async=use_async, **parts)
 

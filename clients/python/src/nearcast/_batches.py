@@ -10,11 +10,12 @@ from nearcast.types import Ids, Matrix, PointInput
 
 # Far below the server's limits, since a small server admits only 8 MiB at a time.
 MAX_BATCH_BYTES = 4 * 2**20
-MAX_BATCH_POINTS = 5000
 
 
-def batches(message: str, points: Iterable[object]) -> Iterator[list[Any]]:
+def batches(message: str, points: Iterable[object], batch_size: int) -> Iterator[list[Any]]:
     """Reads only one point beyond the batch that it yields."""
+    if batch_size < 1:
+        raise InvalidArgumentError(f"batch_size: expected 1 or more, not {batch_size}")
     if isinstance(points, Mapping):
         raise InvalidArgumentError("points: expected a list of points, not one dict")
     batch: list[Any] = []
@@ -22,7 +23,7 @@ def batches(message: str, points: Iterable[object]) -> Iterator[list[Any]]:
     for index, point in enumerate(points):
         encoded = encode(message, point, "points", index)
         point_bytes = encoded.ByteSize()
-        if batch and (size + point_bytes > MAX_BATCH_BYTES or len(batch) == MAX_BATCH_POINTS):
+        if batch and (size + point_bytes > MAX_BATCH_BYTES or len(batch) >= batch_size):
             yield batch
             batch, size = [], 0
         batch.append(encoded)

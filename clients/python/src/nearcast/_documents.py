@@ -11,6 +11,9 @@ from typing import Any
 from nearcast import AlreadyExistsError, Client, InvalidArgumentError, NotFoundError
 from nearcast import types as t
 
+# The most that the server takes in one request.
+IDS_AT_ONCE = 50_000
+
 
 class Documents:
     """The first write creates the collection. Until then it reads as an empty one."""
@@ -61,7 +64,7 @@ class Documents:
 
     def get(self, ids: Sequence[str], **options: Any) -> list[t.Point]:
         with suppress(NotFoundError):
-            return self._points.get(ids, **options)
+            return [point for part in _in_parts(ids) for point in self._points.get(part, **options)]
         return []
 
     def scroll(self, **options: Any) -> list[t.Point]:
@@ -69,9 +72,10 @@ class Documents:
             return list(self._points.scroll(limit=1000, **options))
         return []
 
-    def delete(self, **selector: Any) -> None:
+    def delete(self, ids: Sequence[str] | None = None, **selector: Any) -> None:
         with suppress(NotFoundError):
-            self._points.delete(**selector)
+            for part in _in_parts(ids) if ids else [ids]:
+                self._points.delete(part, **selector)
 
 
 def text_and_metadata(payload: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -80,6 +84,10 @@ def text_and_metadata(payload: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
     text = others.pop("text") if isinstance(others.get("text"), str) else ""
     metadata = others.get("metadata")
     return text, metadata if isinstance(metadata, dict) else others
+
+
+def _in_parts(ids: Sequence[str]) -> list[Sequence[str]]:
+    return [ids[start : start + IDS_AT_ONCE] for start in range(0, len(ids), IDS_AT_ONCE)]
 
 
 def _with_defaults(given: Iterable[Any] | None, defaults: list[dict[str, str]]) -> list[Any]:

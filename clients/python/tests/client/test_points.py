@@ -147,6 +147,18 @@ def test_sparse_vectors_and_bits(db, name):
     assert points.search(sparse=sparse).hits[0].score == 1.25
 
 
+def test_a_generator_is_read_only_as_fast_as_it_is_stored(docs, client, name):
+    stored = []
+
+    def points():
+        for at in range(6):
+            stored.append(client.collection(name).count())
+            yield {"id": at, "vector": [at, 0]}
+
+    assert docs.upsert(points(), batch_size=2).upserted == 6
+    assert stored == [0, 0, 0, 2, 2, 4]
+
+
 def test_a_large_matrix_goes_in_parts_and_comes_back_in_one_reply(connect, relay, name):
     db = connect(relay.address)
     db.collections.create(name, dimension=4096, index={"type": "flat"})

@@ -31,25 +31,26 @@ class AsyncCollection:
         ids: t.Ids | None = None,
         vectors: t.Matrix | None = None,
         payloads: Sequence[Mapping[str, Any] | None] | None = None,
+        batch_size: int = 1000,
         **options: Unpack[t.WriteOptions],
     ) -> t.UpsertResponse:
         """Creates or replaces `points`, or one point for each row of `ids`, `vectors` and `payloads`.
 
-        More than 4 MiB or 5,000 points go as several requests, one after the other. If one fails, the
+        More than 4 MiB or `batch_size` points go as several requests, one after the other. If one fails, the
         error's `written` says how many points the earlier ones stored.
         """
         if points is None and ids is not None:
             points = rows(ids, vectors, payloads)
         elif points is None or any(column is not None for column in (ids, vectors, payloads)):
             raise InvalidArgumentError("give either points, or ids with vectors and payloads")
-        versions = await self._write(rpcs.Upsert, batches("PointInput", points), options)
+        versions = await self._write(rpcs.Upsert, batches("PointInput", points, batch_size), options)
         return t.UpsertResponse(upserted=len(versions), versions=versions)
 
     async def update(
-        self, points: Iterable[t.PointUpdate], **options: Unpack[t.WriteOptions]
+        self, points: Iterable[t.PointUpdate], *, batch_size: int = 1000, **options: Unpack[t.WriteOptions]
     ) -> t.UpdateResponse:
         """Changes points that exist. A `payload` is a JSON merge patch. Many are sent as `upsert` does."""
-        versions = await self._write(rpcs.Update, batches("PointUpdate", points), options)
+        versions = await self._write(rpcs.Update, batches("PointUpdate", points, batch_size), options)
         return t.UpdateResponse(updated=len(versions), versions=versions)
 
     async def get(self, ids: t.Ids, **options: Unpack[t.GetOptions]) -> list[t.Point]:
