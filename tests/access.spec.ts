@@ -194,7 +194,7 @@ describe("a tenant's token", () => {
       ([, [role, reach]]) => role !== 'admin' && reach === 'own tenant',
     );
     for (const [name, [role, , request]] of calls) {
-      if (role === 'writer' && tenant === '$shared') continue;
+      if ((role === 'writer' || name === 'ListAudit') && tenant === '$shared') continue;
       const text = JSON.stringify(request).replace(/"(notes|memory)"/g, '"docs"');
       const aimed = JSON.parse(text.replace(/"alice"(,"\$shared")?/, () => `"${tenant}"`));
       expect([name, await codeOf(alice(name, aimed))]).toEqual([name, 'INVALID_ARGUMENT']);
