@@ -1,7 +1,8 @@
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { finished, launch, startServe, temporaryFolder, TestProcess } from './testing';
+import { MockEndpoint } from '@nearcast/embedding/testing';
+import { finished, launch, releaseLater, startServe, temporaryFolder, TestProcess } from './testing';
 import { closedLater, failureOf, nearcast, PACKAGE_ENTRY } from './testing/built-package';
 
 it('takes turns with `nearcast serve` on one folder, and refuses a second opener', async () => {
@@ -35,6 +36,21 @@ it('takes turns with `nearcast serve` on one folder, and refuses a second opener
     .collection('docs')
     .search({ vector: [1] });
   expect(hits.map(({ id }) => id)).toEqual(['embedded', 'served']);
+});
+
+it("takes the server's settings, and admits calls as it does", async () => {
+  const endpoint = await MockEndpoint.start();
+  releaseLater({ release: () => endpoint.close() });
+  const embedders = { words: { url: endpoint.url, model: 'words', batchSize: 1 } };
+  const options = { embedders, defaultEmbedder: 'words', tenantRateLimit: 1, retries: 0 };
+  const memory = closedLater(await nearcast.open(temporaryFolder(), options)).memory('chat', 'alice');
+  expect(await memory.remember('Prefers tea')).toMatchObject({ semantic: true });
+  expect(await failureOf(Promise.all(Array.from({ length: 200 }, () => memory.recall('tea'))))).toMatchObject(
+    {
+      code: 'RESOURCE_EXHAUSTED',
+      retryDelayMs: expect.any(Number),
+    },
+  );
 });
 
 it('names a wrong option or folder', async () => {

@@ -6,9 +6,12 @@ import { OPTION_NAMES } from './src/embedded/options';
 
 const root = path.join(__dirname, '..', '..');
 
+/** By a setting's placeholder. */
+const TYPES: Record<string, string> = { map: 'string | object', 'true|false': 'boolean' };
+
 const options = OPTION_NAMES.map((name) => {
-  const { description, expected } = SETTINGS[name];
-  const type = 'isSwitch' in SETTINGS[name] ? 'boolean' : 'string | number';
+  const { description, expected, placeholder } = SETTINGS[name];
+  const type = TYPES[placeholder] ?? 'string | number';
   return `  /** ${description}. Takes ${expected}. */\n  ${name}?: ${type} | undefined;\n`;
 });
 

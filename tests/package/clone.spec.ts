@@ -1,3 +1,4 @@
+import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { finished, isRunning, temporaryFolder, TestProcess } from '../testing';
 import {
@@ -47,4 +48,11 @@ it('serves and opens a folder from the tarball of `npm pack`, which holds no bin
   expect(files.map(({ path }: any) => path)).toContain('dist/LICENSES.txt');
   const project = await expectToInstall(join(folder, filename));
   await expectProgramsToWork(project, 'nearcast', "await sdk.open('data', { memoryBudget: '64MiB' })");
+});
+
+it('builds the client when it is packed', async () => {
+  const folder = temporaryFolder();
+  rmSync(join(clone, 'libs/client/dist'), { recursive: true, force: true });
+  await run(clone, 'npm', 'pack', './libs/client', '--pack-destination', folder);
+  expect(await run(folder, 'tar', '-tf', readdirSync(folder)[0]!)).toContain('package/dist/node.mjs');
 });

@@ -18,7 +18,7 @@ const OF_PORTS = Object.keys({
 export const OPTION_NAMES = settingsOf('serve').filter((name) => name !== 'data' && !OF_PORTS.includes(name));
 
 /** Written as its flag would be. `embedders` may also be an object. */
-export type OptionValue = string | number | boolean | object | undefined;
+export type OptionValue = string | number | boolean | object | null | undefined;
 
 /** The host's environment is not read: its variables may be meant for a server. */
 export function embeddedSettings(folder: unknown, options: Record<string, OptionValue>): SettingsOf<'serve'> {
@@ -30,7 +30,7 @@ export function embeddedSettings(folder: unknown, options: Record<string, Option
       const known = [...OPTION_NAMES, 'retries', 'timeoutMs'].join(', ');
       throw new InvalidArgumentError(`open has no option ${JSON.stringify(name)}; its options are: ${known}`);
     }
-    if (value !== undefined)
+    if (value !== undefined && value !== null)
       flags[name as SettingName] = typeof value === 'object' ? JSON.stringify(value) : String(value);
   }
   try {
