@@ -14,6 +14,7 @@ const libs = [
   'proto',
   'raft',
   'store',
+  'tables',
   'turns',
 ].map((name) => `lib:${name}`);
 const library = (name, ...uses) => ({
@@ -39,6 +40,7 @@ export default defineConfig(
             library('client', 'proto'),
             library('mcp', 'client'),
             library('turns'),
+            library('tables', 'proto'),
             library('store', 'turns'),
             library('raft', 'store'),
             library('engine', 'proto', 'store', 'turns'),

@@ -1,12 +1,14 @@
 import { CommanderError } from 'commander';
 import { UsageError } from './config/usage-error';
 import type * as Embedded from './embedded/open-folder';
+import { PartialSuccess } from './process/partial-success';
 import { reportToSupervisor } from './process/supervised';
 import { createProgram } from './program/program';
 import { print } from './terminal/printable';
 
 const EXIT_FAILURE = 1;
 const EXIT_USAGE = 2;
+const EXIT_PARTIAL = 3;
 
 /** Errors of these kinds are faults in the program. Any other says in its message what to do. */
 function describe(error: unknown): string[] {
@@ -24,6 +26,7 @@ export async function main(argv: string[], version: string): Promise<number> {
     return 0;
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_USAGE;
+    if (error instanceof PartialSuccess) return EXIT_PARTIAL;
     const [first, ...rest] = describe(error);
     const isReported = await reportToSupervisor({ type: 'failed', problem: [first, ...rest].join('\n') });
     if (!isReported) await print([`error: ${first!}`, ...rest], process.stderr);

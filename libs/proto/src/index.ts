@@ -8,3 +8,4 @@ export { encodeStruct, encodeValue } from './struct/encode';
 export type { JsonObject, JsonValue } from './struct/format';
 export { isObject } from './struct/is-object';
 export * as structTags from './struct/format';
+export { doubleText, floatText } from './number-text';

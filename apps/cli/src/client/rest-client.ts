@@ -9,7 +9,21 @@ import { readAuthorities, tlsProblemOf } from './trust';
 const TRANSIENT_STATUSES = [502, 503, 504];
 
 /** The same call may work later. */
-export class TransientError extends Error {}
+export class TransientError extends Error {
+  /** Set by a server that is overloaded. */
+  retryDelayMs: number | undefined;
+}
+
+/** The server has answered, and would answer the same again. */
+export class RefusedError extends Error {
+  /** @param code Such as `NOT_FOUND`; undefined if it was not Nearcast that answered. */
+  constructor(
+    message: string,
+    readonly code: string | undefined,
+  ) {
+    super(message);
+  }
+}
 
 /** A name as one segment of a path. A URL would take these three for something else. */
 export function segment(name: string): string {
@@ -38,10 +52,11 @@ export class RestClient {
     this.credential = key === '' ? {} : { authorization: `Bearer ${key}` };
   }
 
+  /** A body that is a string is JSON already. */
   async call<Answer>(
     method: 'GET' | 'POST' | 'DELETE',
     path: string,
-    body?: object,
+    body?: object | string,
     timeoutMs?: number,
   ): Promise<Answer> {
     const { origin, protocol } = this.origin;
@@ -62,13 +77,16 @@ export class RestClient {
     if (status === 401 && this.credential.authorization === undefined)
       throw new Error(`${origin} needs a credential: set NEARCAST_API_KEY, or pass --api-key`);
     const problem = answer?.error?.message ?? `${origin} is not a Nearcast router (status ${status})`;
-    throw TRANSIENT_STATUSES.includes(status) ? new TransientError(problem) : new Error(problem);
+    const retryDelayMs = answer?.error?.retry_delay_ms;
+    if (retryDelayMs === undefined && !TRANSIENT_STATUSES.includes(status))
+      throw new RefusedError(problem, answer?.error?.code);
+    throw Object.assign(new TransientError(problem), { retryDelayMs });
   }
 
   private async send(
     method: string,
     path: string,
-    body: object | undefined,
+    body: object | string | undefined,
     signal: AbortSignal | undefined,
   ): Promise<{ status: number; content: string }> {
     const { request } = this.origin.protocol === 'https:' ? https : http;
@@ -77,13 +95,15 @@ export class RestClient {
     const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
       request(url, { method, headers, signal, ca: this.ca }, resolve)
         .on('error', reject)
-        .end(body && JSON.stringify(body));
+        .end(typeof body === 'object' ? JSON.stringify(body) : body);
     });
     return { status: response.statusCode ?? 0, content: await text(response) };
   }
 }
 
-function parse(body: string): { error?: { message?: string } } | undefined {
+function parse(
+  body: string,
+): { error?: { code?: string; message?: string; retry_delay_ms?: number } } | undefined {
   try {
     const value: unknown = JSON.parse(body);
     return typeof value === 'object' && value !== null ? value : undefined;

@@ -1,14 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Job } from '@nearcast/proto';
 import { print } from '../terminal/printable';
-import { openProgress, type Progress } from '../terminal/progress';
+import { withProgress } from '../terminal/progress';
 import { RestClient, TransientError } from './rest-client';
 import type { Cluster } from './wire';
 
 const POLL_MS = 250;
 const POLL_TIMEOUT_MS = 30_000;
 /** Longer than a router's restart or the coordinators' election. */
-const SILENCE_MS = 60_000;
+export const SILENCE_MS = 60_000;
+
+const stoppedWaiting = (): string =>
+  'Stopped waiting. What has begun on the server goes on; see `nearcast status`.';
 
 export interface ClientFlags {
   url: string;
@@ -38,7 +41,7 @@ export class Session {
 
   /** Shows the jobs of a call that returns when they are done. */
   during<Answer>(call: Promise<Answer>, isOwn: (job: Job) => boolean): Promise<Answer> {
-    return withProgress(async (progress) => {
+    return withProgress(stoppedWaiting, async (progress) => {
       const ended = call.then(
         () => 'ended' as const,
         () => 'ended' as const,
@@ -55,7 +58,7 @@ export class Session {
 
   /** Shows all jobs until none is left that `isOwn`, since it may have to wait for any of them. */
   until(isOwn: (job: Job, cluster: Cluster) => boolean): Promise<Cluster> {
-    return withProgress(async (progress) => {
+    return withProgress(stoppedWaiting, async (progress) => {
       for (let heardAt = performance.now(); ;) {
         try {
           const cluster = await this.cluster();
@@ -78,24 +81,4 @@ export function hindrancesOf({ rebalancing }: Cluster): string[] {
     ...(rebalancing?.paused ? ['Rebalancing is paused until `nearcast rebalance resume`.'] : []),
     ...(rebalancing?.obstacle ? [`Held up: ${rebalancing.obstacle}`] : []),
   ];
-}
-
-async function withProgress<Result>(work: (progress: Progress) => Promise<Result>): Promise<Result> {
-  const progress = openProgress();
-  const onInterrupt = (): void => {
-    progress.close();
-    void print(
-      ['Stopped waiting. What has begun on the server goes on; see `nearcast status`.'],
-      process.stderr,
-    )
-      // Without a listener the signal now ends the process, which is what a shell expects to see.
-      .then(() => process.kill(process.pid, 'SIGINT'));
-  };
-  process.once('SIGINT', onInterrupt);
-  try {
-    return await work(progress);
-  } finally {
-    process.off('SIGINT', onInterrupt);
-    progress.close();
-  }
 }

@@ -35,7 +35,7 @@ function connecting(command: Command, summary: string, ...examples: string[]): C
     );
 }
 
-function client(command: Command, summary: string, ...examples: string[]): Command {
+export function client(command: Command, summary: string, ...examples: string[]): Command {
   return connecting(command, summary, ...examples).option('--json', 'Print the answer as JSON');
 }
 
@@ -46,12 +46,12 @@ function change(command: Command, summary: string, ...examples: string[]): Comma
 }
 
 /** The server takes an empty value as none, so an unset variable in a script would widen what is overwritten. */
-function named(text: string): string {
+export function named(text: string): string {
   if (text === '') throw new InvalidArgumentError('Expected a name.');
   return text;
 }
 
-const repeated = (text: string, earlier: string[] = []): string[] => [...earlier, named(text)];
+export const repeated = (text: string, earlier: string[] = []): string[] => [...earlier, named(text)];
 
 function count(name: 'shards' | 'replicas'): (text: string) => number {
   return (text) => {

@@ -1,6 +1,7 @@
 import { Command } from 'commander';
 import { printable } from '../terminal/printable';
 import { addClients } from './clients';
+import { addPointCommands } from './points';
 import { addServers } from './servers';
 
 export function createProgram(version: string): Command {
@@ -11,6 +12,7 @@ export function createProgram(version: string): Command {
     .configureOutput({ outputError: (message, write) => write(withoutHarm(message)) })
     .exitOverride();
   addServers(program);
+  addPointCommands(program);
   addClients(program);
   return program;
 }

@@ -31,11 +31,33 @@ export function describeJob(job: Job, withBar: boolean): string {
 export interface Progress {
   /** Replaces what was shown before. */
   show(jobs: readonly Job[], notes: readonly string[]): void;
+  /** Prints a line that stays. */
+  say(line: string): void;
   close(): void;
 }
 
 export function openProgress(stream: NodeJS.WriteStream = process.stderr): Progress {
   return isTerminal(stream) ? new Bars(stream) : new Lines(stream);
+}
+
+/** @param onStop Runs when a signal ends the process meanwhile, and returns the last line to print. */
+export async function withProgress<Result>(
+  onStop: () => string,
+  work: (progress: Progress) => Promise<Result>,
+): Promise<Result> {
+  const progress = openProgress();
+  const onSignal = (signal: NodeJS.Signals): void => {
+    progress.close();
+    // Without a listener the signal now ends the process, which is what a shell expects to see.
+    void print([onStop()], process.stderr).then(() => process.kill(process.pid, signal));
+  };
+  process.once('SIGINT', onSignal).once('SIGTERM', onSignal);
+  try {
+    return await work(progress);
+  } finally {
+    process.off('SIGINT', onSignal).off('SIGTERM', onSignal);
+    progress.close();
+  }
 }
 
 class Bars implements Progress {
@@ -64,6 +86,12 @@ class Bars implements Progress {
     if (this.rows.length > 0) this.screen.update();
   }
 
+  say(line: string): void {
+    if (this.rows.length === 0) return void print([line], this.stream);
+    this.screen.log(`${printable(line)}\n`);
+    this.screen.update();
+  }
+
   close(): void {
     if (this.rows.length > 0) this.screen.stop();
   }
@@ -87,6 +115,10 @@ class Lines implements Progress {
     const news = [...lines].filter(([gist]) => !this.said.has(gist)).map(([, line]) => line);
     this.said = new Set(lines.keys());
     void print(news, this.stream);
+  }
+
+  say(line: string): void {
+    void print([line], this.stream);
   }
 
   close(): void {

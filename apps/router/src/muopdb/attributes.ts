@@ -1,9 +1,8 @@
 /** How a document's attributes lie in a point's payload. Stored data depends on all of it. */
 import { LIMITS } from '@nearcast/platform';
-import { encodeStruct, type JsonValue } from '@nearcast/proto';
+import { encodeStruct, floatText, type JsonValue } from '@nearcast/proto';
 import type { CollectionSettings } from '@nearcast/proto/internal';
 import type { AttributeValue, DocumentAttribute } from '@nearcast/proto/muopdb';
-import { floatText } from '../rest/number-text';
 import { checkPayload } from '../validation/fields';
 import { quote, Refusal } from '../validation/refusal';
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { parseJsonObject } from './json-text';
-import { doubleText, floatText } from './number-text';
+import { doubleText, floatText } from '@nearcast/proto';
 
 const FINITE = { noNaN: true, noDefaultInfinity: true };
 const SETTINGS = { seed: 1, numRuns: 5000 };

@@ -1,9 +1,8 @@
 /** Writes a response as JSON: snake_case names, short enum names, and zeros, `false` and `[]` spelled out. */
 import { type DescField, type DescMessage, ScalarType } from '@bufbuild/protobuf';
-import { decodeStruct, decodeValue, type JsonValue } from '@nearcast/proto';
+import { decodeStruct, decodeValue, doubleText, floatText, type JsonValue } from '@nearcast/proto';
 import type { Steps } from '../calls/pacer';
 import { STRUCT, VALUE } from '../schema';
-import { doubleText, floatText } from './number-text';
 
 /** Text is turned into bytes in pieces, because a large reply may be longer than a string can be. */
 const PIECE_CHARACTERS = 1 << 16;
