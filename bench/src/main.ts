@@ -14,6 +14,7 @@ import { engineSuite } from './suites/engine';
 import { failoverSuite } from './suites/failover';
 import { filtersSuite } from './suites/filters';
 import { hotspotSuite } from './suites/hotspot';
+import { importSuite } from './suites/import';
 import { overloadSuite } from './suites/overload';
 import { plannerSuite } from './suites/planner';
 import { growthSuite } from './suites/growth';
@@ -40,6 +41,7 @@ const SUITES: Record<SuiteName, (run: Run) => Promise<Report>> = {
   planner: plannerSuite,
   hotspot: hotspotSuite,
   overload: overloadSuite,
+  import: importSuite,
 };
 
 /** Before the run, so that minutes of figures are not lost to a typing error. */

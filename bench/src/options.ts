@@ -20,6 +20,7 @@ const SUITE_NAMES = [
   'planner',
   'hotspot',
   'overload',
+  'import',
 ] as const;
 export type SuiteName = (typeof SUITE_NAMES)[number];
 

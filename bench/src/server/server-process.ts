@@ -6,7 +6,7 @@ import { createInterface } from 'node:readline';
 import { z } from 'zod';
 import { BenchError } from '../data/data-set';
 
-const COMMAND = join(__dirname, '..', '..', '..', 'bin', 'nearcast.js');
+export const COMMAND = join(__dirname, '..', '..', '..', 'bin', 'nearcast.js');
 const START_TIMEOUT_MS = 180_000;
 const STOP_TIMEOUT_MS = 120_000;
 const LOG_TAIL_LINES = 20;

@@ -31,7 +31,8 @@ export async function openTable(input: Input, options: ReadOptions, hints: Colum
 
   const preview = previewText(head, options.encoding);
   if (preview.trim() === '' && head.length < HEAD_BYTES) throw new FileError('it is empty');
-  if (options.format === undefined && preview.slice(0, 1024).includes('\0'))
+  const isNamedText = /^([ct]sv|txt|jsonl?|ndjson)$/.test(extension);
+  if (options.format === undefined && !isNamedText && preview.slice(0, 1024).includes('\0'))
     throw new FileError(
       'it is neither text nor Parquet, .npy or .fvecs; if it is, name its format with --format',
     );

@@ -11,7 +11,7 @@ const OVERLOAD_MS = 600_000;
 const FIRST_DELAY_MS = 100;
 const LONGEST_DELAY_MS = 5000;
 
-export type Collection = Wire<CollectionMessage> & { embedder?: string };
+export type Collection = Wire<CollectionMessage>;
 
 export interface StoredPoint {
   id: string;

@@ -13,7 +13,5 @@ const SETTINGS = [
 
 /** The part of a collection that creates another like it. */
 export function settingsOf(collection: object): object {
-  return Object.fromEntries(
-    Object.entries(collection).filter(([name, value]) => SETTINGS.includes(name) && value !== ''),
-  );
+  return Object.fromEntries(Object.entries(collection).filter(([name]) => SETTINGS.includes(name)));
 }

@@ -51,13 +51,13 @@ export async function run(path: string, flags: ExportFlags): Promise<void> {
   const isWhole = await withProgress(onStop, (progress) => {
     async function* pages(): AsyncIterable<Point[]> {
       for await (const page of pagesOf(calls, collection.multi_tenant, { tenants, filter })) {
-        yield page;
-        done += page.length;
-        if (!isShown)
+        if (!isShown && done > 0)
           progress.show(
             [{ kind: 'export', subject: name, step: 'writing', error: '', done, total, unit: 'points' }],
             calls.notes,
           );
+        yield page;
+        done += page.length;
       }
     }
     const { multi_tenant, dimension } = collection;

@@ -28,7 +28,8 @@ function vectorProblemOf(
   if (vector === undefined) {
     if (bits !== undefined || dimension === 0) return undefined;
     if (!embedder) return 'the row has no vector';
-    return typeof payload.text === 'string' && payload.text.trim() !== ''
+    // The server follows any other path.
+    return embedder.path !== 'text' || (payload.text ?? '') !== ''
       ? undefined
       : 'the row has neither a vector nor a text to embed';
   }

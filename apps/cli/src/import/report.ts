@@ -27,7 +27,8 @@ export class Report {
 
   begin({ format, columns, ids }: PointFile, target: Target): void {
     this.found = { format, columns, ids, target };
-    const roles = Object.entries(columns).map(([role, name]) => `${role} from ${quote(name)}`);
+    const named = format === 'npy' || format === 'fvecs' ? {} : columns;
+    const roles = Object.entries<string>(named).map(([role, name]) => `${role} from ${quote(name)}`);
     if (ids !== 'column') roles.unshift(`id from ${MADE_IDS[ids]}`);
     this.say(`Reading ${this.fileName} as ${format}: ${roles.join(', ')}.`);
     if (!this.isNew) return;
@@ -35,7 +36,7 @@ export class Report {
       target.dimension === undefined ? '' : `dimension ${target.dimension}`,
       target.dimension === 0 ? '' : target.metric,
       target.multi_tenant ? 'multi-tenant' : '',
-      target.embedder ? `embedder ${quote(target.embedder)}` : '',
+      target.embedder ? `embedder ${quote(target.embedder.name)}` : '',
       ...target.text_fields.map(({ path }) => `text field ${quote(path)}`),
     ];
     const verb = this.isDryRun ? 'Would create' : 'Created';

@@ -19,7 +19,7 @@ export interface Target {
   dimension: number | undefined;
   metric: string;
   multi_tenant: boolean;
-  embedder?: string;
+  embedder?: { name: string; path: string };
   text_fields: { path: string }[];
 }
 
@@ -55,7 +55,10 @@ function textFieldsOf(file: PointFile): { path: string }[] {
 /** Flags come first, then the settings that an export carries, then what the first rows hold. */
 export function planTarget(file: PointFile, flags: TargetFlags): Target {
   const carried = settingsOf(file.collection ?? {}) as Partial<Target>;
-  const embedder = flags.embedder ?? carried.embedder;
+  const embedder =
+    flags.embedder === undefined
+      ? carried.embedder
+      : { path: 'text', ...carried.embedder, name: flags.embedder };
   const target: Target = {
     text_fields: textFieldsOf(file),
     ...carried,
@@ -76,9 +79,13 @@ export function planTarget(file: PointFile, flags: TargetFlags): Target {
 
 function checkEmbeddable(file: PointFile, { embedder }: Pick<Target, 'embedder'>): void {
   const points = pointsOf(file);
-  if (embedder && points.length > 0 && !points.some(({ vector, payload }) => vector ?? payload.text))
+  if (
+    embedder?.path === 'text' &&
+    points.length > 0 &&
+    !points.some(({ vector, payload }) => vector ?? payload.text)
+  )
     throw new FileError(
-      `it has neither vectors nor a text for ${quote(embedder)} to embed; name one with --text-column`,
+      `it has neither vectors nor a text for ${quote(embedder.name)} to embed; name one with --text-column`,
     );
 }
 
@@ -92,9 +99,9 @@ export function checkTarget(
   const [metric, dimension, { tenant }] = [metricOf(flags), dimensionOf(file), file.columns];
   if (metric !== undefined && metric !== existing.metric)
     throw new FileError(`--metric is ${metric}, but ${subject} uses ${existing.metric ?? ''}`);
-  if (flags.embedder !== undefined && flags.embedder !== existing.embedder)
+  if (flags.embedder !== undefined && flags.embedder !== existing.embedder?.name)
     throw new FileError(
-      `--embedder is ${quote(flags.embedder)}, but ${subject} has ${existing.embedder ? quote(existing.embedder) : 'none'}`,
+      `--embedder is ${quote(flags.embedder)}, but ${subject} has ${existing.embedder ? quote(existing.embedder.name) : 'none'}`,
     );
   if (pointsOf(file).length === 0) return;
 

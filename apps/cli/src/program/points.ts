@@ -49,6 +49,13 @@ export function addPointCommands(program: Command): void {
   )
     .requiredOption('--collection <name>', 'The collection to search', named)
     .option('--text <words>', 'A text to look for', named)
+    .addOption(
+      oneOf('--text-mode <name>', 'How to match it; by default hybrid with an embedder', [
+        'keyword',
+        'semantic',
+        'hybrid',
+      ]),
+    )
     .option('--vector <values>', "A vector, such as '[0.1, 0.9]'", named)
     .addOption(
       new Option('--like <id>', "This point's vector; the point itself is left out")

@@ -29,6 +29,9 @@ export class ColumnSurvey {
   /** The first cell such as `1.234`, whose one mark may be decimal or may group thousands. */
   private readonly either: Partial<Record<DecimalMark, Example>> = {};
   private missing: Example | undefined;
+  private firstText: Example | undefined;
+  private cells = 0;
+  private numbers = 0;
 
   constructor(private readonly name: string) {}
 
@@ -43,12 +46,16 @@ export class ColumnSurvey {
   }
 
   see(cell: string, line: number): void {
-    if (cell === '' || this.kinds.has('text')) return;
+    if (cell === '') return;
+    this.cells++;
+    if (NUMBER.point.test(cell) || NUMBER.comma.test(cell)) this.numbers++;
+    if (this.firstText) return;
     if (INTEGER.test(cell)) this.kinds.add('number');
     else if (MISSING.test(cell)) this.missing ??= { line, cell };
     else if (BOOLEAN.test(cell)) this.kinds.add('boolean');
     else if (/^[[{]/.test(cell)) this.kinds.add(tryJson(cell) === undefined ? 'text' : 'json');
     else this.seeNumber(cell, line);
+    if (this.kinds.has('text')) this.firstText = { line, cell };
   }
 
   private seeNumber(cell: string, line: number): void {
@@ -73,7 +80,13 @@ export class ColumnSurvey {
     if (this.kind === 'boolean') read = (cell) => cell.toLowerCase() === 'true';
     else if (this.kind === 'json') read = parseJson;
     else if (this.kind === 'number') read = numberReader(this.markOf(delimiter, given, proven));
-    else return (cell) => cell;
+    else {
+      if (this.firstText && this.numbers > this.cells / 2)
+        note(
+          `Column ${quote(this.name)} has mostly numbers, but is kept as text, since line ${this.firstText.line} has ${quote(this.firstText.cell)}.`,
+        );
+      return (cell) => cell;
+    }
     if (this.missing === undefined) return read;
     note(
       `In column ${quote(this.name)}, ${quote(this.missing.cell)} (line ${this.missing.line}) and the like are taken as empty.`,

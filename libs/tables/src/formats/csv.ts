@@ -79,7 +79,7 @@ async function* dataRecords(
           cells.length < width ? '' : `; a cell that holds ${JSON.stringify(header.delimiter)} needs quotes`;
         yield {
           place: `line ${line}`,
-          problem: `the row has ${cells.length} cells, but there are ${width} columns${hint}`,
+          problem: `expected ${width} cells, but the row has ${cells.length}${hint}`,
         };
       } else yield record;
     }

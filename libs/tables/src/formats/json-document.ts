@@ -17,6 +17,7 @@ import {
 import { rowOf } from './json-lines';
 
 const USUAL_ROWS_KEY = /^(data|documents|items|objects|points|records|results?|rows|vectors)$/i;
+const ROW_KEY = /^(vector|embedding|values|text)$/i;
 const MOST_DEPTH = 100;
 /** Chroma's `get` gives a list for each column. */
 const PARALLEL_LISTS = {
@@ -51,6 +52,8 @@ class RowSplitter {
   private key = '';
   /** The outermost object has a key that rows have, so its lists are likely its own. */
   private looksLikeRow = false;
+  /** It has a key that only rows have. */
+  private isRow = false;
   private previous: ParsedTokenInfo | undefined;
   private startLine = 1;
   private items = 0;
@@ -94,16 +97,20 @@ class RowSplitter {
   private holdsRows(first: ParsedTokenInfo): boolean {
     const { rowsKey } = this.options;
     if (rowsKey !== undefined) return this.key === rowsKey;
-    if (first.token !== TokenType.LEFT_BRACE) return false;
-    return !this.looksLikeRow || USUAL_ROWS_KEY.test(this.key);
+    if (this.isRow || !opens(first)) return false;
+    if (!this.looksLikeRow && first.token === TokenType.LEFT_BRACE) return true;
+    return USUAL_ROWS_KEY.test(this.key) && (!this.looksLikeRow || this.open.length === 2);
   }
 
   private writeOuter(token: ParsedTokenInfo): void {
     if (this.open.length === 0)
-      [this.startLine, this.rowsKey, this.looksLikeRow] = [this.line, undefined, false];
+      [this.startLine, this.rowsKey, this.looksLikeRow, this.isRow] = [this.line, undefined, false, false];
     if (token.token === TokenType.COLON && typeof this.previous?.value === 'string') {
       this.key = this.previous.value;
-      if (this.open.length === 1) this.looksLikeRow ||= this.key === 'ids' || this.hints.isKnown(this.key);
+      if (this.open.length === 1) {
+        this.looksLikeRow ||= this.key === 'ids' || this.hints.isKnown(this.key);
+        this.isRow ||= ROW_KEY.test(this.key);
+      }
     }
     this.outer.write(token);
   }

@@ -1,9 +1,23 @@
 /** Parquet's types as JSON's. The library's own conversions round decimals and times, and lose a key `__proto__`. */
-import type { ParquetParsers, SchemaTree } from 'hyparquet';
+import type { FileMetaData, ParquetParsers, SchemaTree } from 'hyparquet';
 import { tryJson } from '../json-text';
 import { integerOf, type Value } from '../table';
 
 export type Convert = (stored: unknown) => Value;
+
+const PROTO = '__proto__';
+const PROTO_STAND_IN = '\0proto';
+
+/** The library assigns fields by name, which for this one would set a prototype instead. */
+export function hideProtoNames({ schema, row_groups: groups }: FileMetaData): void {
+  const hidden = (name: string): string => (name === PROTO ? PROTO_STAND_IN : name);
+  for (const element of schema) element.name = hidden(element.name);
+  for (const { meta_data: chunk } of groups.flatMap(({ columns }) => columns)) {
+    if (chunk) chunk.path_in_schema = chunk.path_in_schema.map(hidden);
+  }
+}
+
+export const trueName = (name: string): string => (name === PROTO_STAND_IN ? PROTO : name);
 
 function timestamp(digits: number): (ticks: bigint) => string {
   const perSecond = 10n ** BigInt(digits);
@@ -28,7 +42,7 @@ export const PARSERS: Partial<ParquetParsers> = {
   },
 };
 
-/** Also changes the schema, so that the library hands over decimals, maps and structs as they are stored. */
+/** Also changes the schema, so that the library hands over decimals and maps as they are stored. */
 export function prepareColumn(node: SchemaTree, isVerbatim: boolean): Convert {
   const convert = prepareValue(node, isVerbatim);
   if (node.element.repetition_type === 'REPEATED') return listOf(convert);
@@ -58,9 +72,7 @@ function prepareValue({ element, children }: SchemaTree, isVerbatim: boolean): C
 
   const fields = children.map((field) => {
     const { name } = field.element;
-    // The library puts a field under its name, but finds its column by the path.
-    if (name === '__proto__') field.element.name = `${name}\0`;
-    return { name, key: field.element.name, convert: prepareColumn(field, isVerbatim) };
+    return { name: trueName(name), key: name, convert: prepareColumn(field, isVerbatim) };
   });
   const struct = (stored: unknown): [string, Value][] =>
     fields.map(({ name, key, convert }) => [name, convert((stored as Record<string, unknown>)[key])]);

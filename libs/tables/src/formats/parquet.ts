@@ -1,16 +1,29 @@
 /** Holds one row group in memory at a time. */
 import { getHeapStatistics } from 'node:v8';
-import { type AsyncBuffer, parquetMetadataAsync, parquetRead, parquetSchema, type RowGroup } from 'hyparquet';
-import { compressors } from 'hyparquet-compressors';
+import {
+  type AsyncBuffer,
+  type Compressors,
+  parquetMetadataAsync,
+  parquetRead,
+  parquetSchema,
+  type RowGroup,
+} from 'hyparquet';
+import { compressors as stock } from 'hyparquet-compressors';
 import { MANIFEST_KEY } from '../export/manifest';
 import type { Input } from '../input/input';
 import { readAt } from '../input/scratch';
 import { tryJson } from '../json-text';
 import { type ColumnHints, FileError, quote, type Row, type Table, type Value } from '../table';
-import { PARSERS, prepareColumn } from './parquet-values';
+import { hideProtoNames, PARSERS, prepareColumn, trueName } from './parquet-values';
 
 /** A decoded value with its two levels, and its place in a row. */
 const HEAP_BYTES_A_VALUE = 40;
+
+const compressors: Compressors = {
+  ...stock,
+  // The stock decoder fails on an empty page, which a column of nulls has.
+  LZ4_RAW: (bytes, length) => (length === 0 ? new Uint8Array() : stock.LZ4_RAW!(bytes, length)),
+};
 
 export async function openParquet(input: Input, hints: ColumnHints): Promise<Table> {
   const handle = await input.seekable();
@@ -24,8 +37,9 @@ export async function openParquet(input: Input, hints: ColumnHints): Promise<Tab
   const metadata = await parquetMetadataAsync(file).catch((error: unknown) => {
     throw new FileError(`it is cut short, damaged or not Parquet (${(error as Error).message})`);
   });
+  hideProtoNames(metadata);
   const { children } = parquetSchema(metadata);
-  const columns = children.map(({ element }) => element.name);
+  const columns = children.map(({ element }) => trueName(element.name));
   const twice = columns.find((name, at) => columns.indexOf(name) < at);
   if (twice !== undefined) throw new FileError(`two columns are named ${quote(twice)}; rename one`);
   const converts = children.map((column) => prepareColumn(column, hints.isVerbatim(column.element.name)));

@@ -26,8 +26,14 @@ function encodingOf(bytes: Buffer, isStart: boolean): string | undefined {
   if (isAscii(bytes)) return undefined;
   // A chunk may end inside a character.
   if (isUtf8(bytes.subarray(0, bytes.findLastIndex((byte) => byte < 0x80) + 1))) return 'utf-8';
-  const words = bytes.toString('latin1').match(/[A-Za-z\x80-\xff]{2,}|[\x80-\xff]/g) ?? [];
-  const matches = analyse(Buffer.from(words.join(' '), 'latin1')).filter(({ name }) => isEncoding(name));
+  // Lines of ASCII, and the numbers of vectors, would drown the evidence.
+  const lines = bytes
+    .toString('latin1')
+    .split('\n')
+    .filter((line) => /[\x80-\xff]/.test(line));
+  const matches = analyse(Buffer.from(lines.join(' ').replace(/[-\d., ]{8,}/g, ' '), 'latin1')).filter(
+    ({ name }) => isEncoding(name),
+  );
   const western = matches.find(({ name }) => new TextDecoder(name).encoding === WESTERN)?.confidence ?? 0;
   const best = matches[0];
   return best && best.confidence >= western + CLEAR_LEAD ? new TextDecoder(best.name).encoding : WESTERN;
