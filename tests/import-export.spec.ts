@@ -247,7 +247,8 @@ describe('a search', () => {
       'faq.csv',
       'id;Title;Answer;year\na;Tides;the moon pulls the sea;2020\nb;\x1b[2JComets;ice near the moon;2021\nc;Bread;flour and water;2021\n',
     );
-    const [{ name }] = (await server.rest('GET', '/v1/embedders')).body.embedders;
+    const { embedders } = (await server.rest('GET', '/v1/embedders')).body;
+    const { name } = embedders.find((embedder: any) => embedder.is_default);
     const line = `import faq.csv --collection faq --tenant alice --text-column answer --embedder ${name}`;
     expect(await nearcast(line)).toMatchObject({ code: 0 });
   });
