@@ -7,7 +7,7 @@ const SAMPLED_RECORDS = 50;
 const PIECES = /[^]{1,16384}/gu;
 /** Excel writes and obeys this first line. */
 const DECLARED_DELIMITER = /^"?sep=(.)"?\n/i;
-const DATA_CELL = /^(-?[\d.,]+(e[-+]?\d+)?$|(array\()?\[\s*-?[\d.])/i;
+const DATA_CELL = /^(-?[\d.,]+(e[-+]?\d+)?$|(array\()?\[\s*-?[\d.]|.*\d\.\d\S* +-?\d+\.\d\S* +-?\d+\.\d)/i;
 
 export interface Header extends Dialect {
   /** 0 if there is none. */
@@ -96,7 +96,7 @@ function candidateOf(
 }
 
 function checkNames({ line, names }: Header, isGuessed: boolean, hints: ColumnHints): void {
-  const data = names.filter((name) => DATA_CELL.test(name));
+  const data = names.filter((name) => DATA_CELL.test(name.slice(0, 200)));
   const isCounting = data.length > 1 && data.every((name, at) => name === String(Number(data[0]) + at));
   if (isGuessed && data.length > 0 && !isCounting && !names.some((name) => hints.isKnown(name))) {
     throw new FileError(

@@ -62,6 +62,7 @@ it.each([
   ['id,text\na,b\nc,"cut sh', 'line 3: a quote is not closed'],
   ['id,text\na,"open\nb,c\nd,say "x" now\n', /line 2: .*--no-quotes/],
   ['0.5,0.25\n0.1,0.2', /line 1: "0.5" looks like data.*--no-header/],
+  ['the 0.5 -0.25 0.1\nof 0.1 0.2 0.3', 'looks like data'],
   ['v0,v1,e0,e1\n1,2,3,4', 'both "v0..v1" and "e0..e1" could be the vector'],
   ['v0,v1,v3\n1,2,3', 'a number is missing'],
   ['PK\x03\x04', 'ZIP archive'],
@@ -71,6 +72,7 @@ it.each([
 });
 
 it.each([
+  ['a 1.5 2', { header: false, delimiter: ' ', idColumn: '0' }, { id: 'a', vector: [1.5, 2], payload: {} }],
   ['a,1,2', { header: false, idColumn: '0' }, { id: 'a', vector: [1, 2], payload: {} }],
   [
     'k,x,y,id\na,1,2,b',
