@@ -108,8 +108,10 @@ class Model {
   async reinforce({ nth, success }: any) {
     const one = this.memories[nth % this.memories.length];
     const reinforcing = this.twice('Reinforce', { id: one?.id ?? 'absent', success });
-    if (one?.percent === undefined)
-      return expect(await codeOf(reinforcing)).toBe(one ? 'FAILED_PRECONDITION' : 'NOT_FOUND');
+    if (one?.percent === undefined) {
+      expect(await codeOf(reinforcing)).toBe(one ? 'FAILED_PRECONDITION' : 'NOT_FOUND');
+      return;
+    }
     one.percent = Math.max(0, Math.min(100, one.percent + (success ? 10 : -5)));
     expect(await reinforcing).toEqual({ confidence: one.percent / 100 });
     this.changes.push(['reinforce', 1]);

@@ -20,7 +20,15 @@ const remember = async (user: Rpc, ...memories: unknown[]): Promise<string[]> =>
 
 beforeAll(async () => {
   server = await startCluster(
-    { nodes: 1, replicas: 1, coordinators: 1, routers: 2, shards: 2, backups: temporaryFolder() },
+    {
+      nodes: 1,
+      replicas: 1,
+      coordinators: 1,
+      routers: 2,
+      shards: 2,
+      trainingThreshold: 50,
+      backups: temporaryFolder(),
+    },
     { NEARCAST_ADMIN_KEY: ADMIN_KEY, NEARCAST_JWT_SECRET: JWT_SECRET },
   );
   admin = restAs(server, ADMIN_KEY);
@@ -122,6 +130,13 @@ describe('Remember', () => {
     ]);
   });
 
+  it.each([{}, { ids: [] }, { scopes: [] }, { kinds: ['fact'] }, { all: true, scopes: ['a'] }])(
+    'is not undone by Forget with %j',
+    async (request) => {
+      await expect(newUser()('Forget', request)).rejects.toMatchObject(invalid('nothing was forgotten'));
+    },
+  );
+
   it('lets a memory expire', async () => {
     const user = newUser();
     await remember(user, { text: 'Tea is hot', ttl_seconds: 1 }, 'Tea is green');
@@ -204,6 +219,15 @@ describe('Recall', () => {
     expect(texts(await user('Recall', { query: 'odd', include_shared: true }))).toHaveLength(3);
     expect(texts(await shared('ListMemories', { limit: 500 }))).toHaveLength(payloads.length + 1);
     expect(await codeOf(remember(shared, { id: 101, text: 'over' }))).toBe('FAILED_PRECONDITION');
+  });
+
+  it.each([
+    [{ k: 1001 }, 'k is 1001'],
+    [{ half_life_seconds: 0 }, 'half_life_seconds is 0'],
+    [{ query: 'a'.repeat(20_000) }, 'query '],
+    [{ tenant: '' }, 'tenant is required'],
+  ])('refuses bad request %#', async (request, message) => {
+    await expect(newUser()('Recall', request)).rejects.toMatchObject(invalid(message));
   });
 
   it('fills k in spite of many repeats', async () => {
@@ -298,13 +322,19 @@ describe('the audit trail', () => {
       await user('Forget', { ids: await remember(user, 'five') });
     }
     await users[0]!('Forget', { all: true });
+    // Enough for cells, whose placement passes meet the trail's rows.
+    await remember(
+      users.at(-1)!,
+      ...Array.from({ length: 150 }, (_, n) => ({ text: `${n}`, vector: vectorOf(`${n}`) })),
+    );
+    await admin('OptimizeCollection', { collection: 'moving' });
+    const search = { collection: 'moving', tenants: ['a', 'b', '$shared'], vector: [1, 0, 0], k: 500 };
+    const found = async () => (await admin('Search', search)).hits.length;
+    expect(await found()).toBe(158);
+    expect((await admin('GetCollection', { collection: 'moving' })).routing.epoch).toBeGreaterThan(0);
     const state = () =>
       Promise.all(
-        users.flatMap((user) => [
-          user('ListAudit'),
-          user('Count'),
-          user('Recall', { query: 'one', vector: [1, 2, 3] }),
-        ]),
+        users.flatMap((user) => [user('ListAudit'), user('Count'), user('Recall', { query: 'one' })]),
       );
     const before = await state();
     await admin('CreateBackup', { name: 'trails', collections: ['moving'] });
@@ -321,6 +351,7 @@ describe('the audit trail', () => {
     await admin('ReshapeCluster', { shards: 1 });
     await eventually(async () => (await admin('GetCluster')).shards.length === 1);
     expect(await state()).toEqual(before);
+    expect(await found()).toBe(158);
     expect(await admin('VerifyCluster', { deep: true })).toMatchObject({ consistent: true });
   });
 });

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { finished, ROOT, startServe, temporaryFolder, TestProcess, type TestServer } from './testing';
 
-const PAGES = ['README.md', 'docs/typescript.md', 'libs/client/README.md'];
+const PAGES = ['README.md', 'docs/memory.md', 'docs/typescript.md', 'libs/client/README.md'];
 const EXAMPLES = readdirSync(join(ROOT, 'examples')).filter((name) => name.endsWith('.ts'));
 
 let server: TestServer;

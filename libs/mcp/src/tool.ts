@@ -16,8 +16,7 @@ export type MemoryCall = <Name extends Method>(
 ) => Promise<Rpcs[`MemoryService.${Name}`]['response']>;
 
 export function memoryCall(db: Nearcast, owner: Owner, signal: AbortSignal): MemoryCall {
-  return (method, request) =>
-    db.call(`MemoryService.${method}`, { ...request, ...owner } as never, { signal });
+  return (method, request) => db.call(`MemoryService.${method}`, { ...request, ...owner }, { signal });
 }
 
 export interface Tool<Shape extends z.ZodRawShape = z.ZodRawShape> {

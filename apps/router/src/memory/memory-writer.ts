@@ -217,17 +217,18 @@ function* toPoints(
   spec: CollectionSpec,
 ): Steps<(PointInput & { mark: string })[]> {
   const standIn = new Float32Array(spec.settings.dimension).fill(1, 0, 1);
-  const marks = new Map<string, string>();
+  const latest = new Map<string, Pick<StoredMemory, 'mark' | 'confidence'>>();
   const points: (PointInput & { mark: string })[] = [];
   for (const one of placed) {
     const { id, contents, prior, ttlSeconds, ifVersion } = one;
     checkRewritable(prior);
-    const mark = marks.get(id) ?? (prior === undefined || prior.mark === '' ? newMark() : prior.mark);
-    marks.set(id, mark);
+    const before = latest.get(id) ?? prior;
+    const mark = before === undefined || before.mark === '' ? newMark() : before.mark;
     const confidence =
       contents.kind === 'procedure'
-        ? (contents.confidence ?? prior?.confidence ?? FIRST_CONFIDENCE)
+        ? (contents.confidence ?? before?.confidence ?? FIRST_CONFIDENCE)
         : undefined;
+    latest.set(id, { mark, confidence });
     const noVector = standIn.length > 0 && !getsVector(one, spec);
     const payload = encodeMemory({ ...contents, mark, confidence, noVector });
     yield void points.push({

@@ -9,6 +9,7 @@ import {
 import type { CollectionSpec } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
 import { Pacer } from '../calls/pacer';
+import { checkText } from '../search/parse-queries';
 import { type Candidate, type Ranking, selectBest } from '../search/scoring/candidate';
 import { Searcher } from '../search/searcher';
 import { checkRange } from '../validation/fields';
@@ -123,6 +124,7 @@ export class Recaller {
 function queriesOf({ query, vector }: RecallRequest, { settings }: CollectionSpec): Query[] {
   const hasWords = query.trim() !== '';
   const queries: Query[] = [];
+  if (hasWords) checkText('query', query, settings.textFields);
   if (hasWords) queries.push({ isSemantic: false, text: query, textMode: 'keyword', vector: NO_FLOATS });
   if (vector.length > 0) queries.push({ isSemantic: true, text: '', vector });
   else if (hasWords && settings.embedder)

@@ -1,7 +1,7 @@
 import { checkQueryText, TextError } from '@nearcast/engine';
 import { inMiB, LIMITS } from '@nearcast/platform';
 import { type DenseVector, NO_FLOATS, type SearchRequest, type TextMode } from '@nearcast/proto';
-import type { CollectionSpec } from '@nearcast/proto/internal';
+import type { CollectionSpec, TextField } from '@nearcast/proto/internal';
 import { placed, quote, Refusal } from '../validation/refusal';
 import { parseSparse } from '../validation/sparse';
 import { hasVector, parseVector } from '../validation/vector';
@@ -93,10 +93,14 @@ function textQuery(text: string, { name, settings }: CollectionSpec): SearchQuer
       true,
     );
   }
-  try {
-    checkQueryText(text, settings.textFields);
-  } catch (error) {
-    throw error instanceof TextError ? new Refusal(`text ${error.message}`) : error;
-  }
+  checkText('text', text, settings.textFields);
   return { kind: 'text', name: 'text', text };
+}
+
+export function checkText(field: string, text: string, textFields: readonly TextField[]): void {
+  try {
+    checkQueryText(text, textFields);
+  } catch (error) {
+    throw error instanceof TextError ? new Refusal(`${field} ${error.message}`) : error;
+  }
 }

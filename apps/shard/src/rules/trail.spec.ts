@@ -3,6 +3,7 @@ import { Call, isTrailId, OUTDATED_READ, TRAIL_ENTRIES, TRAIL_ID_PREFIX } from '
 import { decodeStruct, encodeStruct, NO_BYTES } from '@nearcast/proto';
 import type { WriteRequest, WriteTerms } from '@nearcast/proto/internal';
 import type { ShardMachine } from '../replica/shard-machine';
+import { specAt } from '../simulation/collection';
 import { RECORDS } from '../state/layout';
 import { Recount } from '../state/recount';
 import { sizeWithoutTrail } from '../state/tally';
@@ -87,9 +88,7 @@ describe.each(['alice', ''])('for tenant %j', (tenant) => {
 });
 
 it("gives the spread tenant's entry an id in the shard's own slots, and no copy", async () => {
-  const machine = await bench.machine();
-  await feed(machine, [catalog(2, [1], [2])]);
-  const { name } = machine.view.specs.get(1)!;
+  const { name } = specAt(2, { activeEpoch: 2, readEpochs: [2], writeEpochs: [2] }, 1);
   const slot = slotOf(name, 'a');
   const narrow = await bench.machine();
   await feed(narrow, [
