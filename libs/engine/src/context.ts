@@ -13,6 +13,8 @@ export interface IndexContext {
 /** What a partition needs from its engine. */
 export interface PartitionContext extends IndexContext {
   packs: PackStore;
+  /** How many searches may run at once. */
+  threads: number;
   report: (event: EngineEvent) => void;
 }
 

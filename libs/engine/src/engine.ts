@@ -36,7 +36,7 @@ export interface EngineOptions {
   backend?: Backend;
   /** Holds for the whole process. */
   kernel?: Kernel;
-  /** For building indexes. By default one for each core, up to 8. */
+  /** For building indexes, and for batches of searches. By default one for each core, up to 8. */
   threads?: number;
   /** For all loaded partitions together. Without it none is ever evicted. */
   memoryBudgetBytes?: number | undefined;
@@ -90,7 +90,7 @@ export class Engine {
     // A crash may have left files there.
     for (const name of await readdir(scratchFolder)) await rm(join(scratchFolder, name));
     const runtime = new Runtime(scratchFolder, threads);
-    return new Engine({ runtime, backend, scratchFolder, packs, report }, memoryBudgetBytes);
+    return new Engine({ runtime, backend, scratchFolder, packs, threads, report }, memoryBudgetBytes);
   }
 
   /**

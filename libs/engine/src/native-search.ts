@@ -67,6 +67,15 @@ export interface NativeSearch {
   resume(ticket: number): Float64Array | undefined;
   /** Frees a ticket, done or not. */
   abandon(ticket: number): void;
+  /**
+   * Lets helper threads begin up to 256 searches without options. `efforts` has a k, an ef and a depth for each.
+   * Until `stopBatch`, no index of the runtime may be changed or disposed, so the event loop must not turn.
+   */
+  startBatch(vectors: readonly Float32Array[], efforts: Float64Array): void;
+  /** As `search`, for each query in turn. Gives -1 for one that must be asked alone, as it is heavy or wrong. */
+  awaitAnswer(nth: number, pairs: Float64Array): number;
+  /** Returns how many of the first queries have answers, which can still be read. */
+  stopBatch(): number;
   /** Of the search of this index that ended last. */
   lastWork(): SearchWork;
   /**

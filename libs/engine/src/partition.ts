@@ -6,6 +6,7 @@ import { countPoints, countValues, listPoints } from './reads';
 import { rankContents, textStatisticsOf } from './reads/rank';
 import type { Residents } from './residents';
 import { searchContents } from './search';
+import { MIN_SHARED_QUERIES, searchTogether } from './search-together';
 import { timeSlice } from './time-slice';
 import type {
   Change,
@@ -73,7 +74,8 @@ export class PartitionHandle implements Partition, Owner {
 
   async search(queries: readonly Query[], cancelled?: Cancelled): Promise<Hit[][]> {
     for (const query of queries) validateQuery(query, this.settings.dimension);
-    return await this.readEach(queries, cancelled, searchContents);
+    const isShared = queries.length >= MIN_SHARED_QUERIES && this.residents.context.threads > 1;
+    return await this.readEach(queries, cancelled, searchContents, isShared ? searchTogether : undefined);
   }
 
   rank(queries: readonly TermQuery[], cancelled?: Cancelled): Promise<Hit[][]> {
@@ -123,6 +125,7 @@ export class PartitionHandle implements Partition, Owner {
     requests: readonly Request[],
     cancelled: Cancelled,
     answer: (contents: Contents, request: Request, check: Check) => Result | Promise<Result>,
+    answerSome?: (contents: Contents, requests: readonly Request[], results: Result[]) => boolean,
   ): Promise<Result[]> {
     return this.residents.use(this, true, async ({ contents }, resident) => {
       const check = cancelled ? cancellable(resident.check, cancelled) : resident.check;
@@ -131,11 +134,18 @@ export class PartitionHandle implements Partition, Owner {
         resident.loaded?.upkeep.wake();
       }
       const results: Result[] = [];
-      for (const request of requests) {
+      while (results.length < requests.length) {
         if (timeSlice.isSpent()) await timeSlice.next();
         check();
-        const result = answer(contents, request, check);
-        results.push(Array.isArray(result) ? (result as Result) : await result);
+        if (answerSome?.(contents, requests, results)) continue;
+        const result = answer(contents, requests[results.length]!, check);
+        if (Array.isArray(result)) {
+          results.push(result as Result);
+        } else {
+          // Its fellows are likely as heavy, and helpers would begin them in vain.
+          answerSome = undefined;
+          results.push(await result);
+        }
       }
       return results;
     });

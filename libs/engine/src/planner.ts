@@ -1,4 +1,3 @@
-import { isBitMetric, packBits } from './bits';
 import { HIGHEST_RECALL, stepFor } from './calibration';
 import { hasCoarseCodes } from './codes';
 import { beatsScan } from './costs';
@@ -21,7 +20,7 @@ export interface IndexRequest {
 }
 
 /** With an ef of 0, a scan. */
-interface Choice {
+export interface Choice {
   ef: number;
   depth: number;
 }
@@ -37,7 +36,7 @@ const MASKED_DEEPENING = 2;
 /** Searches the graph or scans, whichever is cheaper for the effort, with the result of NativeIndex.search. */
 export function searchIndex(index: VectorIndex, request: IndexRequest, pairs: Float64Array): number {
   const { k, mask } = request;
-  const vector = isBitMetric(index.shape.settings.metric) ? packBits(request.vector) : request.vector;
+  const vector = index.storedForm(request.vector);
   const { ef, depth: unmaskedDepth } = choose(index, request);
   const depth = mask ? MASKED_DEEPENING * unmaskedDepth : unmaskedDepth;
   const outcome =
@@ -69,7 +68,7 @@ function planOfLastSearch({ nodes, graph }: VectorIndex, ef: number): IndexPlan 
   };
 }
 
-function choose(index: VectorIndex, { k, effort, mask }: IndexRequest): Choice {
+export function choose(index: VectorIndex, { k, effort, mask }: Omit<IndexRequest, 'onPlan'>): Choice {
   if (effort.kind === 'exact') return EXACT_SCAN;
   const { graph } = index;
   const isCoarse = hasCoarseCodes(index);

@@ -12,7 +12,7 @@ import type { Hit, Metric, Query } from './types';
 import type { VectorIndex } from './vector-index';
 
 /** Searches with more results than this take the slow path. */
-const pairsOfLastSearch = new Float64Array(2 * 1024);
+export const pairsOfLastSearch = new Float64Array(2 * 1024);
 const VECTOR_BYTES_PER_STEP = 512 * 1024;
 const NO_WORK: IndexPlan = { strategy: 'scan', ef: 0, candidates: 0, reranked: 0 };
 
@@ -26,13 +26,21 @@ interface Selection {
 export function searchContents(contents: Contents, query: Query, check: Check): Hit[] | Promise<Hit[]> {
   const { index, points } = contents;
   if (!index) throw new RangeError('a partition without dense vectors cannot be searched by vector');
-  if (query.filter?.length || query.withVector || query.onPlan)
-    return runPaced(new Search(contents, query).run(), check);
+  if (!isPlain(query)) return runPaced(new Search(contents, query).run(), check);
 
   const request = { vector: query.vector, k: query.k, effort: query.effort };
   const outcome = searchIndex(index, request, pairsOfLastSearch);
   if (outcome < 0) return runPaced(new Search(contents, query).run(outcome), check);
-  return hitsOf(points, index, select(points, pairsOfLastSearch, outcome, query.k, undefined), query);
+  return hitsOfLastSearch(points, index, outcome, query);
+}
+
+export function isPlain({ filter, withVector, onPlan }: Query): boolean {
+  return !filter?.length && !withVector && !onPlan;
+}
+
+/** For a plain query that found `count` nodes. */
+export function hitsOfLastSearch(points: PointTable, index: VectorIndex, count: number, query: Query): Hit[] {
+  return hitsOf(points, index, select(points, pairsOfLastSearch, count, query.k, undefined), query);
 }
 
 /**

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { crc32c } from '@node-rs/crc32';
 import { isBitMetric } from './bits';
-import { haveSameIndex } from './rebuild';
+import { GRAPH_POINTS, haveSameIndex } from './rebuild';
 import type { IndexSettings, PartitionSettings } from './types';
 
 /** A point's row in the point table, with an id of some 20 bytes, and its node's in the index. */
@@ -47,5 +47,6 @@ export function estimateBytes(settings: IndexSettings, points: number): number {
   if (type === 'ivf') return points * PAGED_ROW_BYTES;
   const linkBytes = dimension > 0 && type === 'hnsw' ? 8 * m + 16 : 0;
   const valueBytes = isBitMetric(metric) ? 1 / 8 : BYTES_PER_VALUE[quantization];
-  return Math.ceil(points * (ROW_BYTES + linkBytes + valueBytes * dimension));
+  const sketchBytes = type === 'hnsw' && valueBytes === 1 && points >= GRAPH_POINTS ? 1 / 2 : 0;
+  return Math.ceil(points * (ROW_BYTES + linkBytes + (valueBytes + sketchBytes) * dimension));
 }

@@ -85,6 +85,11 @@ export class VectorIndex {
     return this.nodes.memoryBytes() + (this.graph?.memoryBytes ?? 0);
   }
 
+  /** As the nodes hold it. */
+  storedForm(vector: Float32Array): Float32Array {
+    return isBitMetric(this.shape.settings.metric) ? packBits(vector) : vector;
+  }
+
   /** The node of each vector, which is now live. */
   add(vectors: readonly Float32Array[]): Uint32Array {
     return this.nodes.add(isBitMetric(this.shape.settings.metric) ? vectors.map(packBits) : vectors);

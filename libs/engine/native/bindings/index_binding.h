@@ -71,6 +71,9 @@ class IndexBinding : public Napi::ObjectWrap<IndexBinding> {
   Napi::Value StartSearch(const Napi::CallbackInfo& info);
   Napi::Value ResumeSearch(const Napi::CallbackInfo& info);
   void AbandonSearch(const Napi::CallbackInfo& info);
+  void StartBatch(const Napi::CallbackInfo& info);
+  Napi::Value AwaitAnswer(const Napi::CallbackInfo& info);
+  Napi::Value StopBatch(const Napi::CallbackInfo& info);
   Napi::Value Probe(const Napi::CallbackInfo& info);
   Napi::Value CompareModel(const Napi::CallbackInfo& info);
 

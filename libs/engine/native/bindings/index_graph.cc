@@ -23,6 +23,7 @@ Graph& IndexBinding::graph() const {
 Napi::Value IndexBinding::Reserve(const Napi::CallbackInfo& info) {
   const uint32_t needed = Uint32Of(info[0]);
   const uint32_t present = graph().links().capacity;
+  Require(needed <= table().size(), "the index does not hold so many nodes");
   if (needed <= present) return info.Env().Undefined();
   const uint32_t capacity = std::max(needed, present + present / 2);
   return RunInBackground(

@@ -5,21 +5,34 @@
 namespace nearcast {
 namespace {
 
-// About a millisecond.
-constexpr int64_t kTurnBytes = 10 << 20;
 constexpr float kMaxDepth = 1000;
 
-void WriteResults(const Search& search, double* pairs) {
-  for (const Result& result : search.results()) {
+void WriteResults(const std::vector<Result>& results, double* pairs) {
+  for (const Result& result : results) {
     *pairs++ = result.node;
     *pairs++ = result.key;
   }
 }
 
-float DepthOf(Napi::Value value) {
-  const float depth = value.IsUndefined() ? 0 : value.As<Napi::Number>().FloatValue();
+float CheckedDepth(float depth) {
   Require(depth == 0 || (depth >= 1 && depth <= kMaxDepth), "the depth of re-ranking is out of range");
   return depth;
+}
+
+float DepthOf(Napi::Value value) {
+  return value.IsUndefined() ? 0 : CheckedDepth(value.As<Napi::Number>().FloatValue());
+}
+
+const float* QueryOf(Napi::Value value, const VectorTable& table) {
+  const View<float> query = ViewOf<float>(value);
+  Require(query.size == table.dimension(), "the query vector has the wrong dimension");
+  return query.data;
+}
+
+Request RequestFor(const VectorTable& table, uint32_t k, uint32_t ef, uint32_t scan_from) {
+  Request request{k, ef, scan_from, table.size()};
+  request.live_only = table.live_count() < table.size();
+  return request;
 }
 
 using Lists = std::vector<std::vector<uint32_t>>;
@@ -95,7 +108,7 @@ void IndexBinding::Narrow(Search& search, Napi::Object options) const {
 
 void IndexBinding::NoteWork(const Search& finished) {
   last_work_ = finished.work();
-  runtime_->Count(finished);
+  runtime_->Count(last_work_);
 }
 
 Napi::Value IndexBinding::LastWork(const Napi::CallbackInfo& info) {
@@ -108,19 +121,17 @@ Napi::Value IndexBinding::LastWork(const Napi::CallbackInfo& info) {
 
 Napi::Value IndexBinding::StartSearch(const Napi::CallbackInfo& info) {
   const VectorTable& vectors = table();
-  const View<float> query = ViewOf<float>(info[0]);
-  Require(query.size == vectors.dimension(), "the query vector has the wrong dimension");
-  Request request{Uint32Of(info[1]), Uint32Of(info[2]), Uint32Of(info[3]), vectors.size()};
-  request.live_only = vectors.live_count() < vectors.size();
+  const float* query = QueryOf(info[0], vectors);
+  Request request = RequestFor(vectors, Uint32Of(info[1]), Uint32Of(info[2]), Uint32Of(info[3]));
   const View<double> pairs = ViewOf<double>(info[4]);
 
   const bool has_options = !info[5].IsUndefined();
   if (has_options) request.depth = DepthOf(info[5].As<Napi::Object>()["depth"]);
   Search& search = runtime_->search;
-  search.Start(vectors, GraphFor(request), query.data, request);
+  search.Start(vectors, GraphFor(request), query, request);
   if (has_options) Narrow(search, info[5].As<Napi::Object>());
   if (search.Run(kTurnBytes) && 2 * search.results().size() <= pairs.size) {
-    WriteResults(search, pairs.data);
+    WriteResults(search.results(), pairs.data);
     NoteWork(search);
     return Napi::Number::New(info.Env(), search.results().size());
   }
@@ -136,13 +147,46 @@ Napi::Value IndexBinding::ResumeSearch(const Napi::CallbackInfo& info) {
   Search& search = paused->second;
   if (!search.Run(kTurnBytes)) return info.Env().Undefined();
   Napi::Float64Array pairs = Napi::Float64Array::New(info.Env(), 2 * search.results().size());
-  WriteResults(search, pairs.Data());
+  WriteResults(search.results(), pairs.Data());
   NoteWork(search);
   return pairs;
 }
 
 void IndexBinding::AbandonSearch(const Napi::CallbackInfo& info) {
   paused_.erase(info[0].As<Napi::Number>().Int32Value());
+}
+
+void IndexBinding::StartBatch(const Napi::CallbackInfo& info) {
+  const VectorTable& vectors = table();
+  const Napi::Array queries = info[0].As<Napi::Array>();
+  const View<double> efforts = ViewOf<double>(info[1]);
+  const uint32_t count = queries.Length();
+  Require(efforts.size >= size_t{3} * count, "each query needs a k, an ef and a depth");
+  SearchBatch& batch = runtime_->batch;
+  batch.Clear();
+  for (uint32_t i = 0; i < count; i++) {
+    const double* effort = efforts.data + 3 * i;
+    Request request = RequestFor(vectors, effort[0], effort[1], effort[1] > 0 ? index_->linked : 0);
+    request.depth = CheckedDepth(effort[2]);
+    GraphFor(request);
+    batch.Add(QueryOf(queries[i], vectors), vectors.dimension(), request);
+  }
+  batch.Start(vectors, index_->graph.get());
+}
+
+Napi::Value IndexBinding::AwaitAnswer(const Napi::CallbackInfo& info) {
+  index();
+  const SearchBatch::Answer& answer = runtime_->batch.Await(Uint32Of(info[0]));
+  const View<double> pairs = ViewOf<double>(info[1]);
+  if (!answer.is_complete || 2 * answer.results.size() > pairs.size) return Napi::Number::New(info.Env(), -1);
+  WriteResults(answer.results, pairs.data);
+  runtime_->Count(answer.work);
+  return Napi::Number::New(info.Env(), answer.results.size());
+}
+
+Napi::Value IndexBinding::StopBatch(const Napi::CallbackInfo& info) {
+  index();
+  return Napi::Number::New(info.Env(), runtime_->batch.Stop());
 }
 
 Napi::Value IndexBinding::Probe(const Napi::CallbackInfo& info) {

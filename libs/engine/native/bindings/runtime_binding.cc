@@ -9,7 +9,7 @@ namespace nearcast {
 namespace {
 
 // No thread may report to an environment that is being torn down.
-void StopThreads(void* runtime) { static_cast<Runtime*>(runtime)->pool.Stop(); }
+void StopThreads(void* runtime) { static_cast<Runtime*>(runtime)->EndThreads(); }
 
 // JavaScript knows a payload by two numbers: its address, which fits a double, and its size.
 Bytes PayloadAt(const double* reference) {
@@ -56,7 +56,7 @@ const std::shared_ptr<Runtime>& RuntimeBinding::runtime() const {
 void RuntimeBinding::Release() {
   if (!runtime_) return;
   napi_remove_env_cleanup_hook(Env(), StopThreads, runtime_.get());
-  runtime_->pool.Stop();
+  runtime_->EndThreads();
   runtime_.reset();
 }
 

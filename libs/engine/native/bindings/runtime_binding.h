@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "index/search.h"
+#include "index/search_batch.h"
 #include "runtime/arena.h"
 #include "runtime/worker_pool.h"
 
@@ -13,11 +13,19 @@ namespace nearcast {
 // What the indexes of one engine share.
 struct Runtime {
   Runtime(const std::string& folder, size_t threads)
-      : scratch(std::make_shared<Scratch>(folder)), payloads(folder, Arena::Use::kRecords), pool(threads) {}
+      : scratch(std::make_shared<Scratch>(folder)),
+        payloads(folder, Arena::Use::kRecords),
+        pool(threads, WorkerPool::Purpose::kBuilding),
+        batch(threads - 1) {}
 
-  void Count(const Search& finished) {
-    code_distances += finished.work().code_distances;
-    float_distances += finished.work().exact_distances;
+  void Count(const Search::Work& work) {
+    code_distances += work.code_distances;
+    float_distances += work.exact_distances;
+  }
+
+  void EndThreads() {
+    pool.Stop();
+    batch.EndThreads();
   }
 
   std::shared_ptr<Scratch> scratch;
@@ -25,6 +33,7 @@ struct Runtime {
   WorkerPool pool;
   // Reused by every query that needs no pause.
   Search search;
+  SearchBatch batch;
   uint64_t code_distances = 0;
   uint64_t float_distances = 0;
 };

@@ -26,20 +26,39 @@ class ByteQuantizer final : public Quantizer {
 
   // Half the squared Euclidean distance between two codes, or their negated dot product.
   float Distance(const Kernels& kernels, const uint8_t* a, const uint8_t* b) const {
-    const Summary& x = *reinterpret_cast<const Summary*>(a + padded_dimension_);
-    const Summary& y = *reinterpret_cast<const Summary*>(b + padded_dimension_);
+    const Summary& x = SummaryOf(a);
+    const Summary& y = SummaryOf(b);
     const double products = kernels.code_dot(a, b, padded_dimension_);
     const double covariance = (products - x.sum * inverse_dimension_ * y.sum) * (double{x.step} * y.step);
-    const float* outlying_a = reinterpret_cast<const float*>(a + sizeof(Summary) + padded_dimension_);
-    const float* outlying_b = reinterpret_cast<const float*>(b + sizeof(Summary) + padded_dimension_);
-    if (metric_ == Metric::kDot) {
-      const float outlying = outlying_.empty() ? 0 : kernels.dot(outlying_a, outlying_b, outlying_.size());
-      return -(covariance + 2 * half_dimension_ * x.mean * y.mean + outlying);
-    }
-    const float outlying =
-        outlying_.empty() ? 0 : kernels.squared_l2(outlying_a, outlying_b, outlying_.size());
+    const float outlying = outlying_.empty() ? 0 : OutlyingDistance(kernels, OutlyingOf(a), OutlyingOf(b));
+    if (metric_ == Metric::kDot) return outlying - (covariance + 2 * half_dimension_ * x.mean * y.mean);
     const double shift = x.mean - y.mean;
-    return half_dimension_ * shift * shift + x.half_scatter + y.half_scatter + 0.5f * outlying - covariance;
+    return half_dimension_ * shift * shift + x.half_scatter + y.half_scatter + outlying - covariance;
+  }
+
+  size_t outlying_count() const { return outlying_.size(); }
+  const float* OutlyingOf(const uint8_t* code) const {
+    return reinterpret_cast<const float*>(code + sizeof(Summary) + padded_dimension_);
+  }
+  // Their part of Distance().
+  float OutlyingDistance(const Kernels& kernels, const float* a, const float* b) const {
+    return metric_ == Metric::kDot ? -kernels.dot(a, b, outlying_.size())
+                                   : 0.5f * kernels.squared_l2(a, b, outlying_.size());
+  }
+
+  // Value i of a code is low + step * byte i. The outlying values are left out.
+  struct Scale {
+    double low;
+    double step;
+    // Of the values.
+    double sum;
+    // Half their squared length.
+    double half_length;
+  };
+  Scale ScaleOf(const uint8_t* code) const {
+    const Summary& x = SummaryOf(code);
+    return {x.mean - x.step * inverse_dimension_ * x.sum, x.step, 2 * half_dimension_ * x.mean,
+            half_dimension_ * x.mean * x.mean + x.half_scatter};
   }
 
   // The least that Limit() of a vector's exact key can be, given its Distance() from a query and both errors.
@@ -63,6 +82,9 @@ class ByteQuantizer final : public Quantizer {
     float half_scatter;
   };
 
+  const Summary& SummaryOf(const uint8_t* code) const {
+    return *reinterpret_cast<const Summary*>(code + padded_dimension_);
+  }
   float Encode(Vector vector, double multiplier, uint8_t* code) const;
   float Round(const float* values, uint8_t* code) const;
 

@@ -66,6 +66,7 @@ struct Graph::Storage {
   const size_t list_bytes;
   // The graph owns what these point to.
   std::vector<uint32_t*> upper;
+  std::unique_ptr<Sketches> sketches;
   Hnsw hnsw{nullptr};
 };
 
@@ -82,6 +83,9 @@ Graph::~Graph() {
 
 void Graph::PrepareGrowth(uint32_t capacity) {
   grown_ = std::make_unique<Storage>(*table_, links_.m, capacity);
+  if (const ByteQuantizer* quantizer = ByteQuantizerOf(*table_);
+      quantizer && Sketches::AreShorter(*quantizer))
+    grown_->sketches = std::make_unique<Sketches>(*quantizer, capacity, sketches());
   if (!storage_) return;
   std::memcpy(grown_->hnsw.data_level0_memory_, links_.base, links_.capacity * storage_->list_bytes);
   std::copy_n(links_.upper, links_.capacity, grown_->upper.begin());
@@ -89,12 +93,15 @@ void Graph::PrepareGrowth(uint32_t capacity) {
 }
 
 void Graph::CommitGrowth() {
+  const bool is_first = !storage_;
   storage_ = std::move(grown_);
   links_.base = reinterpret_cast<uint32_t*>(storage_->hnsw.data_level0_memory_);
   links_.upper = storage_->upper.data();
   links_.capacity = storage_->upper.size();
-  AllocateLevels(0);
+  if (is_first) Admit(0);
 }
+
+const Sketches* Graph::sketches() const { return storage_ ? storage_->sketches.get() : nullptr; }
 
 // Each level holds one in m of the nodes of the level below. Mix(0) is 0, so node 0 is on all of them.
 int Graph::LevelOf(uint32_t node) const {
@@ -103,12 +110,13 @@ int Graph::LevelOf(uint32_t node) const {
   return level;
 }
 
-void Graph::AllocateLevels(uint32_t node) {
-  const int level = LevelOf(node);
-  if (level == 0 || storage_->upper[node]) return;
-  storage_->hnsw.element_levels_[node] = level;
-  storage_->upper[node] = new uint32_t[level * (links_.m + 1)]();
-  // A reader comes to these lists through a link that is written later.
+void Graph::Admit(uint32_t node) {
+  if (storage_->sketches) storage_->sketches->Write(node, table_->code(node));
+  if (const int level = LevelOf(node); level > 0 && !storage_->upper[node]) {
+    storage_->hnsw.element_levels_[node] = level;
+    storage_->upper[node] = new uint32_t[level * (links_.m + 1)]();
+  }
+  // A reader comes to all this through a link that is written later.
   std::atomic_thread_fence(std::memory_order_release);
 }
 
@@ -141,18 +149,17 @@ void Graph::Insert(uint32_t from, uint32_t end) {
 
 void Graph::Link(uint32_t node) {
   if (node == 0) return;
-  AllocateLevels(node);
+  Admit(node);
   const int node_level = LevelOf(node);
-  std::vector<std::vector<Candidate>> nearest(node_level + 1);
-  FindNeighbours(*table_, *this, node, node_level, ef_construction_, node, [&](int level, const Walk& walk) {
-    // Farthest first is already a heap.
-    nearest[level].reserve(walk.end() - walk.begin());
-    for (auto entry = walk.end(); entry-- != walk.begin();)
-      nearest[level].emplace_back(entry->distance, entry->node());
-  });
+  const auto& nearest = FindLinkCandidates(*table_, *this, node, node_level, ef_construction_);
   Hnsw& hnsw = storage_->hnsw;
   for (int level = 0; level <= node_level; level++) {
-    Candidates candidates(Hnsw::CompareByFirst(), std::move(nearest[level]));
+    // Farthest first is already a heap.
+    std::vector<Candidate> heap;
+    heap.reserve(nearest[level].size());
+    for (auto near = nearest[level].rbegin(); near != nearest[level].rend(); near++)
+      heap.emplace_back(near->distance, near->node);
+    Candidates candidates(Hnsw::CompareByFirst(), std::move(heap));
     hnsw.mutuallyConnectNewElement(hnsw.getDataByInternalId(node), node, candidates, level, false);
   }
 }
@@ -175,7 +182,7 @@ uint32_t Graph::Restore(uint32_t node, uint32_t total, const uint32_t* words, si
   require(total <= links_.capacity);
   for (const uint32_t* end = words + word_count; words < end; node++) {
     require(node < total);
-    AllocateLevels(node);
+    Admit(node);
     for (int level = 0, last = LevelOf(node); level <= last; level++) {
       require(words < end && words[0] <= links_.MaxCount(level) && words[0] < end - words);
       for (uint32_t i = 1; i <= words[0]; i++)
@@ -189,7 +196,9 @@ uint32_t Graph::Restore(uint32_t node, uint32_t total, const uint32_t* words, si
 
 size_t Graph::MemoryBytes() const {
   const size_t list_words = 2 * links_.m + 1 + (links_.m + 1) / (links_.m - 1);
-  return links_.capacity * (list_words * sizeof(uint32_t) + sizeof(std::mutex) + sizeof(int) + sizeof(void*));
+  return links_.capacity *
+             (list_words * sizeof(uint32_t) + sizeof(std::mutex) + sizeof(int) + sizeof(void*)) +
+         (sketches() ? sketches()->MemoryBytes() : 0);
 }
 
 }  // namespace nearcast

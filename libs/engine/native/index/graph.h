@@ -3,6 +3,7 @@
 #include <memory>
 #include <vector>
 
+#include "index/sketches.h"
 #include "index/vector_table.h"
 
 namespace nearcast {
@@ -34,6 +35,10 @@ class Graph {
   ~Graph();
 
   const Links& links() const { return links_; }
+  // Null unless the table has byte codes that are worth it. They move when the lists do.
+  const Sketches* sketches() const;
+  // Null too if a walk of this width is too narrow to judge how well they serve it.
+  const Sketches* SketchesFor(uint32_t ef) const { return ef >= kMinSketchedEf ? sketches() : nullptr; }
   int top_level() const { return top_level_; }
 
   // Copies the lists to a larger place. Searches may run meanwhile, inserts may not.
@@ -53,10 +58,13 @@ class Graph {
   size_t MemoryBytes() const;
 
  private:
+  static constexpr uint32_t kMinSketchedEf = 8;
+
   struct Storage;
 
   int LevelOf(uint32_t node) const;
-  void AllocateLevels(uint32_t node);
+  // Readies a node to be linked to.
+  void Admit(uint32_t node);
   void Link(uint32_t node);
 
   const std::shared_ptr<const VectorTable> table_;

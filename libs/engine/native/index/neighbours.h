@@ -1,5 +1,7 @@
 #pragma once
 
+#include <vector>
+
 #include "index/spaces.h"
 #include "index/walk.h"
 
@@ -7,25 +9,23 @@ namespace nearcast {
 
 inline constexpr auto kEveryNode = [](uint32_t) { return true; };
 
-// Walks the graph towards one of the table's own nodes, dead nodes included, and reports the walk at the end
-// of each level from `widest_level` down.
-template <typename Report>
-void FindNeighbours(const VectorTable& table, const Graph& graph, uint32_t node, int widest_level,
-                    uint32_t ef, uint32_t skip, Report report) {
-  thread_local Walk thread_walk;
-  Walk& walk = thread_walk;
-  const Links& links = graph.links();
-  WithSpaceOf(table, node, [&](const auto& space) {
-    walk.Start(links, space, kEveryNode, ef, skip);
-    for (int level = graph.top_level(); level > widest_level; level--)
-      walk.Descend(links, space, kEveryNode, level);
-    for (int level = widest_level; level >= 0; level--) {
-      int64_t unlimited = INT64_MAX;
-      walk.Explore(links, space, kEveryNode, level, unlimited);
-      report(level, walk);
-      walk.Reopen();
-    }
-  });
-}
+struct Neighbour {
+  float distance;
+  uint32_t node;
+};
+
+// Nearest first, by the distances of WithSpaceOf.
+using Neighbours = std::vector<Neighbour>;
+
+// Both walk the graph towards one of the table's own nodes, dead nodes included. What they return lasts until
+// the thread's next call of either.
+
+// The `ef` nearest on the lowest level.
+const Neighbours& FindNeighbours(const VectorTable& table, const Graph& graph, uint32_t node, uint32_t ef,
+                                 uint32_t skip);
+
+// For each of a new node's levels, those of the `ef` nearest that it may be linked to.
+const std::vector<Neighbours>& FindLinkCandidates(const VectorTable& table, const Graph& graph, uint32_t node,
+                                                  int node_level, uint32_t ef);
 
 }  // namespace nearcast

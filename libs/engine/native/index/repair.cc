@@ -45,11 +45,9 @@ void LinkOrphans(const VectorTable& table, const Graph& graph, uint32_t end,
     const auto link_from = [&](uint32_t other) {
       return linked = reachable[other] && TryAppend(graph.links(), other, node);
     };
-    FindNeighbours(table, graph, node, 0, kOrphanEf, node, [&](int, const Walk& walk) {
-      for (Walk::Entry entry : walk) {
-        if (link_from(entry.node())) return;
-      }
-    });
+    for (Neighbour near : FindNeighbours(table, graph, node, kOrphanEf, node)) {
+      if (link_from(near.node)) break;
+    }
     // When every near list is full, any list with room will do.
     while (!linked && spare < end && !link_from(spare)) spare++;
     if (linked) MarkReachable(graph.links(), node, reachable);
@@ -82,13 +80,10 @@ void LinkOutliers(const VectorTable& table, const Graph& graph, uint32_t end,
     for (const auto& outlier : outliers) {
       if (interrupted) return;
       const uint32_t node = outlier.second;
-      FindNeighbours(table, graph, node, 0, kOutlierEf, kNoNode, [&](int, const Walk& walk) {
-        if (std::any_of(walk.begin(), walk.end(), [&](Walk::Entry entry) { return entry.node() == node; }))
-          return;
-        changed |= std::any_of(walk.begin(), walk.end(), [&](Walk::Entry entry) {
-          return TryAppend(graph.links(), entry.node(), node);
-        });
-      });
+      const Neighbours& met = FindNeighbours(table, graph, node, kOutlierEf, kNoNode);
+      if (std::any_of(met.begin(), met.end(), [&](Neighbour near) { return near.node == node; })) continue;
+      changed |= std::any_of(met.begin(), met.end(),
+                             [&](Neighbour near) { return TryAppend(graph.links(), near.node, node); });
     }
   }
 }

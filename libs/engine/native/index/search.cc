@@ -17,6 +17,9 @@ constexpr size_t kMatchOverheadBytes = 256;
 constexpr int64_t kLegsPerScan = 6;
 constexpr int64_t kMaxLegs = 2 * kLegsPerScan;
 
+// A node whose sketch ranks it further than this behind the k-th is all but sure not to beat it.
+constexpr float kFinalistDeviations = 4;
+
 // Too few results change too seldom to show how well coarse codes rank, so at least this many are kept.
 constexpr uint32_t kMinRerankedResults = 10;
 // A shortlist is large enough for most queries, and small enough to sort within a turn.
@@ -63,10 +66,13 @@ void Search::Start(const VectorTable& table, const Graph* graph, const float* qu
 
   const Quantizer* quantizer = table.quantizer();
   codes_ = Codes::kNone;
+  walks_sketches_ = false;
   if (quantizer && !quantizer->is_coarse()) {
     codes_ = Codes::kBytes;
     code_.resize(quantizer->code_bytes() / kCacheLineBytes + 1);
     code_error_ = byte_space().quantizer().EncodeQuery(query_, reinterpret_cast<uint8_t*>(code_.data()));
+    walks_sketches_ = graph && graph->SketchesFor(request.ef);
+    if (walks_sketches_) graph->sketches()->Prepare(code_.data()->bytes, sketch_origin_);
   } else if (quantizer && request.depth > 0) {
     codes_ = Codes::kCoarse;
     coarse_space().quantizer().Prepare(query_, coarse_query_);
@@ -135,6 +141,7 @@ void Search::Finish() {
 
 void Search::WalkOn() {
   if (codes_ == Codes::kNone) return WalkOn(exact_space());
+  if (walks_sketches_) return WalkOn(SketchSpace(*graph_->sketches(), sketch_origin_));
   if (codes_ == Codes::kBytes) return WalkOn(byte_space());
   const auto eligible = EligibleIn(scope_, request_.scan_from);
   WalkOn(ShortlistingSpace<decltype(eligible)>{coarse_space(), eligible, shortlist_});
@@ -166,8 +173,38 @@ void Search::WalkOn(const Space& space) {
   }
   distance_count() += walk_.visited_count();
   if (!is_done) return ScanAllInstead();
-  if (codes_ != Codes::kCoarse) NominateFromWalk();
   phase_ = Phase::kScan;
+  if (!walks_sketches_) {
+    if (codes_ != Codes::kCoarse) NominateFromWalk();
+  } else if (walk_.IsBlurred(*graph_->sketches())) {
+    walks_sketches_ = false;
+    phase_ = Phase::kBegin;
+  } else {
+    NominateFromSketches(*graph_->sketches());
+  }
+}
+
+// Byte codes judge the nodes that the sketches leave a chance.
+void Search::NominateFromSketches(const Sketches& sketches) {
+  const ByteSpace space = byte_space();
+  finalists_.clear();
+  float reach = kInfinity;
+  for (Walk::Entry entry : walk_) {
+    if (!entry.eligible()) continue;
+    if (entry.distance > reach) break;
+    finalists_.push_back(entry.node());
+    space.Touch(entry.node());
+    table_->Touch(entry.node());
+    if (finalists_.size() == request_.k)
+      reach = entry.distance + kFinalistDeviations * sketches.Noise(entry.node(), entry.distance);
+  }
+  distances_.resize(finalists_.size());
+  MeasureAll(space, finalists_.data(), finalists_.size(), distances_.data());
+  work_.code_distances += finalists_.size();
+  budget_bytes_ -= finalists_.size() * (space.cost_bytes() + kRandomAccessBytes);
+  const float slack = LikelySlack(table_->dimension());
+  for (size_t i = 0; i < finalists_.size(); i++)
+    Nominate(space.quantizer(), finalists_[i], distances_[i], slack);
 }
 
 void Search::NominateFromWalk() {

@@ -10,6 +10,9 @@
 
 namespace nearcast {
 
+// What a search may spend before it pauses: about a millisecond.
+constexpr int64_t kTurnBytes = 10 << 20;
+
 struct Request {
   uint32_t k = 0;
   // The width of the graph walk, or 0 for none.
@@ -33,6 +36,7 @@ struct Request {
 // Codes only nominate, and every result is scored exactly.
 // - With byte codes a node is scored unless its code, give or take its known error, shows that it cannot beat
 //   the k-th result. A scan allows for the worst error, so it is exact. A walk allows for a likely one.
+//   It runs over the graph's sketches, and again over the codes if those prove too coarse for this query.
 // - With coarse codes all the nodes that were met are scored in the order of their estimates, down to `depth`
 //   times the place of the last one that entered the results. So the worse the codes rank for this query, the
 //   deeper it goes.
@@ -82,6 +86,7 @@ class Search {
   template <typename Space>
   void WalkOn(const Space& space);
   void NominateFromWalk();
+  void NominateFromSketches(const Sketches& sketches);
 
   void ScanOn();
   template <typename Space, typename Visit>
@@ -108,10 +113,11 @@ class Search {
   Work work_;
 
   // For byte codes.
-  struct alignas(kCacheLineBytes) Line {
-    uint8_t bytes[kCacheLineBytes];
-  };
-  std::vector<Line> code_;
+  std::vector<CacheLine> code_;
+  Sketches::Origin sketch_origin_;
+  bool walks_sketches_ = false;
+  std::vector<uint32_t> finalists_;
+  std::vector<float> distances_;
   float code_error_ = 0;
   std::vector<Candidate> candidates_;
   // A candidate whose lower bound is above this cannot enter the results.

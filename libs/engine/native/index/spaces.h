@@ -4,6 +4,7 @@
 
 #include "index/byte_quantizer.h"
 #include "index/coarse_quantizer.h"
+#include "index/sketches.h"
 #include "index/vector_table.h"
 
 namespace nearcast {
@@ -79,12 +80,54 @@ class ExactSpace {
   const Vector origin_;
 };
 
+// Unlike the others it measures many nodes in one call, and Touch starts every cache miss.
+class SketchSpace {
+ public:
+  SketchSpace(const Sketches& sketches, const Sketches::Origin& origin)
+      : sketches_(sketches), origin_(origin), kernels_(ActiveKernels()) {}
+
+  size_t cost_bytes() const { return sketches_.row_bytes(); }
+  void Touch(uint32_t node) const { sketches_.Fetch(node); }
+  void Measure(const uint32_t* nodes, size_t count, float* distances) const {
+    sketches_.Measure(kernels_, origin_, nodes, count, distances);
+  }
+
+ private:
+  const Sketches& sketches_;
+  const Sketches::Origin& origin_;
+  const Kernels& kernels_;
+};
+
+// About as many cache misses as a core keeps in flight.
+constexpr size_t kFetchAheadBytes = 2048;
+
+// Both arrays have kRowsAtOnce - 1 places to spare, and those of `nodes` hold nodes too.
+template <typename Space>
+void MeasureAll(const Space& space, const uint32_t* nodes, size_t count, float* distances) {
+  const size_t ahead = kFetchAheadBytes / space.row_bytes() + 1;
+  for (size_t i = 0; i < std::min(ahead, count); i++) space.Fetch(nodes[i]);
+  for (size_t i = 0; i < count; i++) {
+    if (i + ahead < count) space.Fetch(nodes[i + ahead]);
+    distances[i] = space.Distance(nodes[i]);
+  }
+}
+
+inline void MeasureAll(const SketchSpace& space, const uint32_t* nodes, size_t count, float* distances) {
+  space.Measure(nodes, count, distances);
+}
+
+// Null if the table has other codes, or none.
+inline const ByteQuantizer* ByteQuantizerOf(const VectorTable& table) {
+  const Quantizer* quantizer = table.quantizer();
+  return quantizer && !quantizer->is_coarse() ? static_cast<const ByteQuantizer*>(quantizer) : nullptr;
+}
+
 // Calls `use` with the space that the table's graph is built in, measured from one of its nodes. Coarse codes
 // would choose poor links, so they are passed over.
 template <typename Use>
 auto WithSpaceOf(const VectorTable& table, uint32_t node, Use use) {
-  return table.quantizer() && !table.quantizer()->is_coarse() ? use(ByteSpace(table, table.code(node)))
-                                                              : use(ExactSpace(table, table.vector(node)));
+  return ByteQuantizerOf(table) ? use(ByteSpace(table, table.code(node)))
+                                : use(ExactSpace(table, table.vector(node)));
 }
 
 }  // namespace nearcast

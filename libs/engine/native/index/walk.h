@@ -5,16 +5,18 @@
 #include <vector>
 
 #include "index/graph.h"
+#include "index/spaces.h"
 
 namespace nearcast {
 
 // What reaching a row at a random address costs, as the number of bytes that a scan reads in that time.
 constexpr int64_t kRandomAccessBytes = 1024;
-// About as many cache misses as a core keeps in flight.
-constexpr size_t kFetchAheadBytes = 2048;
 
 // A best-first walk. One sorted array serves as both the queue and the result, and is carried from level to
 // level, so no node is measured twice.
+//
+// It runs one node ahead of itself: the rows of the next node's neighbours are asked of the memory before
+// those of the last one's are measured, so that the waits overlap.
 class Walk {
  public:
   struct Entry {
@@ -36,13 +38,19 @@ class Walk {
     MakeRoom(links);
     if (skip != kNoNode) Visit(skip);
     Visit(0);
-    Offer(space.Distance(0), 0, eligible(0));
+    measured_count_ = visited_count_;
+    constexpr uint32_t kEntry[kRowsAtOnce] = {};
+    MeasureAll(space, kEntry, 1, distances_.data());
+    Offer(distances_[0], 0, eligible(0));
   }
 
   // Greedy steps on an upper level.
   template <typename Space, typename Eligible>
   void Descend(const Links& links, const Space& space, Eligible eligible, int level) {
-    while (!(pool_[0].word & kExpanded)) Expand(links, space, eligible, level, 0);
+    while (!(pool_[0].word & kExpanded)) {
+      Expand(links, space, level, 0);
+      MeasureUpTo(visited_count_, links, space, eligible);
+    }
     Reopen();
   }
 
@@ -51,9 +59,12 @@ class Walk {
   bool Explore(const Links& links, const Space& space, Eligible eligible, int level, int64_t& budget_bytes) {
     for (;;) {
       while (cursor_ < pool_size_ && (pool_[cursor_].word & kExpanded)) cursor_++;
-      if (cursor_ >= pool_size_) return true;
+      const size_t due = visited_count_;
+      if (cursor_ >= pool_size_ && measured_count_ == due) return true;
       if (budget_bytes <= 0) return false;
-      budget_bytes -= Expand(links, space, eligible, level, cursor_) * VisitBytes(space);
+      if (cursor_ < pool_size_) Expand(links, space, level, cursor_);
+      budget_bytes -= (due - measured_count_) * VisitBytes(space);
+      MeasureUpTo(due, links, space, eligible);
     }
   }
 
@@ -62,6 +73,14 @@ class Walk {
   int64_t RemainingBytes(const Space& space) const {
     const auto is_open = [](Entry entry) { return !(entry.word & kExpanded); };
     return std::count_if(begin(), end(), is_open) * kVisitsPerExpansion * VisitBytes(space);
+  }
+
+  // Whether a walk over sketches ended among nodes that they cannot tell apart. Chance alone spreads the
+  // estimates of such nodes over about half of their noise.
+  bool IsBlurred(const Sketches& sketches) const {
+    const Entry far = pool_[pool_size_ - 1];
+    const Entry near = pool_[pool_size_ / 4];
+    return !(far.distance - near.distance > kMinSpread * sketches.Noise(near.node(), near.distance));
   }
 
   // Readies the pool for the next level down.
@@ -79,6 +98,8 @@ class Walk {
  private:
   static constexpr uint32_t kExpanded = 1u << 31;
   static constexpr uint32_t kIneligible = 1u << 30;
+  // In standard deviations of the noise.
+  static constexpr float kMinSpread = 1.2f;
   // Late in a walk, most neighbours have been visited already.
   static constexpr int64_t kVisitsPerExpansion = 4;
 
@@ -90,43 +111,64 @@ class Walk {
 
   // For one more expansion. The graph may have grown since a paused walk last ran.
   void MakeRoom(const Links& links) {
-    const size_t most = links.MaxCount(0) + 2;
+    const size_t most = links.MaxCount(0) + 2 + kRowsAtOnce;
     if (visited_bits_.size() * 64 < links.capacity) visited_bits_.resize(links.capacity / 64 + 1);
     if (visited_.size() < visited_count_ + most) visited_.resize(2 * (visited_count_ + most));
     if (pool_.size() < pool_size_ + most) pool_.resize(2 * (pool_size_ + most));
+    if (distances_.size() < most) distances_.resize(most);
+    if (entrants_.size() < most) entrants_.resize(most);
   }
 
-  // Appends the node to `visited_` unless it is there. Whether it is cannot be predicted, so there is no
-  // branch.
   void Visit(uint32_t node) {
     uint64_t& bits = visited_bits_[node / 64];
-    visited_[visited_count_] = node;
-    visited_count_ += ~bits >> (node % 64) & 1;
+    if (!(bits >> (node % 64) & 1)) visited_[visited_count_++] = node;
     bits |= uint64_t{1} << (node % 64);
   }
 
-  template <typename Space, typename Eligible>
-  size_t Expand(const Links& links, const Space& space, Eligible eligible, int level, size_t position) {
+  // Visits a node's neighbours, and leaves them to be measured.
+  template <typename Space>
+  void Expand(const Links& links, const Space& space, int level, size_t position) {
     MakeRoom(links);
     pool_[position].word |= kExpanded;
     const uint32_t* list = links.List(pool_[position].node(), level);
     const uint32_t length = __atomic_load_n(list, __ATOMIC_RELAXED);
     const size_t first = visited_count_;
-    for (uint32_t i = 1; i <= length; i++) Visit(__atomic_load_n(list + i, __ATOMIC_RELAXED));
-
-    const uint32_t* fresh = visited_.data() + first;
-    const size_t count = visited_count_ - first;
-    const size_t ahead = kFetchAheadBytes / space.row_bytes() + 1;
-    for (size_t i = 0; i < count; i++) space.Touch(fresh[i]);
-    for (size_t i = 0; i < std::min(ahead, count); i++) space.Fetch(fresh[i]);
-    for (size_t i = 0; i < count; i++) {
-      if (i + ahead < count) space.Fetch(fresh[i + ahead]);
-      const float distance = space.Distance(fresh[i]);
-      if (distance >= bound_) continue;
-      Prefetch(links.List(fresh[i], 0), kCacheLineBytes + 1);
-      Offer(distance, fresh[i], eligible(fresh[i]));
+    size_t count = first;
+    uint64_t* bits = visited_bits_.data();
+    uint32_t* visited = visited_.data();
+    // Whether a node is new cannot be predicted, so there is no branch.
+    for (uint32_t i = 1; i <= length; i++) {
+      const uint32_t node = __atomic_load_n(list + i, __ATOMIC_RELAXED);
+      const uint64_t word = bits[node / 64];
+      visited[count] = node;
+      count += ~word >> (node % 64) & 1;
+      bits[node / 64] = word | uint64_t{1} << (node % 64);
     }
-    return count;
+    visited_count_ = count;
+    // For the kernels that read past the last node.
+    std::fill_n(visited + count, kRowsAtOnce - 1, 0);
+    for (size_t i = first; i < count; i++) space.Touch(visited[i]);
+  }
+
+  // At most the neighbours of one node.
+  template <typename Space, typename Eligible>
+  void MeasureUpTo(size_t end, const Links& links, const Space& space, Eligible eligible) {
+    const uint32_t* nodes = visited_.data() + measured_count_;
+    const size_t count = end - measured_count_;
+    measured_count_ = end;
+    MeasureAll(space, nodes, count, distances_.data());
+    Entry* entrants = entrants_.data();
+    size_t entrant_count = 0;
+    for (size_t i = 0; i < count; i++) {
+      entrants[entrant_count] = {distances_[i], nodes[i]};
+      entrant_count += !(distances_[i] >= bound_);
+    }
+    for (size_t i = 0; i < entrant_count; i++) {
+      const auto [distance, node] = entrants[i];
+      if (distance >= bound_) continue;
+      Prefetch(links.List(node, 0), kCacheLineBytes + 1);
+      Offer(distance, node, eligible(node));
+    }
   }
 
   void Offer(float distance, uint32_t node, bool eligible) {
@@ -158,6 +200,10 @@ class Walk {
   std::vector<uint64_t> visited_bits_;
   std::vector<uint32_t> visited_;
   size_t visited_count_ = 0;
+  // The visited nodes from here on are yet to be measured.
+  size_t measured_count_ = 0;
+  std::vector<float> distances_;
+  std::vector<Entry> entrants_;
 };
 
 }  // namespace nearcast

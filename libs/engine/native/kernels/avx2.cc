@@ -155,11 +155,38 @@ AVX2 uint32_t NearestCentroid(const int8_t* codebook, const int16_t* point) {
   return _mm_cvtsi128_si32(_mm_min_epi32(half, _mm_shuffle_epi32(half, _MM_SHUFFLE(2, 3, 0, 1))));
 }
 
+AVX2 void NibbleDots(const uint8_t* weights, const uint8_t* rows, size_t row_bytes, const uint32_t* numbers,
+                     size_t count, float* out) {
+  const __m256i lower = _mm256_set1_epi8(15);
+  for (size_t first = 0; first < count; first += kRowsAtOnce) {
+    __m256i sums[kRowsAtOnce] = {};
+    for (size_t line = 0; line < row_bytes; line += 64) {
+#pragma GCC unroll 4
+      for (size_t i = 0; i < kRowsAtOnce; i++) {
+        __m256i pairs = _mm256_setzero_si256();
+#pragma GCC unroll 2
+        for (size_t at = line; at < line + 64; at += 32) {
+          const __m256i bytes = Load(rows + numbers[first + i] * row_bytes + at);
+          const __m256i low = _mm256_maddubs_epi16(_mm256_and_si256(bytes, lower), Load(weights + at));
+          const __m256i high = _mm256_maddubs_epi16(_mm256_and_si256(_mm256_srli_epi16(bytes, 4), lower),
+                                                    Load(weights + row_bytes + at));
+          pairs = _mm256_add_epi16(pairs, _mm256_add_epi16(low, high));
+        }
+        sums[i] = _mm256_add_epi32(sums[i], _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
+      }
+    }
+    const __m256i all =
+        _mm256_hadd_epi32(_mm256_hadd_epi32(sums[0], sums[1]), _mm256_hadd_epi32(sums[2], sums[3]));
+    const __m128i totals = _mm_add_epi32(_mm256_castsi256_si128(all), _mm256_extracti128_si256(all, 1));
+    _mm_storeu_ps(out + first, _mm_cvtepi32_ps(totals));
+  }
+}
+
 }  // namespace
 
 const Kernels* Avx2Kernels() {
-  static const Kernels kernels{"avx2",     Sum<false>, Sum<true>,  CodeDot,
-                               CommonBits, SignDot,    ProductDot, NearestCentroid};
+  static const Kernels kernels{"avx2",  Sum<false>, Sum<true>,       CodeDot,   CommonBits,
+                               SignDot, ProductDot, NearestCentroid, NibbleDots};
   return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? &kernels : nullptr;
 }
 

@@ -88,6 +88,37 @@ AVX512 int32_t SignDot(const uint8_t* signs, const int8_t* weights, size_t group
   return _mm512_reduce_add_epi32(sums);
 }
 
+// The upper halves are summed where they stand, 16 times too large, which saves a shift for each load.
+AVX512 void NibbleDots(const uint8_t* weights, const uint8_t* rows, size_t row_bytes, const uint32_t* numbers,
+                       size_t count, float* out) {
+  const __m512i lower = _mm512_set1_epi8(15);
+  for (size_t first = 0; first < count; first += kRowsAtOnce) {
+    __m512i low[kRowsAtOnce] = {};
+    __m512i high[kRowsAtOnce] = {};
+    for (size_t line = 0; line < row_bytes; line += 64) {
+      const __m512i low_weights = _mm512_loadu_si512(weights + line);
+      const __m512i high_weights = _mm512_loadu_si512(weights + row_bytes + line);
+#pragma GCC unroll 4
+      for (size_t i = 0; i < kRowsAtOnce; i++) {
+        const __m512i bytes = _mm512_loadu_si512(rows + numbers[first + i] * row_bytes + line);
+        low[i] = _mm512_dpbusd_epi32(low[i], _mm512_and_si512(lower, bytes), low_weights);
+        high[i] = _mm512_dpbusd_epi32(high[i], _mm512_andnot_si512(lower, bytes), high_weights);
+      }
+    }
+#pragma GCC unroll 4
+    for (size_t i = 0; i < kRowsAtOnce; i++) low[i] = _mm512_add_epi32(low[i], _mm512_srli_epi32(high[i], 4));
+    const __m512i left =
+        _mm512_add_epi32(_mm512_unpacklo_epi32(low[0], low[1]), _mm512_unpackhi_epi32(low[0], low[1]));
+    const __m512i right =
+        _mm512_add_epi32(_mm512_unpacklo_epi32(low[2], low[3]), _mm512_unpackhi_epi32(low[2], low[3]));
+    const __m512i all =
+        _mm512_add_epi32(_mm512_unpacklo_epi64(left, right), _mm512_unpackhi_epi64(left, right));
+    const __m256i half = _mm256_add_epi32(_mm512_castsi512_si256(all), _mm512_extracti64x4_epi64(all, 1));
+    const __m128i totals = _mm_add_epi32(_mm256_castsi256_si128(half), _mm256_extracti128_si256(half, 1));
+    _mm_storeu_ps(out + first, _mm_cvtepi32_ps(totals));
+  }
+}
+
 // Product codes are bound by their table look-ups, which wider registers do not make fewer.
 Kernels Widen(Kernels kernels) {
   kernels.name = "avx512";
@@ -96,6 +127,7 @@ Kernels Widen(Kernels kernels) {
   kernels.code_dot = CodeDot;
   kernels.common_bits = CommonBits;
   kernels.sign_dot = SignDot;
+  kernels.nibble_dots = NibbleDots;
   return kernels;
 }
 

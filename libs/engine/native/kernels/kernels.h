@@ -11,6 +11,7 @@ namespace nearcast {
 // 16-bit lanes of AVX2.
 constexpr int kMaxCode = 127;
 constexpr size_t kCodeBlockBytes = 16;
+constexpr size_t kRowsAtOnce = 4;
 
 // Coarse codes come in groups of this many dimensions: one word of signs, or eight centroid numbers.
 constexpr size_t kGroupDimensions = 32;
@@ -41,6 +42,11 @@ struct Kernels {
   int32_t (*product_dot)(const uint8_t* code, const int8_t* codebooks, const int16_t* weights, size_t groups);
   // The least of (squared distance << 8 | number) over the centroids of one codebook.
   uint32_t (*nearest_centroid)(const int8_t* codebook, const int16_t* point);
+  // For each of the numbered rows, the sum of its half bytes times their weights: `row_bytes` weights for the
+  // lower halves, and then as many for the upper, none above kMaxCode. `row_bytes` is a multiple of 64. It
+  // may work on as many numbers and sums as bring `count` to a multiple of kRowsAtOnce.
+  void (*nibble_dots)(const uint8_t* weights, const uint8_t* rows, size_t row_bytes, const uint32_t* numbers,
+                      size_t count, float* sums);
 };
 
 // Each gives nullptr when the build's architecture or the processor lacks the instructions.

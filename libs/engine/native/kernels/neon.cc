@@ -30,11 +30,11 @@ float Sum(const float* a, const float* b, size_t count) {
   return sum;
 }
 
-inline uint16x8_t Pairs(const uint8_t* a, const uint8_t* b) {
-  const uint8x16_t left = vld1q_u8(a);
-  const uint8x16_t right = vld1q_u8(b);
+inline uint16x8_t Pairs(uint8x16_t left, uint8x16_t right) {
   return vmlal_high_u8(vmull_u8(vget_low_u8(left), vget_low_u8(right)), left, right);
 }
+
+inline uint16x8_t Pairs(const uint8_t* a, const uint8_t* b) { return Pairs(vld1q_u8(a), vld1q_u8(b)); }
 
 int32_t CodeDot(const uint8_t* a, const uint8_t* b, size_t count) {
   uint32x4_t sum = vdupq_n_u32(0);
@@ -110,11 +110,26 @@ uint32_t NearestCentroid(const int8_t* codebook, const int16_t* point) {
   return vminvq_u32(least);
 }
 
+void NibbleDots(const uint8_t* weights, const uint8_t* rows, size_t row_bytes, const uint32_t* numbers,
+                size_t count, float* out) {
+  for (size_t i = 0; i < count; i++) {
+    const uint8_t* row = rows + numbers[i] * row_bytes;
+    uint32x4_t sums = vdupq_n_u32(0);
+    for (size_t at = 0; at < row_bytes; at += 16) {
+      const uint8x16_t bytes = vld1q_u8(row + at);
+      const uint16x8_t low = Pairs(vandq_u8(bytes, vdupq_n_u8(15)), vld1q_u8(weights + at));
+      const uint16x8_t high = Pairs(vshrq_n_u8(bytes, 4), vld1q_u8(weights + row_bytes + at));
+      sums = vpadalq_u16(sums, vaddq_u16(low, high));
+    }
+    out[i] = vaddvq_u32(sums);
+  }
+}
+
 }  // namespace
 
 const Kernels* NeonKernels() {
-  static const Kernels kernels{"neon",     Sum<false>, Sum<true>,  CodeDot,
-                               CommonBits, SignDot,    ProductDot, NearestCentroid};
+  static const Kernels kernels{"neon",  Sum<false>, Sum<true>,       CodeDot,   CommonBits,
+                               SignDot, ProductDot, NearestCentroid, NibbleDots};
   return &kernels;
 }
 

@@ -79,11 +79,22 @@ uint32_t NearestCentroid(const int8_t* codebook, const int16_t* point) {
   return least;
 }
 
+void NibbleDots(const uint8_t* weights, const uint8_t* rows, size_t row_bytes, const uint32_t* numbers,
+                size_t count, float* out) {
+  for (size_t i = 0; i < count; i++) {
+    const uint8_t* row = rows + numbers[i] * row_bytes;
+    int32_t sum = 0;
+    for (size_t at = 0; at < row_bytes; at++)
+      sum += (row[at] & 15) * weights[at] + (row[at] >> 4) * weights[row_bytes + at];
+    out[i] = sum;
+  }
+}
+
 }  // namespace
 
 const Kernels* PortableKernels() {
-  static const Kernels kernels{"portable", Dot,     SquaredL2,  CodeDot,
-                               CommonBits, SignDot, ProductDot, NearestCentroid};
+  static const Kernels kernels{"portable", Dot,        SquaredL2,       CodeDot,   CommonBits,
+                               SignDot,    ProductDot, NearestCentroid, NibbleDots};
   return &kernels;
 }
 

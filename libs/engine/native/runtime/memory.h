@@ -7,6 +7,10 @@ namespace nearcast {
 
 constexpr size_t kCacheLineBytes = 64;
 
+struct alignas(kCacheLineBytes) CacheLine {
+  uint8_t bytes[kCacheLineBytes];
+};
+
 // Zeroed and aligned to a cache line. A large block asks for huge pages and costs nothing until it is
 // touched.
 void* AllocateBlock(size_t bytes);

@@ -11,9 +11,14 @@ void LowerThreadPriority() {
 #if defined(__linux__)
   // Linux keeps a nice value for each thread.
   setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + 5);
-  pthread_setname_np(pthread_self(), "nearcast-index");
 #elif defined(__APPLE__)
   pthread_set_qos_class_self_np(QOS_CLASS_UTILITY, 0);
+#endif
+}
+
+void NameThread([[maybe_unused]] const char* name) {
+#if defined(__linux__)
+  pthread_setname_np(pthread_self(), name);
 #endif
 }
 
@@ -39,7 +44,8 @@ void WorkerPool::Stop() {
 }
 
 void WorkerPool::Work() {
-  LowerThreadPriority();
+  if (purpose_ == Purpose::kBuilding) LowerThreadPriority();
+  NameThread(purpose_ == Purpose::kBuilding ? "nearcast-index" : "nearcast-search");
   for (;;) {
     std::function<void()> task;
     {

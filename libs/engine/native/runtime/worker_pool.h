@@ -9,11 +9,14 @@
 
 namespace nearcast {
 
-// Threads for index building, below the event loop in priority. They are not libuv's, which LevelDB needs
-// for every write. A partition has only a few tasks queued at a time, and that bounds the queue.
+// The engine's own threads. They are not libuv's, which LevelDB needs for every write. A partition has only a
+// few tasks queued at a time, and that bounds the queue.
 class WorkerPool {
  public:
-  explicit WorkerPool(size_t size) : size_(size) {}
+  // Threads that build are below the event loop in priority. It waits for those that search.
+  enum class Purpose { kBuilding, kSearching };
+
+  WorkerPool(size_t size, Purpose purpose) : size_(size), purpose_(purpose) {}
   ~WorkerPool() { Stop(); }
 
   size_t size() const { return size_; }
@@ -27,6 +30,7 @@ class WorkerPool {
   void Work();
 
   const size_t size_;
+  const Purpose purpose_;
   std::vector<std::thread> threads_;
   std::mutex mutex_;
   std::condition_variable wake_;
