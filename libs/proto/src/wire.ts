@@ -1,7 +1,8 @@
-/** What the generated codecs need beyond protobufjs's reader and writer. */
+/** What the generated codecs need beyond protobufjs's reader and our writer. */
 import { isUtf8 } from 'node:buffer';
-import { Reader, Writer } from 'protobufjs/minimal';
+import { Reader } from 'protobufjs/minimal';
 import { type Codec, DecodeError } from './codec';
+import { encode, type Writer } from './writer';
 
 export type { Reader, Writer };
 
@@ -14,11 +15,7 @@ export function codec<Message>(
   read: (reader: Reader, end: number) => Message,
 ): Codec<Message> {
   return {
-    encode(message) {
-      const writer = Writer.create();
-      write(writer, message);
-      return writer.finish() as Buffer;
-    },
+    encode: (message) => encode(write, message),
     decode(bytes) {
       const buffer = Buffer.isBuffer(bytes)
         ? bytes
@@ -81,7 +78,7 @@ export function readBigint(reader: Reader): bigint {
 export function writeBigint(writer: Writer, value: bigint): void {
   const low = Number(BigInt.asUintN(32, value));
   const high = Number(BigInt.asUintN(32, value >> 32n));
-  writer.uint64({ low, high, unsigned: true });
+  writer.halves(low, high);
 }
 
 export function readString(reader: Reader, field: string): string {
