@@ -2,6 +2,7 @@ import type { PointTable } from './point-table';
 import type { Hit, Query } from './types';
 
 const MAX_RESULT_BYTES = 128 * 1024 * 1024;
+const NO_PAYLOAD = new Uint8Array(0);
 
 /** No reply could carry the hits of a query, so they were not gathered. */
 export class ResultTooLargeError extends Error {
@@ -48,8 +49,8 @@ export function payloadsOf(points: PointTable, slots: readonly number[]): Uint8A
   const { buffer, byteOffset } = points.readPayloads(slots);
   let offset = byteOffset;
   return slots.map((slot) => {
-    const payload = new Uint8Array(buffer, offset, points.payloadBytesAt(slot));
-    offset += payload.length;
-    return payload;
+    const bytes = points.payloadBytesAt(slot);
+    offset += bytes;
+    return bytes === 0 ? NO_PAYLOAD : new Uint8Array(buffer, offset - bytes, bytes);
   });
 }

@@ -97,7 +97,34 @@ it('reads a vector from any mix of packed and unpacked runs, at any alignment', 
       if (isPacked) writer.uint32(0x12).bytes(new Uint8Array(Float32Array.from(values).buffer));
       else for (const value of values) writer.uint32(0x15).float(value);
     }
-    expect([...PointWrite.decode(writer.finish()).vector]).toEqual(parts.flatMap(([, values]) => values));
+    const bytes = writer.finish();
+    const expected = parts.flatMap(([, values]) => values);
+    expect([...PointWrite.decode(bytes).vector]).toEqual(expected);
+    expect([...PointWrite.consume(bytes).vector]).toEqual(expected);
+  });
+  fc.assert(property, { seed: 1 });
+});
+
+it('aligns the vectors of bytes that it may consume in place, and spares the fields around them', () => {
+  const point = fc.record({
+    id: fc.string(),
+    payload: fc.uint8Array(),
+    vector: fc.float32Array({ maxLength: 80, size: 'max', noNaN: true }),
+  });
+  const property = fc.property(fc.array(point), (points) => {
+    const writer = Writer.create();
+    for (const { id, payload, vector } of points) {
+      writer.uint32(0x1a).fork().uint32(0x0a).string(id).uint32(0x1a).bytes(payload);
+      writer.uint32(0x12).bytes(new Uint8Array(vector.buffer)).ldelim();
+    }
+    const bytes = writer.finish();
+    const expected = published.UpsertRequest.decode(Buffer.from(bytes));
+    const consumed = published.UpsertRequest.consume(bytes);
+    expect(consumed).toEqual(expected);
+    for (const { vector } of consumed.points.filter(({ vector }) => vector.length >= 32)) {
+      expect(vector.buffer).toBe(bytes.buffer);
+      expect(vector.byteOffset - bytes.byteOffset).toBeLessThan(bytes.length);
+    }
   });
   fc.assert(property, { seed: 1 });
 });

@@ -3,6 +3,8 @@ export interface Codec<Message> {
   encode(message: Message): Buffer;
   /** Throws DecodeError. */
   decode(bytes: Uint8Array): Message;
+  /** As `decode`, for bytes that nobody reads again: vectors are aligned where they lie, instead of being copied. */
+  consume(bytes: Uint8Array): Message;
 }
 
 export interface MethodDefinition<Request = unknown, Response = unknown> {

@@ -9,25 +9,25 @@ export type { Reader, Writer };
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 export const NO_FLOATS: Float32Array = new Float32Array(0);
 
+/** Whether the bytes that are being decoded may be changed. */
+let isConsuming = false;
+
 export function codec<Message>(
   name: string,
   write: (writer: Writer, message: Message) => void,
   read: (reader: Reader, end: number) => Message,
 ): Codec<Message> {
-  return {
-    encode: (message) => encode(write, message),
-    decode(bytes) {
-      const buffer = Buffer.isBuffer(bytes)
-        ? bytes
-        : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-      try {
-        return read(Reader.create(buffer), buffer.length);
-      } catch (cause) {
-        if (cause instanceof DecodeError) throw cause;
-        throw new DecodeError(`the bytes are not a valid ${name}: ${(cause as Error).message}`, { cause });
-      }
-    },
+  const decoder = (consumes: boolean) => (bytes: Uint8Array) => {
+    const buffer = Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+    isConsuming = consumes;
+    try {
+      return read(Reader.create(buffer), buffer.length);
+    } catch (cause) {
+      if (cause instanceof DecodeError) throw cause;
+      throw new DecodeError(`the bytes are not a valid ${name}: ${(cause as Error).message}`, { cause });
+    }
   };
+  return { encode: (message) => encode(write, message), decode: decoder(false), consume: decoder(true) };
 }
 
 /** Reads a length prefix and returns where the value ends. */
@@ -114,6 +114,22 @@ export function bytesOf(floats: Float32Array): Buffer {
   return Buffer.from(floats.buffer, floats.byteOffset, floats.byteLength);
 }
 
+function readPackedFloats(reader: Reader, field: string): Float32Array {
+  const { buf } = reader;
+  const tagAt = reader.pos - 1;
+  const end = readEnd(reader);
+  const start = reader.pos;
+  reader.pos = end;
+  if ((end - start) % 4 !== 0) throw new DecodeError(`${field} is not a whole number of floats`);
+  const aligned = start - ((buf.byteOffset + start) % 4);
+  if (aligned < start) {
+    // Only the field's own tag and length may be overwritten: an earlier field may be a view too.
+    if (!isConsuming || aligned < tagAt) return floatsOf(buf.subarray(start, end));
+    buf.copyWithin(aligned, start, end);
+  }
+  return new Float32Array(buf.buffer, buf.byteOffset + aligned, (end - start) / 4);
+}
+
 /**
  * Reads one run of a `repeated float`, packed or not, after the values read so far.
  * A sender may split the field into any number of runs, so room doubles to keep the total linear.
@@ -121,9 +137,7 @@ export function bytesOf(floats: Float32Array): Buffer {
 export function readFloats(reader: Reader, tag: number, before: Float32Array, field: string): Float32Array {
   let run: Float32Array;
   if ((tag & 7) === 2) {
-    const bytes = readBytes(reader);
-    if (bytes.length % 4 !== 0) throw new DecodeError(`${field} is not a whole number of floats`);
-    run = floatsOf(bytes);
+    run = readPackedFloats(reader, field);
   } else {
     run = Float32Array.of(reader.float());
   }

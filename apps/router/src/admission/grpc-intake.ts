@@ -1,6 +1,7 @@
 import { constants, type Http2Session, type ServerHttp2Stream } from 'node:http2';
 import type { Metadata, ServerInterceptingCall, ServerInterceptor } from '@grpc/grpc-js';
 import { LIMITS, Status, StatusError } from '@nearcast/platform';
+import { Attachment } from '../calls/attachment';
 import type { CallGate } from '../calls/call-gate';
 import { callerOf, isLetIn, requestIdOf } from '../grpc/grpc-entrance';
 import { toGrpcError } from '../grpc/grpc-status';
@@ -32,7 +33,7 @@ type BaseCall = Pick<ServerInterceptingCall, 'sendStatus' | 'getDeadline'> & {
   handleDataFrame(data: Buffer): void;
 };
 
-const intakes = new WeakMap<Metadata, Intake>();
+const intakes = new Attachment<Metadata, Intake>();
 
 /** Of a unary call whose message has arrived. */
 export function passOf({ metadata }: { metadata: Metadata }): Pass {

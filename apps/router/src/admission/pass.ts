@@ -20,6 +20,13 @@ export interface Applicant {
   refuse(error: StatusError): void;
 }
 
+const NOBODY: Applicant = {
+  method: '',
+  hasDeadline: false,
+  proceed: () => undefined,
+  refuse: () => undefined,
+};
+
 /** Where passes come from. */
 export interface Issuer {
   readonly replies: ReplyRoom;
@@ -40,7 +47,7 @@ export class Pass implements Waiter {
   constructor(
     private readonly issuer: Issuer,
     private readonly turnstile: Turnstile,
-    private readonly applicant: Applicant,
+    private applicant: Applicant,
     readonly flow: string,
     requestBytes: number,
   ) {
@@ -68,8 +75,9 @@ export class Pass implements Waiter {
   }
 
   refuse(error: StatusError): void {
+    const { applicant } = this;
     this.end();
-    this.applicant.refuse(error);
+    applicant.refuse(error);
   }
 
   /** The body is here. From now on the room is kept until `finish`, even if the client leaves. */
@@ -129,6 +137,8 @@ export class Pass implements Waiter {
     if (stage === 'over') return;
     this.stage = 'over';
     issuer.passes.delete(this);
+    // The set's outgrown tables refer to this pass until V8's next full collection. It must not keep its call alive.
+    this.applicant = NOBODY;
     issuer.replies.resize(this.replyBytes, 0);
     if (stage === 'waiting') turnstile.withdraw(this);
     else if (stage !== 'replying') turnstile.leave(this.bytes);

@@ -1,11 +1,12 @@
 import { LIMITS, Status, type StatusError } from '@nearcast/platform';
 import { errorCodes, type FastifyRequest, type preParsingHookHandler } from 'fastify';
+import { Attachment } from '../calls/attachment';
 import type { CallGate } from '../calls/call-gate';
 import { sendError } from '../rest/http-errors';
 import type { Admission } from './admission';
 import type { Pass } from './pass';
 
-const passes = new WeakMap<FastifyRequest, Pass>();
+const passes = new Attachment<FastifyRequest, Pass>();
 
 /** Of a call whose body has arrived. */
 export function restPassOf(request: FastifyRequest): Pass {

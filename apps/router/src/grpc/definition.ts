@@ -78,7 +78,7 @@ function receiver(method: DescMethod): (bytes: Buffer) => Received {
   const strict = STRICT.has(method.input.typeName);
   return (bytes) => {
     try {
-      const message = request.decode(bytes);
+      const message = strict ? request.decode(bytes) : request.consume(bytes);
       if (strict) refuseUnknownFields(bytes, method.input);
       return { bytes: bytes.length, message };
     } catch (error) {

@@ -1,10 +1,11 @@
 import { type Metadata, ServerInterceptingCall, type ServerInterceptor } from '@grpc/grpc-js';
 import type { Caller } from '../access/caller';
+import { Attachment } from '../calls/attachment';
 import type { Entrance } from '../calls/entrance';
 import { REQUEST_ID_HEADER, requestIdFrom } from '../calls/request-id';
 import { toGrpcError } from './grpc-status';
 
-const callers = new WeakMap<Metadata, Caller>();
+const callers = new Attachment<Metadata, Caller>();
 
 /** Who makes a call that has been let in. */
 export function callerOf({ metadata }: { metadata: Metadata }): Caller {
@@ -12,7 +13,7 @@ export function callerOf({ metadata }: { metadata: Metadata }): Caller {
 }
 
 export function isLetIn({ metadata }: { metadata: Metadata }): boolean {
-  return callers.has(metadata);
+  return callers.get(metadata) !== undefined;
 }
 
 /** A new id is kept in the call's metadata, so that it stays the same. */

@@ -163,9 +163,6 @@ function counter({ datePath }: Query | TermQuery, reply: ReplySize): IndexQuery[
 }
 
 function toResults(results: IndexHit[][], plans: readonly Plan[]): Hits[] {
-  return results.map((hits, i) => ({ hits: hits.map(toHit), plan: plans[i] }));
-}
-
-function toHit({ id, version, score, distance, payload, vector = NO_FLOATS }: IndexHit): Hit {
-  return { id, version, score, distance, payload, vector };
+  for (const hits of results) for (const hit of hits) hit.vector ??= NO_FLOATS;
+  return results.map((hits, i) => ({ hits: hits as Hit[], plan: plans[i] }));
 }

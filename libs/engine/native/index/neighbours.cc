@@ -8,8 +8,8 @@ constexpr float kThinningDeviations = 3;
 
 class Finder {
  public:
-  // Of the calling thread.
-  static Finder& Get() {
+  // Of the calling thread. Inlined, its address would be looked up again at every use.
+  __attribute__((noinline)) static Finder& Get() {
     thread_local Finder finder;
     return finder;
   }

@@ -147,7 +147,7 @@ export class CallingStream {
     pending.unsubscribe?.();
     try {
       if (failure) pending.reject(fromFailure(failure));
-      else pending.resolve(pending.response.decode(body));
+      else pending.resolve(pending.response.consume(body));
     } catch (error) {
       pending.reject(toStatusError(error));
     }

@@ -101,7 +101,7 @@ export class ServedStream {
         );
       }
       const { definition, handle, tally } = served;
-      const response = await handle(definition.request.decode(body), call);
+      const response = await handle(definition.request.consume(body), call);
       if (!call.cancelled) this.reply(callId, encodeBody(definition.response, response, this.limits));
       tally.ended(call.cancelled ? Status.CANCELLED : Status.OK, startedMs);
     } catch (error) {

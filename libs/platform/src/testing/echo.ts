@@ -1,7 +1,8 @@
 import type { Codec, ServiceDefinition } from '@nearcast/proto';
 import type { Api } from '../network/network';
 
-const BYTES: Codec<Buffer> = { encode: (bytes) => bytes, decode: (bytes) => Buffer.from(bytes) };
+const decode = (bytes: Uint8Array) => Buffer.from(bytes);
+const BYTES: Codec<Buffer> = { encode: (bytes) => bytes, decode, consume: decode };
 const method = (name: string) => ({
   name,
   request: BYTES,
