@@ -27,7 +27,7 @@ export default defineConfig(
   { ignores: ['**/dist', '**/build', '**/generated', '**/.venv', '.nx', 'coverage'] },
   js.configs.recommended,
   {
-    files: ['**/*.ts'],
+    files: ['**/*.{ts,tsx}'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { project: './tsconfig.json', tsconfigRootDir: import.meta.dirname } },
     plugins: { '@nx': nx },
@@ -48,6 +48,7 @@ export default defineConfig(
             library('platform', 'proto', 'raft', 'store', 'turns'),
             library('backup', 'platform'),
             library('embedding', 'platform'),
+            { sourceTag: 'browser', onlyDependOnLibsWithTags: ['lib:client'] },
             { sourceTag: 'service', onlyDependOnLibsWithTags: libs },
             { sourceTag: 'cli', onlyDependOnLibsWithTags: [...libs, 'service'] },
             { sourceTag: 'consumer', onlyDependOnLibsWithTags: [...libs, 'service'] },
@@ -66,6 +67,10 @@ export default defineConfig(
       // With noUncheckedIndexedAccess, `!` marks an index that the surrounding code has bounded.
       '@typescript-eslint/no-non-null-assertion': 'off',
     },
+  },
+  {
+    files: ['apps/dashboard/**/*.{ts,tsx}'],
+    languageOptions: { parserOptions: { project: './apps/dashboard/tsconfig.json' } },
   },
   {
     // NestJS declares the plain options of an application as a class.

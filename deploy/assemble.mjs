@@ -25,6 +25,7 @@ const own = [
   'package.json',
   'bin',
   'dist',
+  'apps/dashboard/dist',
   'deploy/warm-code-cache.mjs',
   'libs/proto/proto/muopdb',
   'libs/proto/proto/nearcast/v1',

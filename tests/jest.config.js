@@ -10,6 +10,7 @@ module.exports = {
   testSequencer,
   maxWorkers: 2,
   projects: [
+    'browser',
     'chaos',
     'containers',
     'grpcurl',

@@ -2,7 +2,8 @@
 import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import path from 'node:path';
 import { build } from 'esbuild';
-import { bundledPackages, licencesOf } from './bundled-packages.mjs';
+import { licencesOf } from '../../scripts/licences.mjs';
+import { bundledPackages } from './bundled-packages.mjs';
 
 const root = path.resolve(import.meta.dirname, '..', '..');
 
@@ -56,4 +57,7 @@ for (const file of [...result.outputFiles, ...entry.outputFiles]) {
   writeFileSync(`${file.path}.${process.pid}`, toAscii(file.text));
   renameSync(`${file.path}.${process.pid}`, file.path);
 }
-writeFileSync(path.join(root, 'dist', 'LICENSES.txt'), licencesOf(root, Object.keys(result.metafile.inputs)));
+writeFileSync(
+  path.join(root, 'dist', 'LICENSES.txt'),
+  licencesOf('main.js', root, Object.keys(result.metafile.inputs)),
+);

@@ -1,6 +1,7 @@
 // Which packages go into the bundle. Finding and reading their two thousand files was most of a server's start.
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import path from 'node:path';
+import { PACKAGE_FOLDER } from '../../scripts/licences.mjs';
 
 /** These are bundled, with what they require. Any other package that we import is loaded from node_modules. */
 const BUNDLED = new Set([
@@ -47,7 +48,6 @@ const READS_OWN_FILES =
   /node_modules\/(@grpc\/(?:grpc-js|reflection)|grpc-health-check)\/(build\/.*)\/[^/]+\.js$/;
 
 const PACKAGE_NAME = /^(@[^/]+\/)?[^/]+/;
-const PACKAGE_FOLDER = /^.*node_modules\/(@[^/]+\/)?[^/]+/;
 
 /** @param {string} root @returns {import('esbuild').Plugin} */
 export function bundledPackages(root) {
@@ -68,17 +68,4 @@ export function bundledPackages(root) {
       });
     },
   };
-}
-
-/** The licence of each package that has a file among the inputs. @param {string} root @param {string[]} inputs */
-export function licencesOf(root, inputs) {
-  const folders = new Set(inputs.flatMap((input) => PACKAGE_FOLDER.exec(input)?.[0] ?? []));
-  const notices = [...folders].map((folder) => {
-    /** @param {string} file */
-    const read = (file) => readFileSync(path.join(root, folder, file), 'utf8').trim();
-    const { name, version, license } = JSON.parse(read('package.json'));
-    const texts = readdirSync(path.join(root, folder)).filter((file) => /^(licen[cs]e|notice)/i.test(file));
-    return [`===== ${name} ${version} (${license})`, ...texts.map(read)].join('\n\n');
-  });
-  return `main.js includes these packages.\n\n${[...new Set(notices)].sort().join('\n\n')}\n`;
 }

@@ -105,6 +105,7 @@ describe('the pods of the small overlay', () => {
     const status = await router.exec(['sh', '-c', 'NEARCAST_API_KEY=$NEARCAST_ADMIN_KEY nearcast status']);
     expect(status).toMatchObject({ exitCode: 0, stdout: expect.stringContaining('nearcast-shard-2') });
     expect(await httpGet(`http://${router.published('http')}/v1/cluster`)).toMatchObject({ status: 401 });
+    expect(await httpGet(`http://${router.published('http')}/dashboard`)).toMatchObject({ status: 200 });
   });
 
   it("serve on when a node and the coordinators' leader are killed", async () => {

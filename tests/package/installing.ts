@@ -52,6 +52,9 @@ export async function expectToServe(launcher: TestProcess): Promise<number> {
   await rest(http, 'POST', '/v1/collections/docs/points/upsert', { points: [{ id: 'a', vector: [1, 2] }] });
   const { body } = await rest(http, 'POST', '/v1/collections/docs/points/search', { vector: [1, 2] });
   expect(body).toMatchObject({ hits: [{ id: 'a' }] });
+  const page = await rest(http, 'GET', '/dashboard');
+  const script = /src="([^"]+)"/.exec(page.text)![1]!;
+  expect((await rest(http, 'GET', script)).headers.get('content-type')).toMatch(/javascript/);
   return pid;
 }
 
