@@ -38,7 +38,11 @@ export async function run(path: string, flags: ImportFlags): Promise<void> {
       const running = (job = new ImportRun(flags, calls, found));
       let input: Input | undefined;
       const timer = setInterval(() => {
-        const amounts = { done: input?.position ?? 0, total: input?.size ?? 0, unit: 'bytes' };
+        const amounts = {
+          done: Math.round((input?.position ?? 0) * running.doneShare),
+          total: input?.size ?? 0,
+          unit: 'bytes',
+        };
         progress.show(
           [{ kind: 'import', subject: basename(name), step: running.step, error: '', ...amounts }],
           calls.notes,

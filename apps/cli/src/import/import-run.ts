@@ -44,6 +44,12 @@ export class ImportRun {
     return this.loader?.stored ?? 0;
   }
 
+  /** Of the rows that have been read, which run ahead of those that are stored. */
+  get doneShare(): number {
+    const { rows, badCount } = this.report;
+    return this.flags.dryRun || this.loader === undefined ? 1 : (this.stored + badCount) / Math.max(1, rows);
+  }
+
   async run(input: Input): Promise<void> {
     const { flags, report } = this;
     const existing = await this.calls.find();

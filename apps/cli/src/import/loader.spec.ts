@@ -31,7 +31,7 @@ it('leaves the last good row of each point, in whatever order calls are answered
           const { tenant, points } = JSON.parse(body);
           const at = points.findIndex(({ n }: any) => rows[n]!.isBad);
           if (at >= 0) throw new RefusedError(`points[${at}] ("x"): no good`, 'INVALID_ARGUMENT');
-          for (const { id, n } of points) stored.set(tenant + id, n);
+          for (const { id, n } of points) stored.set(`${tenant}${id}`, n);
         };
         const pace = { ...USUAL_PACE, batchPoints: 2, windowLength: 1500, callsInFlight: 4 };
         const loader = new Loader(upsert, ({ place }) => refused.add(place), pace);

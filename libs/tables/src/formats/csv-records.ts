@@ -1,4 +1,4 @@
-import { type CsvError, type Options, parse } from 'csv-parse';
+import { type Options, parse } from 'csv-parse';
 import { countLines } from '../input/text';
 import { FileError, MOST_ROW_LENGTH, TOO_LONG } from '../table';
 
@@ -45,7 +45,7 @@ export async function* readRecords(
   parser.on('error', () => undefined).resume();
   const faultOf = (error: Error): FileError => {
     if (error instanceof FileError) return error;
-    const isUnclosed = (error as CsvError).code === 'CSV_QUOTE_NOT_CLOSED';
+    const isUnclosed = 'code' in error && error.code === 'CSV_QUOTE_NOT_CLOSED';
     return new FileError(
       `line ${line}: ${isUnclosed ? UNCLOSED : `text follows a closing quote. ${NO_QUOTES}`}`,
     );
