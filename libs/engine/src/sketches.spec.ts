@@ -1,7 +1,8 @@
 import { supportedKernels, useKernel } from './addon-loader';
 import { FixedIndex } from './testing/fixed-index';
 import { IndexRig } from './testing/index-rig';
-import { Generator } from './testing/vectors';
+import { queryOf, Rig } from './testing/rig';
+import { Generator, pointsOf } from './testing/vectors';
 import type { Metric } from './types';
 
 const GRAPH = { type: 'hnsw', efConstruction: 48 } as const;
@@ -9,6 +10,7 @@ const NODES = 2100;
 const NARROW = { kind: 'ef', ef: 32 } as const;
 
 afterEach(IndexRig.closeAll);
+afterEach(Rig.closeAll);
 afterEach(() => useKernel('auto'));
 
 function walk(subject: FixedIndex, queries: Float32Array[]) {
@@ -63,14 +65,32 @@ describe('a walk over sketches', () => {
     },
   );
 
+  it('finds the same after a restart, which derives them again', async () => {
+    const embeddings = new Generator().embeddings(100, 12);
+    const rig = await Rig.open();
+    const subject = rig.subject({ dimension: 100 });
+    await subject.index(pointsOf(embeddings(NODES)));
+    await subject.index(pointsOf(embeddings(NODES), 'later'));
+    const queries = embeddings(30).map((vector) => queryOf(vector, 10, NARROW));
+    const measure = async () => {
+      const before = rig.engine.stats().codeDistances;
+      const hits = await subject.partition.search(queries);
+      return { hits, distances: rig.engine.stats().codeDistances - before };
+    };
+    const built = await measure();
+    await rig.restart();
+    expect(await measure()).toEqual(built);
+    expect(rig.eventsOf('loaded').map(({ from }) => from)).toEqual(['checkpoint']);
+  });
+
   it('gives way to the codes in clusters that are too tight for four bits', async () => {
     const random = new Generator();
-    const centres = random.vectors(2, 64, (value) => 12 * value);
+    const centres = random.vectors(2, 64, (value) => 20 * value);
     const embeddings = random.embeddings(64, 6);
     const clustered = (count: number) =>
       embeddings(count).map((vector, i) => vector.map((value, axis) => value / 2 + centres[i % 2]![axis]!));
     const { found, measured } = await compare(clustered(NODES), clustered(50), 'euclidean');
-    expect(found).toBeGreaterThan(0.95);
+    expect(found).toBeGreaterThan(0.97);
     expect(measured).toBeGreaterThan(1.6);
   });
 });

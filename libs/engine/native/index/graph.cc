@@ -86,19 +86,22 @@ void Graph::PrepareGrowth(uint32_t capacity) {
   if (const ByteQuantizer* quantizer = ByteQuantizerOf(*table_);
       quantizer && Sketches::AreShorter(*quantizer))
     grown_->sketches = std::make_unique<Sketches>(*quantizer, capacity, sketches());
-  if (!storage_) return;
+  if (!storage_) {
+    for (uint32_t node = 0; node < capacity && grown_->sketches; node++)
+      grown_->sketches->Write(node, table_->code(node));
+    return;
+  }
   std::memcpy(grown_->hnsw.data_level0_memory_, links_.base, links_.capacity * storage_->list_bytes);
   std::copy_n(links_.upper, links_.capacity, grown_->upper.begin());
   std::copy_n(storage_->hnsw.element_levels_.begin(), links_.capacity, grown_->hnsw.element_levels_.begin());
 }
 
 void Graph::CommitGrowth() {
-  const bool is_first = !storage_;
   storage_ = std::move(grown_);
   links_.base = reinterpret_cast<uint32_t*>(storage_->hnsw.data_level0_memory_);
   links_.upper = storage_->upper.data();
   links_.capacity = storage_->upper.size();
-  if (is_first) Admit(0);
+  AllocateLevels(0);
 }
 
 const Sketches* Graph::sketches() const { return storage_ ? storage_->sketches.get() : nullptr; }
@@ -110,14 +113,11 @@ int Graph::LevelOf(uint32_t node) const {
   return level;
 }
 
-void Graph::Admit(uint32_t node) {
-  if (storage_->sketches) storage_->sketches->Write(node, table_->code(node));
-  if (const int level = LevelOf(node); level > 0 && !storage_->upper[node]) {
-    storage_->hnsw.element_levels_[node] = level;
-    storage_->upper[node] = new uint32_t[level * (links_.m + 1)]();
-  }
-  // A reader comes to all this through a link that is written later.
-  std::atomic_thread_fence(std::memory_order_release);
+void Graph::AllocateLevels(uint32_t node) {
+  const int level = LevelOf(node);
+  if (level == 0 || storage_->upper[node]) return;
+  storage_->hnsw.element_levels_[node] = level;
+  storage_->upper[node] = new uint32_t[level * (links_.m + 1)]();
 }
 
 uint32_t Graph::BatchSize(uint32_t linked) const {
@@ -149,7 +149,10 @@ void Graph::Insert(uint32_t from, uint32_t end) {
 
 void Graph::Link(uint32_t node) {
   if (node == 0) return;
-  Admit(node);
+  AllocateLevels(node);
+  if (storage_->sketches) storage_->sketches->Write(node, table_->code(node));
+  // A reader comes to both through a link that is written later.
+  std::atomic_thread_fence(std::memory_order_release);
   const int node_level = LevelOf(node);
   const auto& nearest = FindLinkCandidates(*table_, *this, node, node_level, ef_construction_);
   Hnsw& hnsw = storage_->hnsw;
@@ -182,7 +185,7 @@ uint32_t Graph::Restore(uint32_t node, uint32_t total, const uint32_t* words, si
   require(total <= links_.capacity);
   for (const uint32_t* end = words + word_count; words < end; node++) {
     require(node < total);
-    Admit(node);
+    AllocateLevels(node);
     for (int level = 0, last = LevelOf(node); level <= last; level++) {
       require(words < end && words[0] <= links_.MaxCount(level) && words[0] < end - words);
       for (uint32_t i = 1; i <= words[0]; i++)

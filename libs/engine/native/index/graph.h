@@ -41,7 +41,8 @@ class Graph {
   const Sketches* SketchesFor(uint32_t ef) const { return ef >= kMinSketchedEf ? sketches() : nullptr; }
   int top_level() const { return top_level_; }
 
-  // Copies the lists to a larger place. Searches may run meanwhile, inserts may not.
+  // Copies the lists to a larger place. Searches may run meanwhile, inserts may not. The first call makes the
+  // sketches that Restore relies on, so the table must hold `capacity` nodes by then.
   void PrepareGrowth(uint32_t capacity);
   void CommitGrowth();
 
@@ -52,7 +53,8 @@ class Graph {
 
   // The lists of nodes [from, end), level by level.
   std::vector<uint32_t> Save(uint32_t from, uint32_t end) const;
-  // Reads what Save gave, for a graph of `total` nodes. Returns the node after the last one read.
+  // Reads what Save gave, for a graph of `total` nodes, the first capacity. Returns the node after the last
+  // one read.
   uint32_t Restore(uint32_t from, uint32_t total, const uint32_t* words, size_t word_count);
 
   size_t MemoryBytes() const;
@@ -63,8 +65,7 @@ class Graph {
   struct Storage;
 
   int LevelOf(uint32_t node) const;
-  // Readies a node to be linked to.
-  void Admit(uint32_t node);
+  void AllocateLevels(uint32_t node);
   void Link(uint32_t node);
 
   const std::shared_ptr<const VectorTable> table_;

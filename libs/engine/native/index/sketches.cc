@@ -9,6 +9,12 @@ constexpr int kMaxNibble = kMaxCode >> kDroppedBits;
 // With its two bytes of padding, which align the outlying values.
 constexpr size_t kPaddedSummaryBytes = 16;
 
+// In standard deviations of the noise. Chance alone spreads the best estimates of a walk over about a half.
+constexpr float kMinSpread = 1.2f;
+// A walk picks out the estimates that err the most. Once a sketch's error is this share of the distance, they
+// are too far off to show how large the noise is.
+constexpr float kMaxErrorShare = 0.6f;
+
 size_t HalfOf(const ByteQuantizer& quantizer) { return (quantizer.frame().dimension() + 1) / 2; }
 
 }  // namespace
@@ -79,6 +85,12 @@ void Sketches::Prepare(const uint8_t* code, Origin& origin) const {
   origin.step = scale.step;
   origin.sum = scale.sum;
   origin.bias = is_dot_ ? 0 : scale.half_length;
+}
+
+bool Sketches::TellApart(float near, float far, uint32_t far_node) const {
+  const float error = Deviation(far_node) * std::sqrt(2.0f * half_);
+  return far - near > kMinSpread * Noise(far_node, far) &&
+         (is_dot_ || error * error < kMaxErrorShare * kMaxErrorShare * 2 * far);
 }
 
 void Sketches::Measure(const Kernels& kernels, const Origin& origin, const uint32_t* nodes, size_t count,

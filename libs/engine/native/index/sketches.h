@@ -8,7 +8,7 @@
 namespace nearcast {
 
 // The upper four bits of each byte code. A walk waits for memory far more than it computes, and these are
-// half of what it would read. They are derived whenever a node enters a graph, and are never stored.
+// half of what it would read. They are derived, and never stored.
 //
 // A row is whole cache lines. Its byte i holds value i in the lower half, and value `half` + i in the upper.
 // The node's Summary and outlying values follow if they fit in the last line, and are otherwise kept apart.
@@ -49,9 +49,10 @@ class Sketches {
                float* distances) const;
   // The standard deviation of the error in such an estimate.
   float Noise(uint32_t node, float distance) const {
-    constexpr float kUniformDeviation = 0.28868f;
-    return kUniformDeviation * SummaryOf(node).step * (is_dot_ ? 1 : std::sqrt(2 * std::max(distance, 0.0f)));
+    return Deviation(node) * (is_dot_ ? 1 : std::sqrt(2 * std::max(distance, 0.0f)));
   }
+  // Whether the estimates of the best nodes of a walk, which lie between these two, mean anything.
+  bool TellApart(float near, float far, uint32_t far_node) const;
 
   size_t row_bytes() const { return row_bytes_; }
   size_t MemoryBytes() const { return capacity_ * (row_bytes_ + (is_apart_ ? summary_stride_ : 0)); }
@@ -67,6 +68,8 @@ class Sketches {
     uint16_t sum;
   };
 
+  // Of the rounding of one value.
+  float Deviation(uint32_t node) const { return SummaryOf(node).step / std::sqrt(12.0f); }
   uint8_t* SummaryAddress(uint32_t node) const { return summaries_ + node * summary_stride_; }
   Summary SummaryOf(uint32_t node) const {
     Summary summary;

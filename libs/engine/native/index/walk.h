@@ -75,12 +75,10 @@ class Walk {
     return std::count_if(begin(), end(), is_open) * kVisitsPerExpansion * VisitBytes(space);
   }
 
-  // Whether a walk over sketches ended among nodes that they cannot tell apart. Chance alone spreads the
-  // estimates of such nodes over about half of their noise.
+  // Whether a walk over sketches ended among nodes that they cannot tell apart.
   bool IsBlurred(const Sketches& sketches) const {
     const Entry far = pool_[pool_size_ - 1];
-    const Entry near = pool_[pool_size_ / 4];
-    return !(far.distance - near.distance > kMinSpread * sketches.Noise(near.node(), near.distance));
+    return !sketches.TellApart(pool_[pool_size_ / 4].distance, far.distance, far.node());
   }
 
   // Readies the pool for the next level down.
@@ -98,8 +96,6 @@ class Walk {
  private:
   static constexpr uint32_t kExpanded = 1u << 31;
   static constexpr uint32_t kIneligible = 1u << 30;
-  // In standard deviations of the noise.
-  static constexpr float kMinSpread = 1.2f;
   // Late in a walk, most neighbours have been visited already.
   static constexpr int64_t kVisitsPerExpansion = 4;
 
