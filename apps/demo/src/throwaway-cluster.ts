@@ -49,16 +49,19 @@ export class ThrowawayCluster {
     const env = Object.entries(process.env).filter(([name]) => !/^NEARCAST_(?!ADMIN_KEY$)/.test(name));
     this.child = spawn(process.execPath, [COMMAND, 'cluster', ...flags], {
       env: Object.fromEntries(env),
-      stdio: ['ignore', 'pipe', 'inherit'],
+      stdio: ['ignore', 'pipe', 'pipe'],
     });
+    // Its children share this pipe, so it closes only when the last of them has ended.
+    this.child.stderr!.pipe(process.stderr, { end: false });
     this.ended = once(this.child, 'close');
     this.ready = this.announcement();
     // A cluster that is stopped while it starts is awaited by nobody.
     this.ready.catch(() => undefined);
   }
 
+  /** The data is not wanted, and an orderly stop would wait for a browser's connections. Children end with it. */
   async stop(): Promise<void> {
-    this.child.kill('SIGTERM');
+    this.child.kill('SIGKILL');
     await this.ended;
     rmSync(this.data, { recursive: true, force: true });
   }

@@ -49,7 +49,7 @@ export function MapPanel({ collection, search, onSingleOut }: Props): ReactNode 
                   Clear
                 </button>
               </header>
-              {question.by === 'text' && (
+              {question.by === 'text' && stats && stats.shardsQueried > 1 && (
                 <small>Every shard indexes text. Click a hit for a routed search.</small>
               )}
               {hits.length === 0 && <Empty title="Nothing matches" />}

@@ -6,8 +6,8 @@ import type { Scene } from './scene';
 
 type Pen = CanvasRenderingContext2D;
 
-const LIGHT = { isDark: false, ink: '#101828', plate: '#ffffffe6' };
-const DARK = { isDark: true, ink: '#ffffff', plate: '#0b0e1ad9' };
+const LIGHT = { isDark: false, ink: '#101828', plate: '#ffffffe6', unlitOpacity: 0.3 };
+const DARK = { isDark: true, ink: '#ffffff', plate: '#0b0e1ad9', unlitOpacity: 0.5 };
 type Look = typeof LIGHT;
 
 const FONT = '500 12px Inter, system-ui, sans-serif';
@@ -53,7 +53,7 @@ export function paint(pen: Pen, scene: Scene, { camera, size, isDark, singledOut
 
   const radius = (dots.length < 300 ? 3.6 : 2.1) * camera.zoom ** 0.35;
   for (const { x, y, scale, shard, isLit } of dots.sort((a, b) => a.scale - b.scale)) {
-    pen.globalAlpha = Math.min(1, (isLit ? 0.95 : 0.5) * scale ** 2);
+    pen.globalAlpha = Math.min(1, (isLit ? 0.95 : look.unlitOpacity) * scale ** 2);
     disc(pen, x, y, radius * scale ** 1.5 * (isLit ? 1 : 0.85), paletteColour(shard, isDark));
   }
   pen.globalAlpha = 1;
