@@ -30,7 +30,11 @@ export function Chart({ title, times, lines, format }: ChartProps): ReactNode {
   const lineCount = lines.length;
 
   useEffect(() => {
-    const axis = { stroke: isDark ? '#8e97ad' : '#667085', ticks: { show: false }, font: '11px Inter, system-ui, sans-serif' };
+    const axis = {
+      stroke: isDark ? '#8e97ad' : '#667085',
+      ticks: { show: false },
+      font: '11px Inter, system-ui, sans-serif',
+    };
     const grid = { stroke: isDark ? '#ffffff12' : '#00000010', width: 1 };
     const clock = (seconds: number): string => new Date(1000 * seconds).toLocaleTimeString('en-GB');
     const series = Array.from({ length: lineCount }, (_, at) => ({

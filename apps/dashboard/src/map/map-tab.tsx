@@ -105,7 +105,9 @@ function SampleMap({ scope, sample }: { scope: Scope; sample: SampleResponse }):
             ))}
           </div>
           {isDone ? (
-            <span className="muted">{isScattered ? `${extent}, placed by id until there are cells` : extent}</span>
+            <span className="muted">
+              {isScattered ? `${extent}, placed by id until there are cells` : extent}
+            </span>
           ) : (
             <Loading>Laying out… {Math.round(100 * (layout?.progress ?? 0))}%</Loading>
           )}

@@ -21,7 +21,9 @@ async function save(points: CollectionClient, { id, version }: Point, form: Form
   const vector = parseVector(textOf(form, 'vector'));
   const { sparse, ttlSeconds } = await readPoint(points, id);
   try {
-    await points.upsert([{ id, ...(vector.length > 0 && { vector }), payload, sparse, ttlSeconds, ifVersion: version }]);
+    await points.upsert([
+      { id, ...(vector.length > 0 && { vector }), payload, sparse, ttlSeconds, ifVersion: version },
+    ]);
   } catch (cause) {
     if (!(cause instanceof AbortedError)) throw cause;
     throw new Error('The point has changed since you opened it, so nothing was saved. Open it again.', {
