@@ -60,10 +60,16 @@ const everything = pytestArgs.length === 0;
 
 runModule(tools, ['codegen']);
 if (everything) {
-  const sources = ['--config', 'pyproject.toml', '.', '../../examples'];
+  const sources = ['--config', 'pyproject.toml', '.', '../../examples', '../../bench/peers'];
   runModule(tools, ['ruff', 'check', ...sources]);
   runModule(tools, ['ruff', 'format', '--check', ...sources]);
   runModule(tools, ['mypy', '--cache-dir', path.join(CACHE, 'mypy')]);
+  run(
+    tools,
+    ['-m', 'mypy', '--cache-dir', path.join(CACHE, 'mypy-peers')],
+    {},
+    path.join(ROOT, 'bench', 'peers'),
+  );
 }
 // A framework that tries to download a tokenizer or to send a trace fails its test.
 runModule(tools, ['pytest', '-q', '--allow-hosts=127.0.0.1', ...pytestArgs], {

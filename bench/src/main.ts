@@ -2,6 +2,7 @@ import { accessSync, constants as files, writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { dirname } from 'node:path';
 import { useKernel } from '@nearcast/engine';
+import { drawCurves } from './curves/draw';
 import { BenchError, messageOf } from './data/data-set';
 import { cachedExactAnswers } from './data/exact-answers';
 import { loadDataSet } from './data/load';
@@ -19,13 +20,22 @@ import { overloadSuite } from './suites/overload';
 import { plannerSuite } from './suites/planner';
 import { growthSuite } from './suites/growth';
 import { memorySuite } from './suites/memory';
+import { peerEnginesSuite } from './suites/peer-engines';
+import { peerServersSuite } from './suites/peer-servers';
+import { threadsSuite } from './suites/threads';
+import { callsSuite } from './suites/calls';
+import { processesSuite } from './suites/processes';
+import { routingSuite } from './suites/routing';
+import { scaleSuite } from './suites/scale';
 import { recallSuite } from './suites/recall';
 import { serveSuite } from './suites/serve';
 import { storageSuite } from './suites/storage';
 import { tenantsSuite } from './suites/tenants';
 import { textSuite } from './suites/text';
+import { type Target, targetsReport } from './targets';
 
-const SUITES: Record<SuiteName, (run: Run) => Promise<Report>> = {
+/** A long suite hands `record` what it has so far, after each step. */
+const SUITES: Record<SuiteName, (run: Run, record: (report: Report) => void) => Promise<Report>> = {
   engine: engineSuite,
   serve: serveSuite,
   cluster: clusterSuite,
@@ -42,6 +52,13 @@ const SUITES: Record<SuiteName, (run: Run) => Promise<Report>> = {
   hotspot: hotspotSuite,
   overload: overloadSuite,
   import: importSuite,
+  'peer-engines': peerEnginesSuite,
+  'peer-servers': peerServersSuite,
+  threads: threadsSuite,
+  calls: callsSuite,
+  processes: processesSuite,
+  routing: routingSuite,
+  scale: scaleSuite,
 };
 
 /** Before the run, so that minutes of figures are not lost to a typing error. */
@@ -75,14 +92,23 @@ async function main(options: Options): Promise<void> {
   for (const signal of ['SIGINT', 'SIGTERM'] as const) {
     process.on(signal, () => void run.close().finally(() => process.exit(128 + constants.signals[signal])));
   }
+  const targets = new Map<SuiteName, Target[]>();
+  const allTargets = (): Report => targetsReport([...targets.values()].flat());
   try {
     for (const suite of options.suite) {
-      const report = await SUITES[suite](run);
+      const record = (report: Report): void => {
+        results[suite] = report.figures;
+        if (report.targets) targets.set(suite, report.targets);
+        if (targets.size > 0) results.targets = allTargets().figures;
+        if (json) writeFileSync(json, `${JSON.stringify(results, undefined, 2)}\n`);
+      };
+      const report = await SUITES[suite](run, record);
       console.log(`\n${formatReport(report)}\n`);
-      results[suite] = report.figures;
-      if (json) writeFileSync(json, `${JSON.stringify(results, undefined, 2)}\n`);
+      record(report);
     }
+    if (options.curves) await drawCurves(results, options.curves);
   } finally {
+    if (targets.size > 0) console.log(formatReport(allTargets()));
     await run.close();
   }
 }

@@ -2,7 +2,11 @@ import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import type { Kernel } from '@nearcast/engine';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { GRAPH } from './contender/protocol';
 import type { DataOptions } from './data/load';
+import { PEER_NAMES, type PeerName } from './peers/catalogue';
+
+const RECALLS: Partial<Record<string, number>> = { glove: 0.95, sentences: 0.97 };
 
 const SUITE_NAMES = [
   'engine',
@@ -21,6 +25,13 @@ const SUITE_NAMES = [
   'hotspot',
   'overload',
   'import',
+  'peer-engines',
+  'peer-servers',
+  'threads',
+  'calls',
+  'processes',
+  'routing',
+  'scale',
 ] as const;
 export type SuiteName = (typeof SUITE_NAMES)[number];
 
@@ -36,6 +47,12 @@ export interface Options extends DataOptions {
   corpus?: string;
   conversations?: string;
   json?: string;
+  peers: PeerName[];
+  peerM: number;
+  peerMinutes: number;
+  keepIndexes: boolean;
+  scalePoints: number;
+  curves?: string;
 }
 
 function integerUpTo(max: number): (text: string) => number {
@@ -56,7 +73,7 @@ function positiveUpTo(max: number): (text: string) => number {
 export function parseOptions(argv: readonly string[]): Options {
   const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'nearcast-bench');
   const parsed = new Command('npm run bench --')
-    .description('Measures Nearcast on real data, side by side with hnswlib-node.')
+    .description('Measures Nearcast on real data, side by side with hnswlib-node and other peers.')
     .option(
       '--dataset <name>',
       'fashion-mnist, glove, sentences, or a folder with base.fvecs and queries.fvecs',
@@ -77,7 +94,7 @@ export function parseOptions(argv: readonly string[]): Options {
     )
     .option(
       '--recall <share>',
-      'the recall to compare at; by default 0.95 for glove, otherwise 0.99',
+      'the recall to compare at; by default 0.95 for glove, 0.97 for sentences, otherwise 0.99',
       positiveUpTo(1),
     )
     .option('--k <count>', 'hits a query', integerUpTo(1000), 10)
@@ -87,7 +104,7 @@ export function parseOptions(argv: readonly string[]): Options {
     .option('--seconds <time>', 'the least length of a round', positiveUpTo(60), 1.5)
     .option(
       '--shards <count>',
-      'shards in the cluster, recall, filters and hotspot suites',
+      'shards in the cluster, recall, filters, hotspot and routing suites',
       integerUpTo(1024),
       16,
     )
@@ -99,6 +116,14 @@ export function parseOptions(argv: readonly string[]): Options {
         .default('auto'),
     )
     .option('--cache <folder>', "holds downloads, exact answers and, during a run, the servers' data", cache)
+    .addOption(
+      new Option('--peers <names...>', 'whom to compare with').choices(PEER_NAMES).default(PEER_NAMES, 'all'),
+    )
+    .option('--peer-m <count>', 'M in the graphs of the peers from PyPI', integerUpTo(100), GRAPH.m)
+    .option('--peer-minutes <time>', 'the most that one of those may take', positiveUpTo(1440), 15)
+    .option('--keep-indexes', "keep the peers' indexes in the cache, and use those that are there", false)
+    .option('--scale-points <count>', 'the larger size in the scale suite', integerUpTo(1e8), 1_000_000)
+    .option('--curves <folder>', 'also measure recall against throughput, and draw it there')
     .option('--json <file>', 'also write every figure to this file')
     .parse(argv, { from: 'user' })
     .opts<Omit<Options, 'recall'> & { recall?: number }>();
@@ -106,6 +131,6 @@ export function parseOptions(argv: readonly string[]): Options {
     ...parsed,
     suite: [...new Set(parsed.suite)],
     cache: resolve(parsed.cache),
-    recall: parsed.recall ?? (parsed.dataset === 'glove' ? 0.95 : 0.99),
+    recall: parsed.recall ?? RECALLS[parsed.dataset] ?? 0.99,
   };
 }

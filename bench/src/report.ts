@@ -1,4 +1,5 @@
 import { availableParallelism, cpus, totalmem } from 'node:os';
+import type { Target } from './targets';
 
 /** What a suite found: a table for people, and the same figures unrounded for programs. */
 export interface Report {
@@ -6,6 +7,8 @@ export interface Report {
   /** The first row is the header. A short row is filled with blanks. */
   table: string[][];
   figures: object;
+  /** Its rows in the table of targets. */
+  targets?: Target[];
 }
 
 /** Aligned for a terminal, and valid Markdown. */

@@ -3,9 +3,9 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { messageOf, vectorList } from '../data/data-set';
 import { growth, type Memory, memoryOf } from '../measure/memory';
 import { type Timing, timingOf } from '../measure/statistics';
-import { type EngineContender, engineContender } from './engine-contender';
+import { engineContender } from './engine-contender';
 import { hnswlibContender } from './hnswlib-contender';
-import type { Calls, Contender, Reply, Request, Setup, Width } from './protocol';
+import type { Calls, Contender, Reply, Request, Round, Setup, Width } from './protocol';
 
 /** Buffers are freed a turn after they are collected, and some hold others. */
 async function settledMemory(): Promise<Memory | undefined> {
@@ -18,7 +18,6 @@ async function settledMemory(): Promise<Memory | undefined> {
 
 class Session implements Calls {
   private contender!: Contender<unknown>;
-  private engine: EngineContender | undefined;
   private queryCount = 0;
   private baseline: Memory | undefined;
 
@@ -28,12 +27,12 @@ class Session implements Calls {
   }
 
   save(): Promise<void> {
-    return this.engine!.save();
+    return this.contender.save();
   }
 
   async load(setup: Setup): Promise<number> {
     await this.prepare(setup);
-    return this.engine!.load();
+    return this.contender.load();
   }
 
   async answer(ef: Width): Promise<number[][]> {
@@ -45,14 +44,15 @@ class Session implements Calls {
   }
 
   /** Runs whole passes over the queries, so that every round does the same mix of work. */
-  async time({ ef, seconds }: { ef: Width; seconds: number }): Promise<Timing> {
-    const search = this.contender.searcher(ef);
+  async time({ ef, seconds, batch }: Round): Promise<Timing> {
+    const search = batch ? this.contender.batcher!(ef) : this.contender.searcher(ef);
+    const callsPerPass = batch ? 1 : this.queryCount;
     const latenciesMs: number[] = [];
     const cpuBefore = process.cpuUsage();
     const startMs = performance.now();
     let lastMs = startMs;
     do {
-      for (let query = 0; query < this.queryCount; query++) {
+      for (let query = 0; query < callsPerPass; query++) {
         const result = search(query);
         // A synchronous library must not pay for a promise.
         if (result instanceof Promise) await result;
@@ -62,7 +62,8 @@ class Session implements Calls {
       }
     } while (lastMs - startMs < 1000 * seconds);
     const { user, system } = process.cpuUsage(cpuBefore);
-    return timingOf(latenciesMs, latenciesMs.length, lastMs - startMs, user + system);
+    const queries = (latenciesMs.length / callsPerPass) * this.queryCount;
+    return timingOf(latenciesMs, queries, lastMs - startMs, user + system);
   }
 
   async memory(): Promise<Memory | undefined> {
@@ -73,8 +74,8 @@ class Session implements Calls {
     const { queries: values, dimension } = setup;
     this.queryCount = values.length / dimension;
     const queries = vectorList({ values, dimension, count: this.queryCount });
-    this.engine = setup.name === 'nearcast' ? await engineContender(setup, queries) : undefined;
-    this.contender = this.engine ?? hnswlibContender(setup, queries);
+    this.contender =
+      setup.name === 'nearcast' ? await engineContender(setup, queries) : hnswlibContender(setup, queries);
     this.baseline = await settledMemory();
   }
 }

@@ -23,6 +23,10 @@ export class ContenderProcess {
     });
   }
 
+  get pid(): number {
+    return this.child.pid!;
+  }
+
   async call<Call extends keyof Calls>(
     call: Call,
     ...[argument]: Parameters<Calls[Call]>

@@ -9,16 +9,10 @@ import {
 } from '@nearcast/engine';
 import { Store } from '@nearcast/store';
 import { pointPages } from './point-pages';
-import { type Contender, GRAPH, type Setup } from './protocol';
+import { type Contender, GRAPH, type Setup, type Width } from './protocol';
 
 const NO_PAYLOAD = new Uint8Array(0);
 const DEFAULT_RECALL = 0.97;
-
-export interface EngineContender extends Contender<Hit[][]> {
-  save(): Promise<void>;
-  /** Loads what an earlier process saved, and gives the memory that the engine counts for it. */
-  load(): Promise<number>;
-}
 
 async function* points(setup: Setup, count: number): AsyncIterable<Point[]> {
   for await (const page of pointPages(setup, count)) {
@@ -26,11 +20,11 @@ async function* points(setup: Setup, count: number): AsyncIterable<Point[]> {
   }
 }
 
-/** One partition, built by one thread and fed as a shard feeds it. */
-export async function engineContender(setup: Setup, vectors: Float32Array[]): Promise<EngineContender> {
-  const { folder, kernel, dimension, metric, k, type = 'hnsw', quantization = 'int8' } = setup;
+/** One partition, fed as a shard feeds it. */
+export async function engineContender(setup: Setup, vectors: Float32Array[]): Promise<Contender<Hit[][]>> {
+  const { folder, kernel, dimension, metric, k, threads = 1, type = 'hnsw', quantization = 'int8' } = setup;
   const table = await Store.open(join(folder, 'table'), { format: { name: 'bench', version: 1 } });
-  const engine = await Engine.open({ folder: join(folder, 'packs'), table, kernel, threads: 1 });
+  const engine = await Engine.open({ folder: join(folder, 'packs'), table, kernel, threads });
   // The log index is the number of points written so far.
   let written = 0;
   const source: PartitionSource = {
@@ -54,13 +48,16 @@ export async function engineContender(setup: Setup, vectors: Float32Array[]): Pr
     ranksTerms: false,
   };
   const partition = (): Partition => engine.partition({ shard: 0, collection: 1, part: 0 }, settings, source);
-  const searcher: EngineContender['searcher'] = (ef) => {
+  const questions = (ef: Width): Parameters<Partition['search']>[0] => {
     const effort =
       ef === 'calibrated'
         ? ({ kind: 'recall', target: DEFAULT_RECALL } as const)
         : ({ kind: 'ef', ef } as const);
-    return (query) =>
-      partition().search([{ vector: vectors[query]!, k, effort, withPayload: false, withVector: false }]);
+    return vectors.map((vector) => ({ vector, k, effort, withPayload: false, withVector: false }));
+  };
+  const searcher = (ef: Width): ((query: number) => Promise<Hit[][]>) => {
+    const all = questions(ef);
+    return (query) => partition().search([all[query]!]);
   };
   return {
     async build() {
@@ -80,6 +77,10 @@ export async function engineContender(setup: Setup, vectors: Float32Array[]): Pr
       return engine.stats().memoryBytes;
     },
     searcher,
+    batcher(ef) {
+      const all = questions(ef);
+      return () => partition().search(all);
+    },
     rowsOf: (results) => results[0]!.map((hit) => Number(hit.id)),
   };
 }

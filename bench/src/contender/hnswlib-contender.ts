@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { HierarchicalNSW, type SearchResult } from 'hnswlib-node';
 import { pointPages } from './point-pages';
 import { type Contender, GRAPH, type Setup } from './protocol';
@@ -10,6 +11,7 @@ export function hnswlibContender(setup: Setup, vectors: Float32Array[]): Contend
   if (metric === 'hamming' || metric === 'jaccard') throw new Error(`it has no ${metric} metric`);
   const index = new HierarchicalNSW(SPACES[metric], setup.dimension);
   const queries = vectors.map((vector) => Array.from(vector));
+  const file = join(setup.folder, 'index');
   return {
     async build() {
       index.initIndex(setup.pointCount, GRAPH.m, GRAPH.efConstruction);
@@ -28,6 +30,13 @@ export function hnswlibContender(setup: Setup, vectors: Float32Array[]): Contend
       if (ef === 'calibrated') throw new Error('it needs an ef');
       index.setEf(ef);
       return (query) => index.searchKnn(queries[query]!, setup.k);
+    },
+    async save() {
+      await index.writeIndex(file);
+    },
+    async load() {
+      await index.readIndex(file);
+      return NaN;
     },
     rowsOf: (result) => result.neighbors,
   };

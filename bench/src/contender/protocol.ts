@@ -20,6 +20,15 @@ export interface Setup extends Partial<Pick<IndexSettings, 'type' | 'quantizatio
   k: number;
   kernel: Kernel;
   folder: string;
+  /** The engine's threads; by default one. */
+  threads?: number;
+}
+
+export interface Round {
+  ef: Width;
+  seconds: number;
+  /** All queries in one call. */
+  batch?: boolean;
 }
 
 /** What a contender's process does for the benchmark, one call at a time. */
@@ -28,9 +37,9 @@ export interface Calls {
   build(setup: Setup): Promise<number>;
   /** The rows found for each query. */
   answer(ef: Width): Promise<number[][]>;
-  time(round: { ef: Width; seconds: number }): Promise<Timing>;
-  /** Nearcast alone: saves the index, or loads it in place of a build and resolves with the bytes that it counts. */
+  time(round: Round): Promise<Timing>;
   save(): Promise<void>;
+  /** Takes the place of a build, and resolves with the bytes that the library counts, if it does. */
   load(setup: Setup): Promise<number>;
   /** What the process has gained since before the build or the load. */
   memory(): Promise<Memory | undefined>;
@@ -48,5 +57,10 @@ export interface Contender<Result> {
   build(): Promise<number>;
   /** A function that runs the query of a given number. Only calls of it are timed. */
   searcher(ef: Width): (query: number) => Result | Promise<Result>;
+  /** A function that runs all queries in one call. */
+  batcher?(ef: Width): () => Promise<unknown>;
+  save(): Promise<void>;
+  /** Loads what an earlier process saved. */
+  load(): Promise<number>;
   rowsOf(result: Result): number[];
 }

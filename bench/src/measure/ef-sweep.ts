@@ -15,17 +15,18 @@ export async function sweepEf(
   recallAt: (ef: number) => Promise<number>,
   target: number,
   k: number,
+  maxEf = MAX_EF,
 ): Promise<Tuning> {
   let tooSmall = k - 1;
   let best = { ef: k, recall: await recallAt(k) };
   while (best.recall < target) {
-    if (best.ef >= MAX_EF) {
+    if (best.ef >= maxEf) {
       throw new BenchError(
         `${name} reaches a recall of ${best.recall} at ef ${best.ef}, not ${target}. Lower --recall.`,
       );
     }
     tooSmall = best.ef;
-    const ef = Math.min(2 * best.ef, MAX_EF);
+    const ef = Math.min(2 * best.ef, maxEf);
     best = { ef, recall: await recallAt(ef) };
   }
   while (best.ef - tooSmall > Math.max(1, PRECISION * best.ef)) {

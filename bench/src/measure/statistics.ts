@@ -17,6 +17,8 @@ export interface Timing {
   p50Us: number;
   p95Us: number;
   p99Us: number;
+  /** The share of the round in which the load generator ran, where there is one with a core of its own. */
+  generatorBusy?: number;
 }
 
 export function timingOf(
@@ -58,13 +60,14 @@ export async function alternate<Side extends string>(
 }
 
 function medianTiming(rounds: Timing[]): MedianTiming {
-  const of = (figure: keyof Timing): number => median(rounds.map((round) => round[figure]));
+  const of = (figure: keyof Timing): number => median(rounds.map((round) => round[figure]!));
   return {
     queriesPerSecond: of('queriesPerSecond'),
     cpuUsPerQuery: of('cpuUsPerQuery'),
     p50Us: of('p50Us'),
     p95Us: of('p95Us'),
     p99Us: of('p99Us'),
+    ...(rounds[0]!.generatorBusy !== undefined && { generatorBusy: of('generatorBusy') }),
     rounds,
   };
 }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Client, credentials, type ServiceError, status } from '@grpc/grpc-js';
+import { Client, credentials, Metadata, type ServiceError, status } from '@grpc/grpc-js';
 import { type Codec, type MethodDefinition, NO_BYTES, type ServiceDefinition } from '@nearcast/proto';
 
 const CALL_TIMEOUT_MS = 3_600_000;
@@ -44,8 +44,10 @@ export async function patiently<Response>(write: () => Promise<Response>): Promi
 /** The unary calls of the public gRPC API, on a connection of its own. */
 export class ApiClient {
   private readonly client: Client;
+  private readonly metadata = new Metadata();
 
-  constructor(address: string) {
+  constructor(address: string, key?: string) {
+    if (key) this.metadata.set('authorization', `Bearer ${key}`);
     this.client = new Client(address, credentials.createInsecure(), {
       'grpc.max_receive_message_length': -1,
       'grpc.enable_http_proxy': 0,
@@ -73,6 +75,7 @@ export class ApiClient {
         (bytes: Buffer) => bytes,
         (bytes) => method.response.decode(bytes),
         request,
+        this.metadata,
         { deadline: Date.now() + CALL_TIMEOUT_MS },
         (error, response) => (error ? reject(error) : resolve(response as Response)),
       );

@@ -1,4 +1,9 @@
-import { type ClientHttp2Session, connect, type IncomingHttpHeaders } from 'node:http2';
+import {
+  type ClientHttp2Session,
+  type ClientHttp2Stream,
+  connect,
+  type IncomingHttpHeaders,
+} from 'node:http2';
 
 /** A flag for compression, and the length. */
 const PREFIX_BYTES = 5;
@@ -35,11 +40,27 @@ export function replyOf({ chunks }: Answer): Buffer {
   return Buffer.concat(chunks).subarray(PREFIX_BYTES);
 }
 
-/** Unary gRPC calls on plain HTTP/2. Through grpc-js, one process could not send enough of them to overload a server. */
+/** Gives a function that takes a stream's bytes in pieces of any size, and hands on each whole message. */
+export function unframing(receive: (message: Buffer) => void): (chunk: Buffer) => void {
+  let rest: Buffer = Buffer.alloc(0);
+  return (chunk) => {
+    rest = rest.length === 0 ? chunk : Buffer.concat([rest, chunk]);
+    while (rest.length >= PREFIX_BYTES) {
+      const end = PREFIX_BYTES + rest.readUInt32BE(1);
+      if (end > rest.length) return;
+      receive(rest.subarray(PREFIX_BYTES, end));
+      rest = rest.subarray(end);
+    }
+  };
+}
+
+/** gRPC calls on plain HTTP/2. Through grpc-js, one process could not send enough of them to overload a server. */
 export class BareConnection {
   private readonly session: ClientHttp2Session;
+  private readonly headers: Record<string, string>;
 
-  constructor(address: string) {
+  constructor(address: string, key?: string) {
+    this.headers = { ...HEADERS, ...(key && { authorization: `Bearer ${key}` }) };
     const options = { maxSessionMemory: SESSION_MEGABYTES, settings: { initialWindowSize: WINDOW_BYTES } };
     this.session = connect(`http://${address}`, options, (session) =>
       session.setLocalWindowSize(WINDOW_BYTES),
@@ -48,12 +69,16 @@ export class BareConnection {
     this.session.on('error', () => undefined);
   }
 
+  open(path: string): ClientHttp2Stream {
+    return this.session.request({ ...this.headers, ':path': path });
+  }
+
   /** Takes a body from `framed`. Rejects only if no status arrives. */
   call(path: string, body: Buffer): Promise<Answer> {
     return new Promise((resolve, reject) => {
       const chunks: Buffer[] = [];
       let trailers: IncomingHttpHeaders = {};
-      const stream = this.session.request({ ...HEADERS, ':path': path });
+      const stream = this.open(path);
       const settle = (): void => {
         if (trailers['grpc-status'] === undefined) reject(new Error('the call ended without a status'));
         else resolve({ trailers, chunks });

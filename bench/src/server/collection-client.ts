@@ -6,6 +6,7 @@ import {
   type GetClusterResponse,
   PointInput,
   PointService,
+  type SearchBatchRequest,
   SearchRequest,
   type SearchResponse,
 } from '@nearcast/proto';
@@ -41,8 +42,9 @@ export class CollectionClient {
     address: string,
     private readonly data: DataSet,
     private readonly k: number,
+    key?: string,
   ) {
-    this.api = new ApiClient(address);
+    this.api = new ApiClient(address, key);
   }
 
   get batchCount(): number {
@@ -109,12 +111,16 @@ export class CollectionClient {
     return this.api.call(PointService, PointService.methods.search, this.request(query, settings));
   }
 
-  async searchBatch(batch: number, settings: SearchSettings): Promise<SearchResponse[]> {
+  batchRequest(batch: number, settings: SearchSettings): SearchBatchRequest {
     const first = batch * SEARCHES_PER_BATCH;
     const length = Math.min(SEARCHES_PER_BATCH, this.data.queries.count - first);
     const searches = Array.from({ length }, (_, at) => this.request(first + at, settings));
-    return (await this.api.call(PointService, PointService.methods.searchBatch, { collection, searches }))
-      .results;
+    return { collection, searches };
+  }
+
+  async searchBatch(batch: number, settings: SearchSettings): Promise<SearchResponse[]> {
+    const request = this.batchRequest(batch, settings);
+    return (await this.api.call(PointService, PointService.methods.searchBatch, request)).results;
   }
 
   async searchAll(settings: SearchSettings): Promise<{ rows: number[][]; meanShards: number }> {
@@ -129,7 +135,7 @@ export class CollectionClient {
     this.api.close();
   }
 
-  private request(query: number, settings: SearchSettings): SearchRequest {
+  request(query: number, settings: SearchSettings): SearchRequest {
     const vector = vectorAt(this.data.queries, query);
     const own = typeof settings === 'function' ? settings(query) : settings;
     return message(SearchRequest, { collection, vector, k: this.k, ...own });

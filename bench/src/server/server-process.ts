@@ -16,6 +16,11 @@ const CLUSTER_TOKEN = randomUUID();
 const readyLine = z.object({ msg: z.literal('ready'), grpc: z.string().default(''), http: z.string() });
 export type Addresses = z.infer<typeof readyLine>;
 
+export interface Conditions {
+  fileHandles?: number;
+  adminKey?: string;
+}
+
 /** `nearcast serve`, `cluster` or `shard`, as built, on free loopback ports. */
 export class ServerProcess {
   readonly ready: Promise<Addresses>;
@@ -28,7 +33,7 @@ export class ServerProcess {
   constructor(
     args: readonly string[],
     readonly dataFolder: string,
-    fileHandles?: number,
+    { fileHandles, adminKey }: Conditions = {},
   ) {
     this.logFile = `${dataFolder}.log`;
     const port = args[0] === 'shard' ? '--peer-port' : '--grpc-port';
@@ -43,7 +48,7 @@ export class ServerProcess {
     const [program, ...rest] = [...limit, process.execPath, COMMAND, ...args, ...flags];
     const startMs = performance.now();
     this.child = spawn(program!, rest, {
-      env: { ...env, NEARCAST_CLUSTER_TOKEN: CLUSTER_TOKEN },
+      env: { ...env, NEARCAST_CLUSTER_TOKEN: CLUSTER_TOKEN, NEARCAST_ADMIN_KEY: adminKey },
       stdio: ['ignore', 'pipe', log],
     });
     closeSync(log);

@@ -4,14 +4,15 @@ import { inFlight } from './api-client';
 import type { CollectionClient, SearchSettings } from './collection-client';
 import type { ServerProcess } from './server-process';
 
-const BATCHES_IN_FLIGHT = 2;
+export const SEARCHES_IN_FLIGHT = 32;
+export const BATCHES_IN_FLIGHT = 2;
 
 /** Times rounds of searches on one server. A round is whole passes over the queries, as a contender's is. */
 export class TimedLoad {
   constructor(
     private readonly run: Run,
     private readonly client: CollectionClient,
-    private readonly server: ServerProcess,
+    private readonly server: Pick<ServerProcess, 'cpuUs'>,
   ) {}
 
   unary(settings: SearchSettings, width = 1): Promise<Timing> {

@@ -3,9 +3,7 @@ import { alternate, type MedianTiming } from '../measure/statistics';
 import { compared, COMPARISON_HEADER, fixed, mebibytes, type Report } from '../report';
 import type { Run } from '../run';
 import { SEARCHES_PER_BATCH } from '../server/collection-client';
-import { TimedLoad } from '../server/timed-load';
-
-const SEARCHES_IN_FLIGHT = 32;
+import { SEARCHES_IN_FLIGHT, TimedLoad } from '../server/timed-load';
 
 /** `nearcast serve` over gRPC, with durable writes, against hnswlib-node called in its own process. */
 export async function serveSuite(run: Run): Promise<Report> {

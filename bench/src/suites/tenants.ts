@@ -44,7 +44,7 @@ class Site {
       (client, server) =>
         use({ tenants: new TenantClient(this.run, client, this.population), client, server }),
       this.folder,
-      FILE_HANDLES,
+      { fileHandles: FILE_HANDLES },
     );
   }
 }
