@@ -247,7 +247,12 @@ describe('scratch space', () => {
     const written = Buffer.from('an id in paged memory');
     new Uint8Array(paged).set(written, 99_000);
     const secrets = [new Uint8Array(vectors[2]!.buffer), freed, written];
-    const found = () => Promise.all([...secrets, kept].map((bytes) => scratchHolds(rig, bytes)));
+    // One at a time, or each would list the descriptors that the others open and close.
+    const found = async () => {
+      const answers = [];
+      for (const bytes of [...secrets, kept]) answers.push(await scratchHolds(rig, bytes));
+      return answers;
+    };
     expect(await found()).toEqual([true, true, true, true]);
 
     rig.index.nodes.kill(rig.nodes.splice(2, 1)[0]!);
