@@ -83,6 +83,13 @@ describe('a walk over sketches', () => {
     expect(rig.eventsOf('loaded').map(({ from }) => from)).toEqual(['checkpoint']);
   });
 
+  it('gives way to the codes when all the values of a vector share a large offset', async () => {
+    const embeddings = new Generator().embeddings(128, 6);
+    const shifted = (count: number) =>
+      embeddings(count).map((vector, i) => vector.map((value) => value + (i % 2 === 0 ? 8000 : -8000)));
+    expect((await compare(shifted(NODES), shifted(50), 'euclidean')).found).toBeGreaterThan(0.97);
+  });
+
   it('gives way to the codes in clusters that are too tight for four bits', async () => {
     const random = new Generator();
     const centres = random.vectors(2, 64, (value) => 20 * value);

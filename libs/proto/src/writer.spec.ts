@@ -12,6 +12,7 @@ const { field } = fc.letrec<{ field: [string, any] }>((tie) => ({
     { maxDepth: 4 },
     fc.tuple(fc.constant('uint32'), unsigned(32)),
     fc.tuple(fc.constant('uint64'), unsigned(53)),
+    fc.tuple(fc.constant('uint64'), fc.maxSafeInteger()),
     fc.tuple(fc.constant('int32'), fc.integer()),
     fc.tuple(fc.constant('fixed32'), unsigned(32)),
     fc.tuple(fc.constant('bool'), fc.boolean()),

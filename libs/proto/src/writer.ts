@@ -26,9 +26,10 @@ export abstract class Writer {
     return value < 0 ? this.halves(value >>> 0, 0xffffffff) : this.uint32(value);
   }
 
-  /** From 0 to 2^53. */
+  /** From 0 to 2^53. A negative value becomes one that the reader refuses. */
   uint64(value: number): this {
-    return value < 2 ** 32 ? this.uint32(value) : this.halves(value >>> 0, (value / 2 ** 32) >>> 0);
+    const isShort = value > -1 && value < 2 ** 32;
+    return isShort ? this.uint32(value) : this.halves(value >>> 0, Math.floor(value / 2 ** 32) >>> 0);
   }
 }
 

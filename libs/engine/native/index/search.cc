@@ -198,6 +198,11 @@ void Search::NominateFromSketches(const Sketches& sketches) {
     if (finalists_.size() == request_.k)
       reach = entry.distance + kFinalistDeviations * sketches.Noise(entry.node(), entry.distance);
   }
+  // So many cannot be measured in one turn. Scoring can pause.
+  if (finalists_.size() * space.cost_bytes() > kTurnBytes) {
+    for (uint32_t node : finalists_) candidates_.push_back({-kInfinity, node});
+    return;
+  }
   distances_.resize(finalists_.size());
   MeasureAll(space, finalists_.data(), finalists_.size(), distances_.data());
   work_.code_distances += finalists_.size();

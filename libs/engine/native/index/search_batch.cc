@@ -43,7 +43,13 @@ void SearchBatch::Start(const VectorTable& table, const Graph* graph) {
   const size_t wanted = std::min(helpers_.size() + 1, count_ / kQueriesPerThread);
   for (size_t threads = summoned_ + 1; threads < wanted; threads++) {
     summoned_++;
-    helpers_.Submit([this] { Help(); });
+    try {
+      helpers_.Submit([this] { Help(); });
+    } catch (const std::exception&) {
+      // The system allows no further thread. The others do its share.
+      summoned_--;
+      return;
+    }
   }
 }
 

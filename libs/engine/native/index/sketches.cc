@@ -1,5 +1,7 @@
 #include "index/sketches.h"
 
+#include <limits>
+
 namespace nearcast {
 namespace {
 
@@ -14,6 +16,7 @@ constexpr float kMinSpread = 1.2f;
 // A walk picks out the estimates that err the most. Once a sketch's error is this share of the distance, they
 // are too far off to show how large the noise is.
 constexpr float kMaxErrorShare = 0.6f;
+constexpr float kRoundingShare = 8 * std::numeric_limits<float>::epsilon();
 
 size_t HalfOf(const ByteQuantizer& quantizer) { return (quantizer.frame().dimension() + 1) / 2; }
 
@@ -88,8 +91,11 @@ void Sketches::Prepare(const uint8_t* code, Origin& origin) const {
 }
 
 bool Sketches::TellApart(float near, float far, uint32_t far_node) const {
+  const float noise = Noise(far_node, far);
   const float error = Deviation(far_node) * std::sqrt(2.0f * half_);
-  return far - near > kMinSpread * Noise(far_node, far) &&
+  // Measure subtracts float32 terms of this size, which is huge for values that share a large offset.
+  const float largest_term = is_dot_ ? std::abs(far) : SummaryOf(far_node).bias;
+  return far - near > kMinSpread * noise && kRoundingShare * largest_term <= noise &&
          (is_dot_ || error * error < kMaxErrorShare * kMaxErrorShare * 2 * far);
 }
 
