@@ -2,6 +2,7 @@ import { execSync } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
+import { connect } from 'node:net';
 import { join } from 'node:path';
 import { eventually, finished, launch, ROOT, startServe, temporaryFolder, TestProcess } from './testing';
 import { freePort, heldPort } from './testing/ports';
@@ -150,7 +151,20 @@ describe('serve', () => {
     },
   );
 
-  it('does not wait for that call after a further signal', async () => {
+  it('does not wait for a connection that has sent nothing, such as a browser opens ahead', async () => {
+    const { server, call } = await serveWithCallInFlight();
+    const unused = connect(Number(server.httpAddress.split(':')[1]), '127.0.0.1');
+    await once(unused.resume(), 'connect');
+    await server.rest('GET', '/healthz');
+    const exited = server.stop('SIGTERM');
+    // The end of the grace would cut the call too.
+    await once(unused, 'close');
+    call.end(JSON.stringify({ points: [{ id: 'late', vector: [1, 2] }] }));
+    expect((await once(call, 'response'))[0].resume().statusCode).toBe(200);
+    expect(await exited).toEqual({ code: 0, signal: null });
+  });
+
+  it('does not wait for a call after a further signal', async () => {
     const { server } = await serveWithCallInFlight();
     const exit = await eventually(() => {
       server.process.signal('SIGTERM');

@@ -182,6 +182,22 @@ it('keeps each tool to its kind and to the role, and reads the shared knowledge 
   expect(text).toMatch(/method="MemoryService.Remember".*code="PERMISSION_DENIED"/);
 });
 
+it('keeps the expiry of a note or a skill that it rewrites, or that it has none', async () => {
+  const dave = { collection: 'brief', tenant: 'dave' };
+  const settings = { dimension: 0, multi_tenant: true, text_fields: ['text'], default_ttl_seconds: 100 };
+  await admin('CreateCollection', { name: 'brief', ...settings });
+  const { use } = await overHttp(ADMIN_KEY, '?tenant=dave&collection=brief');
+  for (const ttl_seconds of [0, 5000]) {
+    const name = `for ${ttl_seconds}`;
+    await admin('WriteNote', { ...dave, name, text: 'old', ttl_seconds });
+    await admin('Remember', { ...dave, memories: [{ kind: 'procedure', name, text: 'old', ttl_seconds }] });
+    await use('memory_write', { name, content: 'new' });
+    await use('skill_update', { name, description: 'new' });
+    const kept = { text: 'new', ttl_seconds: ttl_seconds && expect.closeTo(ttl_seconds, -2) };
+    expect((await admin('ListMemories', { ...dave, names: [name] })).memories).toMatchObject([kept, kept]);
+  }
+});
+
 it.each([
   ['', undefined, {}, 401, 'UNAUTHENTICATED'],
   ['', ADMIN_KEY, {}, 400, '?tenant=NAME'],

@@ -46,6 +46,7 @@ describe('the collection', () => {
     expect(await codeOf(user('ReadNote', { name: 'plan' }))).toBe('NOT_FOUND');
     expect(await codeOf(user('Reinforce', { id: 'a', success: true }))).toBe('NOT_FOUND');
     expect(await codeOf(remember(user, 'fine', ' '))).toBe('INVALID_ARGUMENT');
+    expect(await codeOf(remember(user, 'fine', { text: 'a', vector: [0, 0] }))).toBe('INVALID_ARGUMENT');
     expect(await codeOf(admin('GetCollection', { collection: 'unborn' }))).toBe('NOT_FOUND');
   });
 
@@ -337,7 +338,8 @@ describe('the audit trail', () => {
         users.flatMap((user) => [user('ListAudit'), user('Count'), user('Recall', { query: 'one' })]),
       );
     const before = await state();
-    await admin('CreateBackup', { name: 'trails', collections: ['moving'] });
+    const points = { point_count: 6 * 4 + 150 };
+    expect(await admin('CreateBackup', { name: 'trails', collections: ['moving'] })).toMatchObject(points);
     for (const user of users) await user('DeleteTenant');
     for (const user of users) expect((await user('ListAudit')).entries).toEqual([]);
     for (const tenant of ['a', '$shared']) {
@@ -346,7 +348,7 @@ describe('the audit trail', () => {
         tenant === 'a' ? before[0] : before.at(-3),
       );
     }
-    await admin('RestoreBackup', { name: 'trails', overwrite: true });
+    expect(await admin('RestoreBackup', { name: 'trails', overwrite: true })).toMatchObject(points);
     expect(await state()).toEqual(before);
     await admin('ReshapeCluster', { shards: 1 });
     await eventually(async () => (await admin('GetCluster')).shards.length === 1);

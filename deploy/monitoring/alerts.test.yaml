@@ -144,6 +144,24 @@ tests:
             exp_annotations:
               summary: 'Over 1% of searches take more than 500 ms'
               description: 'The slow-query log shows which, and on which shard.'
+  - name: NearcastSearchesSlow, of memories
+    interval: 1m
+    input_series:
+      - series: nearcast_call_duration_seconds_bucket{instance="a",method="MemoryService.Recall",code="OK",le="0.5"}
+        values: 0+100x15 1590+90x19
+      - series: nearcast_call_duration_seconds_bucket{instance="a",method="MemoryService.Recall",code="OK",le="1"}
+        values: 0+100x35
+      - series: nearcast_call_duration_seconds_bucket{instance="a",method="MemoryService.Recall",code="OK",le="+Inf"}
+        values: 0+100x35
+    alert_rule_test:
+      - { alertname: NearcastSearchesSlow, eval_time: 15m }
+      - alertname: NearcastSearchesSlow
+        eval_time: 32m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: 'Over 1% of searches take more than 500 ms'
+              description: 'The slow-query log shows which, and on which shard.'
   - name: NearcastShardLeaderless
     interval: 1m
     input_series:

@@ -75,7 +75,7 @@ groups:
       - alert: NearcastSearchesSlow
         expr: |-
           histogram_quantile(0.99, sum by (cluster, namespace, le) (
-            rate(nearcast_call_duration_seconds_bucket{method="PointService.Search", code="OK"}[5m])
+            rate(nearcast_call_duration_seconds_bucket{method=~"PointService.Search|MemoryService.Recall|IndexServer.(Term)?Search", code="OK"}[5m])
             or rate(nearcast_stream_item_duration_seconds_bucket{method="PointService.SearchStream", code="OK"}[5m])
           )) > 0.5
         for: 10m

@@ -264,7 +264,8 @@ describe('what is shipped', () => {
     promtool(['check', 'rules', '--lint-fatal', join(MONITORING, 'alerts.yaml')]);
     promtool(['test', 'rules', join(MONITORING, 'alerts.test.yaml')]);
     const cases = parse(shipped('alerts.test.yaml')).tests.flatMap((test: any) => test.alert_rule_test);
-    expect(cases.flatMap((test: any) => (test.exp_alerts ? test.alertname : []))).toEqual(alerts());
+    const fired = new Set(cases.flatMap((test: any) => (test.exp_alerts ? test.alertname : [])));
+    expect([...fired]).toEqual(alerts());
   });
 
   it('has a dashboard whose every query finds something in the real series', () => {

@@ -21,6 +21,7 @@ import { addMcp } from './mcp/mcp-routes';
 import { Readiness } from './operations/readiness';
 import type { RouterOptions } from './options';
 import { createHttpAdapter } from './rest/http-adapter';
+import { HttpConnections } from './rest/http-connections';
 import { addHttpEntrance } from './rest/http-entrance';
 import { RestRoutes } from './rest/rest-routes';
 import { RouterModule } from './router.module';
@@ -73,14 +74,15 @@ export async function startRouter(options: RouterOptions, runtime: Runtime): Pro
   new RestRoutes(admission, gate, readiness).addTo(http.getInstance(), (method) => grpc.handlerOf(method));
   inProcess.serve((method) => grpc.handlerOf(method));
 
+  const connections = new HttpConnections(app.getHttpServer());
   const shutDown = async (): Promise<void> => {
     readiness.beginClosing();
     const cut = setTimeout(() => {
       grpc.abort();
-      app.getHttpServer().closeAllConnections();
+      connections.cut();
     }, CLOSE_GRACE_MS);
     try {
-      await Promise.all([grpc.close(), app.close()]);
+      await Promise.all([grpc.close(), connections.drainUntil(app.close())]);
     } finally {
       clearTimeout(cut);
       authenticator.close();

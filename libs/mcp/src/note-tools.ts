@@ -31,9 +31,9 @@ export const NOTE_TOOLS: Tool[] = [
     annotations: REPLACES,
     input: { name, content: z.string().describe('The whole text of the note') },
     async run({ name, content }, call) {
-      const { memories } = await call('ListMemories', { kinds: ['note'], names: [name], limit: 1 });
+      const [old] = (await call('ListMemories', { kinds: ['note'], names: [name], limit: 1 })).memories;
       // Without `readOnly`, so that a model can neither lift that mark nor write over it.
-      await call('WriteNote', { name, text: content, scope: memories[0]?.scope });
+      await call('WriteNote', { name, text: content, scope: old?.scope, ttlSeconds: old?.ttlSeconds });
       return { written: name };
     },
   }),

@@ -44,11 +44,13 @@ async function edit(
 ): Promise<void> {
   for (let attempt = 1; ; attempt++) {
     const old = await find(name, call);
-    const { id, kind, scope, category, payload, version: ifVersion } = old;
+    const { id, kind, scope, category, payload, ttlSeconds, version: ifVersion } = old;
     const { text = old.text, steps = old.steps } = changes;
     try {
       await call('Remember', {
-        memories: [{ id, kind, name: old.name, scope, category, payload, text, steps, ifVersion }],
+        memories: [
+          { id, kind, name: old.name, scope, category, payload, text, steps, ttlSeconds, ifVersion },
+        ],
       });
       return;
     } catch (error) {

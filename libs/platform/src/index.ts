@@ -49,4 +49,4 @@ export { leaveGarbageToHost, MemoryWatch } from './admission/memory-watch';
 export { overload } from './admission/overload';
 export { ReplyRoom } from './admission/reply-room';
 export { Turnstile, type Waiter } from './admission/turnstile';
-export { isTrailId, TRAIL_ENTRIES, TRAIL_ID_PREFIX, trailId } from './trail';
+export { countWithoutTrail, isTrailId, TRAIL_ENTRIES, TRAIL_ID_PREFIX, trailId } from './trail';

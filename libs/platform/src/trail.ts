@@ -21,3 +21,8 @@ export function isTrailId(id: string): boolean {
   const { length } = TRAIL_ID_PREFIX;
   return id.length > length && id.startsWith(TRAIL_ID_PREFIX) && SUFFIX.test(id.slice(length));
 }
+
+/** How many of some rows are points to a client. */
+export function countWithoutTrail(rows: readonly { id: string }[]): number {
+  return rows.reduce((count, { id }) => count + Number(!isTrailId(id)), 0);
+}

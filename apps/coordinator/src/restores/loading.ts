@@ -1,3 +1,4 @@
+import { countWithoutTrail } from '@nearcast/platform';
 import type {
   BackupPoint,
   BackupTenant,
@@ -140,8 +141,8 @@ function toPiece({ name, quota, points }: BackupTenant, nowMs: number): TenantPi
   };
 }
 
-function pointsIn(pieces: readonly { points: readonly unknown[] }[]): number {
-  return pieces.reduce((sum, { points }) => sum + points.length, 0);
+function pointsIn(pieces: readonly { points: readonly { id: string }[] }[]): number {
+  return pieces.reduce((sum, { points }) => sum + countWithoutTrail(points), 0);
 }
 
 function append<Item>(lists: Map<number, Item[]>, shard: number, item: Item): void {

@@ -1,4 +1,12 @@
-import { type Call, isTrailId, LIMITS, refusalError, Status, StatusError } from '@nearcast/platform';
+import {
+  type Call,
+  countWithoutTrail,
+  isTrailId,
+  LIMITS,
+  refusalError,
+  Status,
+  StatusError,
+} from '@nearcast/platform';
 import type { BackupCollection, BackupTenant, RestorePlan } from '@nearcast/proto/internal';
 import type { Term } from '../leader/term';
 import { findCollection } from '../state/cluster-state';
@@ -52,8 +60,9 @@ async function verifyPages(
     parts = { firstPart: parts?.firstPart ?? next.part, lastPart: next.part };
     for (const tenant of tenants) {
       expectSound(collections[nth]!, flawOfPiece(tenant, collections[nth]!));
-      counts[nth]! += tenant.points.length;
-      progress.done += tenant.points.length;
+      const points = countWithoutTrail(tenant.points);
+      counts[nth]! += points;
+      progress.done += points;
     }
   }
 

@@ -19,11 +19,13 @@ it('measures only what happened to points between two scrapes', async () => {
   calls.labels('PointService.Get', 'NOT_FOUND').inc(50);
   calls.labels('PointService.UpsertStream', 'OK').inc();
   items.labels('PointService.UpsertStream', 'OK').inc(8);
+  for (const method of ['MemoryService.Remember', 'MemoryService.Recall', 'IndexServer.InsertPacked'])
+    calls.labels(method, 'OK').inc();
   for (const shards of [1, 2]) asked.observe(shards);
   const second = await scrape(2000);
 
   expect(trafficBetween(first, second)).toEqual({
-    ...{ searchesPerSecond: 1, writesPerSecond: 5, failuresPerSecond: 1 },
+    ...{ searchesPerSecond: 1, writesPerSecond: 6, failuresPerSecond: 1 },
     ...{ shardsPerSearch: 1.5, medianMs: 15, p99Ms: 1000 },
   });
   expect(trafficBetween(second, await scrape(4000))).toMatchObject({ medianMs: null, shardsPerSearch: null });

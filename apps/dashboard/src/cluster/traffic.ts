@@ -25,7 +25,8 @@ export interface Traffic {
 }
 
 const SERIES = /^(\w+)(?:\{(.*)\})? (\S+)$/gm;
-const WRITE = /^PointService\.(Upsert|Update|Delete)/;
+const ON_POINTS = /^(PointService|MemoryService|IndexServer)\.(?!CreateCollection)/;
+const WRITE = /\.(Upsert|Update|Delete|Remember|Reinforce|WriteNote|Forget|Insert|Remove)/;
 /** The server's, as opposed to a caller's mistakes. */
 const FAILURES = new Set(['INTERNAL', 'DATA_LOSS', 'UNAVAILABLE', 'DEADLINE_EXCEEDED', 'RESOURCE_EXHAUSTED']);
 
@@ -44,7 +45,7 @@ export function readScrape(text: string, atMs: number): Scrape {
     if (unit === undefined) continue;
     const method = label('method');
     // A stream counts by its items.
-    if (!method.startsWith('PointService.') || (unit === 'call' && method.endsWith('Stream'))) continue;
+    if (!ON_POINTS.test(method) || (unit === 'call' && method.endsWith('Stream'))) continue;
     if (part === 's_total') {
       if (WRITE.test(method)) scrape.writes += value;
       if (FAILURES.has(label('code'))) scrape.failures += value;

@@ -21,6 +21,7 @@ import { shapeOf } from './query-shape';
 /** The services whose slow calls are logged. The others, such as a backup or an optimization, are expected to take long. */
 const SHAPES = new Map<string, (request: object) => QueryShape>([
   ['IndexServer', muopdbShapeOf],
+  ['MemoryService', shapeOf],
   ['PointService', shapeOf],
 ]);
 

@@ -54,6 +54,8 @@ export interface Contents {
 export interface StoredMemory extends Contents {
   id: string;
   version: number;
+  /** What is left of its life. A search does not tell. */
+  ttlSeconds: number | undefined;
   /** A later release wrote it. It is read as a plain point, and never rewritten. */
   isNewer: boolean;
 }
@@ -88,8 +90,9 @@ export function decodeMemory(point: {
   id: string;
   version: number;
   payload?: Uint8Array | undefined;
+  ttlSeconds?: number;
 }): StoredMemory {
-  const { id, version } = point;
+  const { id, version, ttlSeconds } = point;
   const { text: given, ...rest } = decodeStruct(point.payload ?? NO_BYTES);
   const text = Array.isArray(given) ? stringsIn(given).join('\n') : stringOf(given);
   const { _memory: own, payload } = rest;
@@ -99,12 +102,13 @@ export function decodeMemory(point: {
       ...BLANK,
       id,
       version,
+      ttlSeconds,
       text,
       payload: rest,
       isNewer: typeof format === 'number' && format > FORMAT,
     };
   return {
-    ...{ id, version, text, isNewer: false },
+    ...{ id, version, ttlSeconds, text, isNewer: false },
     kind: KINDS.find((kind) => kind === own.kind) ?? 'fact',
     scope: stringOf(own.scope),
     category: stringOf(own.category),

@@ -8,9 +8,9 @@ import type { CollectionView } from '../directory/collection-view';
 import { Directory } from '../directory/directory';
 import { Embedders } from '../embedding/embedders';
 import { RUNTIME } from '../tokens';
-import { quote, Refusal } from '../validation/refusal';
+import { placed, quote, Refusal } from '../validation/refusal';
 import { PATHS } from './layout';
-import { checkOwner, type Owner } from './parse-memories';
+import { checkOwner, type Draft, type Owner } from './parse-memories';
 
 /** Past this many collections of memories, a writer can start only one that its credential names. */
 const FREE_COLLECTIONS = 100;
@@ -48,9 +48,10 @@ export class MemoryCollections {
     }
   }
 
-  /** @param dimension That of the caller's own vectors; 0 if it has none. */
+  /** @param drafts What `work` is to store. They decide a new collection's dimension. */
   async creating<T extends object>(
-    owner: Owner & { dimension: number },
+    owner: Owner,
+    drafts: readonly Draft[],
     call: Call,
     caller: Caller,
     work: (view: CollectionView) => Promise<T>,
@@ -63,7 +64,7 @@ export class MemoryCollections {
       await call.race(other.catch(() => undefined));
     if (this.directory.peek(name) === undefined) {
       this.checkMayCreate(name, caller);
-      const creation = this.create(name, owner.dimension, call, caller).finally(() =>
+      const creation = this.create(name, dimensionFor(drafts), call, caller).finally(() =>
         this.creations.delete(name),
       );
       this.creations.set(name, creation);
@@ -122,6 +123,16 @@ export class MemoryCollections {
       if (!hasCode(error, Status.ALREADY_EXISTS)) throw error;
     }
   }
+}
+
+/** That of the caller's own vectors, or 0. A collection's dimension is for good, so a vector that it would refuse sets none. */
+function dimensionFor(drafts: readonly Draft[]): number {
+  const zero = drafts.findIndex(({ vector }) => vector.length > 0 && vector.every((value) => value === 0));
+  if (zero < 0) return drafts.find(({ vector }) => vector.length > 0)?.vector.length ?? 0;
+  const refusal = new Refusal(
+    'vector is all zeros, so it has no direction, but a new collection uses cosine',
+  );
+  throw placed(refusal, 'memories', zero, drafts[zero]!.id);
 }
 
 function hasCode(error: unknown, code: Status): boolean {

@@ -112,6 +112,7 @@ function* decodeAll(points: readonly Point[]): Steps<StoredMemory[]> {
 
 function* toMemories(stored: Iterable<StoredMemory>, tenant: string): Steps<Memory[]> {
   const memories: Memory[] = [];
-  for (const one of stored) yield void memories.push(toMemory(one, tenant));
+  for (const one of stored)
+    yield void memories.push({ ...toMemory(one, tenant), ttlSeconds: one.ttlSeconds });
   return memories;
 }

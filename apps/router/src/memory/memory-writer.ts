@@ -60,8 +60,7 @@ export class MemoryWriter {
     const change = changeOf(request, fingerprint);
     if (drafts.length === 0) return { ids: [], semantic: false };
     const seed = `${change.requestId} ${fingerprint.toString('hex')}`;
-    const dimension = drafts.find(({ vector }) => vector.length > 0)?.vector.length ?? 0;
-    return this.collections.creating({ ...change, dimension }, call, caller, ({ spec }) =>
+    return this.collections.creating(change, drafts, call, caller, ({ spec }) =>
       this.rewrites.retrying(call, async () => {
         const placed = await placeDrafts(this.reader, change, drafts, seed, call);
         const points = await new Pacer(call).run(toPoints(placed, spec));
@@ -86,21 +85,17 @@ export class MemoryWriter {
     );
     const draft = parseNote(request);
     const { id } = draft;
-    const { versions } = await this.collections.creating(
-      { ...change, dimension: 0 },
-      call,
-      caller,
-      ({ spec }) =>
-        this.rewriteOne(change, id, call, async (prior) => {
-          if (prior?.readOnly === true && readOnly === undefined)
-            return new StatusError(Status.FAILED_PRECONDITION, `note ${quote(name)} is read-only`);
-          const placed = [{ ...draft, prior }];
-          const points = await new Pacer(call).run(toPoints(placed, spec));
-          const terms = termsOf(change, placed, trailEntry('write_note', caller, points));
-          return this.points
-            .writePoints('upsert', { ...change, points }, call, terms)
-            .catch(reworded(`note ${quote(name)}`));
-        }),
+    const { versions } = await this.collections.creating(change, [draft], call, caller, ({ spec }) =>
+      this.rewriteOne(change, id, call, async (prior) => {
+        if (prior?.readOnly === true && readOnly === undefined)
+          return new StatusError(Status.FAILED_PRECONDITION, `note ${quote(name)} is read-only`);
+        const placed = [{ ...draft, prior }];
+        const points = await new Pacer(call).run(toPoints(placed, spec));
+        const terms = termsOf(change, placed, trailEntry('write_note', caller, points));
+        return this.points
+          .writePoints('upsert', { ...change, points }, call, terms)
+          .catch(reworded(`note ${quote(name)}`));
+      }),
     );
     return { id, version: versions[0]! };
   }

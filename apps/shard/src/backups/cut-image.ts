@@ -3,6 +3,7 @@ import type { CollectionSpec, ReleaseWritesResponse, Tally } from '@nearcast/pro
 import type { Snapshot } from '@nearcast/store';
 import type { ShardMachine } from '../replica/shard-machine';
 import type { Layout } from '../state/layout';
+import { sizeWithoutTrail } from '../state/tally';
 
 /** A replica as it was at a barrier. It needs nothing more of the replica, which may be refilled or erased. */
 export interface CutImage {
@@ -46,6 +47,6 @@ export function describeImage({
     slotBounds: slots.bounds,
     lastVersion,
     collections: filled.map(([collection]) => collection),
-    points: filled.map(([, { records, tenantRecords }]) => records.points + tenantRecords),
+    points: filled.map(([, { records, tenantRecords }]) => sizeWithoutTrail(records).points + tenantRecords),
   };
 }

@@ -1,5 +1,5 @@
 /** Turns a shard's rows into what a backup holds. Every kind of row that a tenant or a point has is read here. */
-import type { Call } from '@nearcast/platform';
+import { type Call, countWithoutTrail } from '@nearcast/platform';
 import { floatsOf, NO_BYTES, NO_FLOATS } from '@nearcast/proto';
 import {
   BackupPage,
@@ -39,7 +39,7 @@ export async function readPage(
   const { tenants } = reader;
   return {
     page: tenants.length === 0 ? NO_BYTES : BackupPage.encode({ collection: spec.id, tenants }),
-    points: tenants.reduce((sum, { points }) => sum + points.length, 0),
+    points: tenants.reduce((sum, { points }) => sum + countWithoutTrail(points), 0),
     tenants: tenants.filter(({ name, more }) => name !== SPREAD && !more).length,
     next,
   };
