@@ -105,5 +105,6 @@ export function replaceTenant(
   const schedule = layout.schedule(collection);
   if (fromMs !== 0) transaction.delete(schedule.key(fromMs, before.part));
   if (toMs !== 0) transaction.put(schedule.key(toMs, after.part), Buffer.from(tenant));
-  tally.tenantExpiryMs = tally.tenantRecords === 0 ? 0 : earliest(tally.tenantExpiryMs, toMs);
+  // By bytes, which take in trails: a tenant that has only its trail may still have a row in the schedule.
+  tally.tenantExpiryMs = tally.tenantBytes === 0 ? 0 : earliest(tally.tenantExpiryMs, toMs);
 }

@@ -100,3 +100,23 @@ it("gives the spread tenant's entry an id in the shard's own slots, and no copy"
     [true, slot, []],
   ]);
 });
+
+it('reclaims the points of a tenant that had only its trail when the last other one was deleted', async () => {
+  const machine = await bench.machine();
+  const terms = { trailEntry: encodeStruct({ a: 1 }) };
+  const mortal = (ttlSeconds: number): WriteRequest['operation'] => ({
+    case: 'upsert',
+    value: { points: [{ ...point('a', 0), ttlSeconds }] },
+  });
+  await feed(machine, [
+    catalog(2, [1], [2]),
+    onTerms('1', 'alice', mortal(1), terms),
+    onTerms('2', 'bob', mortal(1), terms),
+    onTerms('3', 'alice', { case: 'delete', value: { ids: ['a'] } }, terms),
+    onTerms('4', 'bob', { case: 'deleteTenant', value: {} }, {}),
+    onTerms('5', 'alice', mortal(2), terms),
+  ]);
+  expect((await stateOf(machine, 'alice')).points).toBe(1);
+  await feed(machine, [{ timeMs: 3000, kind: { case: 'reclaim', value: { collection: 1, spread: true } } }]);
+  expect((await stateOf(machine, 'alice')).points).toBe(0);
+});
