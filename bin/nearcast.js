@@ -13,6 +13,9 @@ process.env.UV_THREADPOOL_SIZE ||= String(Math.min(availableParallelism() + 6, 6
 // On a large machine V8 lets the heap grow to four times what is live, which no memory budget could allow for.
 // Flags belong here: V8 refuses cached code that was saved under other flags than those it is loaded under.
 setFlagsFromString('--heap-growing-percent=100');
+// V8 takes the objects of a burst of calls for long-lived ones, and puts their like in its old space from then on.
+// Every later call would stay there until a full collection, which costs a search a third more.
+setFlagsFromString('--no-allocation-site-pretenuring');
 
 const bundle = join(__dirname, '..', 'dist', 'main.js');
 if (!existsSync(bundle)) {

@@ -69,6 +69,18 @@ export function grpcIntake(admission: Admission, gate: CallGate): ServerIntercep
   };
 }
 
+/**
+ * The outgrown tables of Node's map of streams refer to a closed stream until V8's next full collection. Through its
+ * listeners it would keep the whole call alive for that long, request and reply included.
+ */
+function letGo(this: ServerHttp2Stream): void {
+  this.removeAllListeners().on('error', ignore);
+}
+
+function ignore(): void {
+  // The call is over.
+}
+
 /** Stands between one HTTP/2 stream and grpc-js, and passes on each message only once there is room for all of it. */
 class Intake implements Applicant {
   pass: Pass | undefined;
@@ -92,7 +104,7 @@ class Intake implements Applicant {
     call.handleDataFrame = (data) => this.receive(data);
     // A call that has its status is over, though its stream stays open for as long as the client's side does.
     const close = (): void => this.close();
-    call.stream.on('finish', close).on('close', close);
+    call.stream.on('finish', close).on('close', close).on('close', letGo);
     if (form !== 'stream') return;
     const refusal = admission.streams.refusal();
     if (refusal === undefined) this.streamPass = new StreamPass(admission.streams, this);
