@@ -135,8 +135,19 @@ function settingsOf({ settings, moving, writeEpochs }: CollectionSpec, part: num
   const ranksTerms = part !== COPIES;
   // The last step of a move retires copies.
   const expectsDeletions = part === COPIES && moving && writeEpochs.length === 1;
-  const index = { dimension, metric, type, m, efConstruction, quantization };
-  return { ...index, payloadIndexes, textFields, ranksTerms, expectsDeletions };
+  // One literal: a spread with further keys gives each call's object a shape of its own, which costs microseconds.
+  return {
+    dimension,
+    metric,
+    type,
+    m,
+    efConstruction,
+    quantization,
+    payloadIndexes,
+    textFields,
+    ranksTerms,
+    expectsDeletions,
+  };
 }
 
 /** A tenant that is deleted meanwhile has no work left. */

@@ -38,7 +38,8 @@ export class CallingStream {
   private readonly connection: Dialled;
   private readonly writer: FrameWriter;
   private readonly reader: FrameReader;
-  private readonly pending = new Map<number, PendingCall>();
+  /** An entry is emptied as it leaves, since the map's outgrown tables refer to it until V8's next full collection. */
+  private readonly entries = new Map<number, { pending: PendingCall | undefined }>();
   private nextCallId = 1;
   private quietTicks = 0;
   private state: 'dialling' | 'open' | 'closed' = 'dialling';
@@ -70,12 +71,12 @@ export class CallingStream {
   }
 
   get callsInFlight(): number {
-    return this.pending.size;
+    return this.entries.size;
   }
 
   call(method: string, body: Uint8Array, response: Codec<unknown>, call: Call): Promise<unknown> {
     const { callsInFlight, backlogBytes } = this.limits;
-    if (this.pending.size >= callsInFlight) {
+    if (this.entries.size >= callsInFlight) {
       throw overloaded(`${callsInFlight} calls are already waiting for ${this.address}`);
     }
     if (this.writer.backlogBytes + body.length > backlogBytes) {
@@ -84,10 +85,10 @@ export class CallingStream {
     return new Promise((resolve, reject) => {
       const callId = this.nextCallId++;
       const pending: PendingCall = { call, response, resolve, reject, unsubscribe: undefined };
-      this.pending.set(callId, pending);
+      this.entries.set(callId, { pending });
       this.writer.send(newFrame(callId, body, method, call.id));
       pending.unsubscribe = call.onDone((error) => {
-        this.pending.delete(callId);
+        this.take(callId);
         // The peer keeps the deadline by itself.
         if (call.cancelled) this.writer.send({ ...newFrame(callId), cancel: true });
         reject(error);
@@ -107,11 +108,11 @@ export class CallingStream {
     this.writer.close();
     this.connection.hangUp();
     const error = unreachable(this.address, problem);
-    for (const pending of this.pending.values()) {
-      pending.unsubscribe?.();
-      pending.reject(error);
+    for (const { pending } of this.entries.values()) {
+      pending?.unsubscribe?.();
+      pending?.reject(error);
     }
-    this.pending.clear();
+    this.entries.clear();
   }
 
   private fail(cause: EndCause, problem: string): void {
@@ -123,7 +124,7 @@ export class CallingStream {
   /** A call that ended while it was queued is never sent. The others take the time that they have left now. */
   private depart(frame: Frame): boolean {
     if (frame.cancel) return true;
-    const remainingMs = this.pending.get(frame.callId)?.call.remainingMs() ?? 0;
+    const remainingMs = this.entries.get(frame.callId)?.pending?.call.remainingMs() ?? 0;
     frame.timeoutMs = remainingMs > Number.MAX_SAFE_INTEGER ? 0 : Math.ceil(remainingMs);
     return remainingMs > 0;
   }
@@ -140,10 +141,18 @@ export class CallingStream {
     this.events.answered();
   }
 
+  private take(callId: number): PendingCall | undefined {
+    const entry = this.entries.get(callId);
+    if (!entry) return undefined;
+    const { pending } = entry;
+    this.entries.delete(callId);
+    entry.pending = undefined;
+    return pending;
+  }
+
   private settle({ callId, body, failure }: Frame): void {
-    const pending = this.pending.get(callId);
+    const pending = this.take(callId);
     if (!pending) return;
-    this.pending.delete(callId);
     pending.unsubscribe?.();
     try {
       if (failure) pending.reject(fromFailure(failure));
