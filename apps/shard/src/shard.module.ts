@@ -18,6 +18,9 @@ import { CellAssigner } from './replica/cell-assigner';
 import { RestoreController } from './restores/restore.controller';
 import { STATE_VERSION } from './state/layout';
 
+/** What a busy node needs beside its indexes: code, heap, LevelDB's buffers, requests. */
+const ALLOWANCE_BYTES = 224 << 20;
+
 /** It stops from the outside in: the heartbeat, the replicas, the engine, the disk. */
 @Module({})
 export class ShardModule {
@@ -39,6 +42,7 @@ export class ShardModule {
         folder: join(options.data, 'indexes'),
         table: storage.state,
         memoryBudgetBytes: options.memoryBudgetBytes,
+        allowanceBytes: ALLOWANCE_BYTES,
         backend: options.backend,
         threads: options.threads,
         onEvent: watchIndexes(runtime),

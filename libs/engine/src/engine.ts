@@ -40,6 +40,8 @@ export interface EngineOptions {
   threads?: number;
   /** For all loaded partitions together. Without it none is ever evicted. */
   memoryBudgetBytes?: number | undefined;
+  /** What the rest of the process may take. Idle partitions make room for more. By default they never do. */
+  allowanceBytes?: number;
   onEvent?: (event: EngineEvent) => void;
 }
 
@@ -63,9 +65,9 @@ export class Engine {
 
   private constructor(
     private readonly context: PartitionContext,
-    budgetBytes: number,
+    budget: MemoryBudget,
   ) {
-    this.residents = new Residents(context, new MemoryBudget(budgetBytes, context));
+    this.residents = new Residents(context, budget);
     this.backlog = new Backlog(this.residents);
     this.residents.onOwing = (owner) => void this.backlog.note(owner);
     context.packs.onFileRemoved = () => {
@@ -90,7 +92,11 @@ export class Engine {
     // A crash may have left files there.
     for (const name of await readdir(scratchFolder)) await rm(join(scratchFolder, name));
     const runtime = new Runtime(scratchFolder, threads);
-    return new Engine({ runtime, backend, scratchFolder, packs, threads, report }, memoryBudgetBytes);
+    const context = { runtime, backend, scratchFolder, packs, threads, report };
+    return new Engine(
+      context,
+      new MemoryBudget(memoryBudgetBytes, context, options.allowanceBytes ?? Infinity),
+    );
   }
 
   /**

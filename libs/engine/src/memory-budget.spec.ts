@@ -47,6 +47,18 @@ describe('under a memory budget', () => {
     });
   });
 
+  it('idle partitions give up to a quarter of it to a process that has outgrown its allowance', async () => {
+    await rig.restart({ memoryBudgetBytes: BUDGET_BYTES, allowanceBytes: 0 });
+    const [hot, ...others] = tenants(10, 3) as [Subject, ...Subject[]];
+    for (const subject of [...others, hot]) await subject.search(query, 1);
+    await until(async () => {
+      await hot.search(query, 1);
+      return rig.engine.stats().memoryBytes <= (15 / 16 - 1 / 4) * BUDGET_BYTES;
+    });
+    expect(rig.engine.stats().loads).toBe(10);
+    expect(rig.engine.stats().memoryBytes).toBeGreaterThan(BUDGET_BYTES / 2);
+  });
+
   it('a partition larger than the budget works, and comes back from eviction with the same graph', async () => {
     const large = rig.subject();
     await large.index(pointsOf(random.vectors(3000, 16)));

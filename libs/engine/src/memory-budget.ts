@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { anonymousBytes } from '@nearcast/turns';
 import type { PartitionContext } from './context';
 import { Places } from './places';
@@ -17,6 +18,8 @@ const LARGE_BYTES = { share: 1 / 64, min: 256 << 10, max: 16 << 20 };
 const LOADS_AT_ONCE = { small: 32, large: 3 };
 /** Making room may take a long checkpoint, which a query does not wait out. */
 const MAX_WAIT_MS = 2000;
+/** The most that the partitions give up to the rest of the process, and only those that have rested this long. */
+const YIELD = { share: 1 / 4, mostBytes: 128 << 20, restMs: 1000 };
 
 /** What takes memory, and can give it back. */
 export interface Occupant {
@@ -37,6 +40,7 @@ export class Account implements Linked<Account> {
   bytes = 0;
   isLeaving = false;
   wasReported = false;
+  usedAtMs = performance.now();
 
   constructor(readonly occupant: Occupant) {}
 }
@@ -65,15 +69,19 @@ export class MemoryBudget {
   };
   private readonly waiters = new Set<Waiter>();
   private largeLoads = 0;
+  private yieldedBytes = 0;
   private readonly trimmer = new Trimmer({
     residentBytes: anonymousBytes,
     indexBytes: () => this.usedBytes,
     trim: () => this.context.runtime.trimMemory(),
+    noteOtherBytes: (bytes) => this.yieldTo(bytes),
   });
 
+  /** @param allowanceBytes What the rest of the process may take before it counts against the budget. */
   constructor(
     readonly limitBytes: number,
     private readonly context: Pick<PartitionContext, 'runtime' | 'report'>,
+    private readonly allowanceBytes: number,
   ) {}
 
   get usedBytes(): number {
@@ -123,7 +131,9 @@ export class MemoryBudget {
   }
 
   touch(account: Account): void {
-    if (account.list) this.warm.makeNewest(account);
+    if (!account.list) return;
+    account.usedAtMs = performance.now();
+    this.warm.makeNewest(account);
   }
 
   /** It is evicted before any that is in use. */
@@ -185,6 +195,22 @@ export class MemoryBudget {
     this.trimmer.stop();
   }
 
+  private yieldTo(otherBytes: number): void {
+    const mostBytes = Math.min(YIELD.share * this.limitBytes, YIELD.mostBytes);
+    this.yieldedBytes = Math.max(0, Math.min(otherBytes - this.allowanceBytes, mostBytes));
+    if (this.yieldedBytes > 0) this.rebalance();
+  }
+
+  /** Those that nobody has used of late, the longest unused first. */
+  private *rested(): Iterable<Account> {
+    yield* this.cold;
+    const sinceMs = performance.now() - YIELD.restMs;
+    for (const account of this.warm) {
+      if (account.usedAtMs > sinceMs) return;
+      yield account;
+    }
+  }
+
   private record(account: Account, bytes: number): void {
     const growth = bytes - account.bytes;
     account.bytes = bytes;
@@ -216,12 +242,19 @@ export class MemoryBudget {
   }
 
   private rebalance(): void {
-    if (this.waiters.size === 0 && this.usedBytes <= TARGET_SHARE * this.limitBytes) return;
+    if (this.waiters.size === 0 && this.usedBytes + this.yieldedBytes <= TARGET_SHARE * this.limitBytes)
+      return;
     let targetBytes = TARGET_SHARE * this.limitBytes;
     for (const { bytes } of this.waiters) targetBytes -= this.counted(bytes);
     const isIdle = (account: Account): boolean => !this.working.has(account);
     this.evictDownTo(targetBytes, this.cold, isIdle);
     this.evictDownTo(targetBytes, this.warm, isIdle);
+    if (this.yieldedBytes > 0) {
+      // A large one may be all that its users search, however seldom, and takes long to load again.
+      const isModest = (account: Account): boolean =>
+        isIdle(account) && account.bytes <= Math.min(YIELD.share * this.limitBytes, YIELD.mostBytes);
+      this.evictDownTo(targetBytes - this.yieldedBytes, this.rested(), isModest);
+    }
     // The one that has worked longest always stays, so that background work comes to an end.
     const [longest] = this.working;
     this.evictDownTo(this.limitBytes, this.working, (account) => account !== longest);

@@ -10,6 +10,8 @@ export interface Allocator {
   /** What the indexes take of that. */
   indexBytes(): number;
   trim(): Promise<void>;
+  /** Told the difference between the two, five times a second. */
+  noteOtherBytes?(bytes: number): void;
 }
 
 /**
@@ -37,6 +39,7 @@ export class Trimmer {
   private async check(): Promise<void> {
     if (this.isTrimming) return;
     const before = this.otherBytes();
+    this.allocator.noteOtherBytes?.(before);
     const isRested = ++this.restedIntervals >= this.restIntervals;
     if (before < OTHER_BYTES || !(isRested || before > this.keptBytes + 2 * WORTHWHILE_BYTES)) return;
     this.isTrimming = true;

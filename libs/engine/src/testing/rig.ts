@@ -14,7 +14,7 @@ export const BALANCED: Effort = { kind: 'recall', target: 0.97 };
 export const SAMPLING_ERROR = 0.02;
 export const BALANCED_RECALL = 0.97 - SAMPLING_ERROR;
 
-type Options = Pick<EngineOptions, 'backend' | 'kernel' | 'memoryBudgetBytes'>;
+type Options = Pick<EngineOptions, 'backend' | 'kernel' | 'memoryBudgetBytes' | 'allowanceBytes'>;
 
 export async function until(condition: () => boolean | Promise<boolean>): Promise<void> {
   while (!(await condition())) await setTimeout(5);
