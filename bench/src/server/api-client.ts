@@ -60,15 +60,7 @@ export class ApiClient {
     method: MethodDefinition<Request, Response>,
     fields: Partial<NoInfer<Request>>,
   ): Promise<Response> {
-    return this.send(service, method, method.request.encode(message(method.request, fields)));
-  }
-
-  /** For a request that was encoded beforehand. */
-  send<Request, Response>(
-    service: ServiceDefinition,
-    method: MethodDefinition<Request, Response>,
-    request: Buffer,
-  ): Promise<Response> {
+    const request = method.request.encode(message(method.request, fields));
     return new Promise((resolve, reject) => {
       this.client.makeUnaryRequest(
         `/${service.name}/${method.name}`,

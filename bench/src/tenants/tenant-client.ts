@@ -5,7 +5,8 @@ import { computeExactAnswers } from '../data/exact-answers';
 import { percentile } from '../measure/statistics';
 import { RecallTally, subsetOf } from '../measure/subset';
 import type { Run } from '../run';
-import { ApiClient, inFlight, patiently } from '../server/api-client';
+import { inFlight, patiently } from '../server/api-client';
+import { BareConnection, framed } from '../server/bare-connection';
 import { type CollectionClient, rowsOf, UPSERTS_IN_FLIGHT } from '../server/collection-client';
 import type { Population, Tenant } from './population';
 
@@ -83,17 +84,28 @@ export class TenantClient {
     return percentile(await Promise.all(searches), 0.99);
   }
 
-  /** Gives a function that writes a new tenant at full speed. Its requests are encoded now, to spare this thread then. */
+  /**
+   * Gives a function that writes a new tenant at full speed. Its requests are encoded now, and sent without a copy,
+   * because this thread also times the searches, and its own garbage collections would count against the server.
+   */
   prepareBulkLoad(address: string, tenant: Tenant): () => Promise<void> {
-    const requests = Array.from(this.population.upserts([tenant]), (request) =>
-      UpsertRequest.encode(request),
+    const bodies = Array.from(this.population.upserts([tenant]), (request) =>
+      framed(UpsertRequest.encode(request)),
     );
     return async () => {
-      const writer = new ApiClient(address);
+      const writer = new BareConnection(address);
+      const write = async (body: Buffer): Promise<void> => {
+        const { trailers } = await writer.call(
+          `/${PointService.name}/${PointService.methods.upsert.name}`,
+          body,
+        );
+        const code = Number(trailers['grpc-status']);
+        if (code !== 0) throw Object.assign(new BenchError(String(trailers['grpc-message'])), { code });
+      };
       await inFlight(
         UPSERTS_IN_FLIGHT,
-        (at) => at < requests.length,
-        (at) => patiently(() => writer.send(PointService, PointService.methods.upsert, requests[at]!)),
+        (at) => at < bodies.length,
+        (at) => patiently(() => write(bodies[at]!)),
       ).finally(() => writer.close());
     };
   }

@@ -1,4 +1,4 @@
-import { access, readdirSync } from 'node:fs';
+import { access, readdirSync, readFileSync } from 'node:fs';
 import { getPriority, setPriority } from 'node:os';
 
 /**
@@ -10,6 +10,10 @@ const NICENESS = 8;
 const INTERVAL_MS = 1000;
 
 const listThreads = (): number[] => readdirSync('/proc/self/task').map(Number);
+
+/** The engine's threads that share a batch of searches, which the event loop waits for. */
+const isSearcher = (thread: number): boolean =>
+  readFileSync(`/proc/self/task/${thread}/comm`, 'latin1').trim() === 'nearcast-search';
 
 /**
  * Puts the threads that collect garbage, compile and compact below the event loop and libuv's pool, which answer
@@ -32,7 +36,8 @@ export function lowerBackgroundThreads(): void {
     try {
       const threads = listThreads();
       for (const thread of threads)
-        if (!known.has(thread) && getPriority(thread) < niceness) setPriority(thread, niceness);
+        if (!known.has(thread) && getPriority(thread) < niceness && !isSearcher(thread))
+          setPriority(thread, niceness);
       known = new Set(threads);
     } catch {
       // A thread has just ended, or no file handle is free. The next round tries again.

@@ -12,7 +12,7 @@ const SHORT_READ_MS = 10;
 const RECENT_MS = 100;
 /** A write that takes longer is waiting for something other than the processor, and holds up no other. */
 const LONGEST_WRITE_MS = 250;
-const REST_FACTOR = 2;
+const REST_FACTOR = 3;
 /** How long after a refusal the process counts as overloaded. */
 const OVERLOAD_MS = 1000;
 /** Refusals make every turn long. Bulk work may then run on for a share of the time that it waited for its turn. */
@@ -69,8 +69,8 @@ export async function giveWay(): Promise<void> {
 }
 
 /**
- * Runs a large write. While there are short reads such writes go one at a time, each followed by a rest of twice its
- * length, which leaves time for what they cause: garbage collection, compaction and indexing.
+ * Runs a large write. While there are short reads such writes go one at a time, each followed by a rest of three times
+ * its length, which leaves time for what they cause: garbage collection, compaction and indexing.
  */
 export function inBulkTurn<T>(write: () => Promise<T>): Promise<T> {
   if (!isContended()) return write();
