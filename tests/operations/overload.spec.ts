@@ -175,7 +175,8 @@ it('answers or refuses ten times its capacity, loses no acknowledged write, and 
   expect(refusals).toBeGreaterThan(0);
   expect(refusals).toBeLessThan(outcomes.length);
 
-  await eventually(async () => !(await Promise.all(Array.from({ length: 100 }, call))).includes(false));
+  const isBurstAnswered = async () => !(await Promise.all(Array.from({ length: 100 }, call))).includes(false);
+  await eventually(isBurstAnswered, { intervalMs: 200 });
   for (const limit of ['reads', 'writes', 'large_writes', 'streams', 'replies'])
     await eventually(async () => (await figure('bytes', limit)) === 0);
   await server.restart('SIGKILL', { tenantRateLimit: 5 });

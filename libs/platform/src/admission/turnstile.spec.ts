@@ -59,6 +59,19 @@ it('never refuses clients that keep a fixed number in flight', () => {
   expect(server.refusals).toEqual([]);
 });
 
+it('lets bursts wait again once it has been idle, however soon they follow an overload', () => {
+  let idleMs = 0;
+  const server = new Server({ idleMs: () => idleMs });
+  server.run(600, () => server.arrive(10));
+  expect(server.refusals).not.toEqual([]);
+  server.refusals.length = 0;
+  for (let burst = 0; burst < 3; burst++) {
+    server.run(60, () => (idleMs += server.running.length === 0 ? 10 : 0));
+    server.arrive(40);
+  }
+  expect(server.refusals.filter(({ delayMs }) => delayMs === 0)).toEqual([]);
+});
+
 it.each([2, 10])('sheds %d times its capacity, serves a modest caller meanwhile, and recovers', (factor) => {
   const server = new Server();
   const offer = (step: number): void => {

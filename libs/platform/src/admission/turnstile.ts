@@ -180,10 +180,13 @@ export class Turnstile {
   private tick(): void {
     const before = this.lastTick;
     const now = (this.lastTick = { atMs: performance.now(), idleMs: this.idleMs() });
-    this.adjustPlaces(now.idleMs - before.idleMs > IDLE_SHARE * (now.atMs - before.atMs), now.atMs);
+    const isIdle = now.idleMs - before.idleMs > IDLE_SHARE * (now.atMs - before.atMs);
+    // Otherwise the refusals of one burst would keep it shedding until the next, for ever.
+    if (isIdle && this.running + this.queue.size === 0) this.shedsUntilMs = -Infinity;
+    this.adjustPlaces(isIdle, now.atMs);
     this.dispatch();
     this.judgeQueue(now.atMs);
-    if (this.queue.size > 0 || this.places !== this.options.places) return;
+    if (this.queue.size > 0 || this.places !== this.options.places || now.atMs < this.shedsUntilMs) return;
     clearInterval(this.timer);
     this.timer = undefined;
   }
