@@ -5,7 +5,7 @@ const shared = {
   // The one global that hot loops read and that the sandbox cannot pin.
   sandboxInjectedGlobals: ['Infinity'],
   transform: {
-    '\\.ts$': [
+    '\\.(ts|mjs)$': [
       '@swc/jest',
       {
         jsc: {
@@ -16,9 +16,12 @@ const shared = {
       },
     ],
   },
-  moduleNameMapper: Object.fromEntries(
-    Object.entries(paths).map(([name, [file]]) => [`^${name}$`, `<rootDir>/${file}`]),
-  ),
+  // Chevrotain comes only as an ES module, which Jest cannot require on Node 20. Its one-file build is compiled instead.
+  transformIgnorePatterns: ['/node_modules/(?!chevrotain/)'],
+  moduleNameMapper: {
+    ...Object.fromEntries(Object.entries(paths).map(([name, [file]]) => [`^${name}$`, `<rootDir>/${file}`])),
+    '^chevrotain$': '<rootDir>/node_modules/chevrotain/lib/chevrotain.mjs',
+  },
   modulePathIgnorePatterns: ['<rootDir>/.nx', '<rootDir>/clients', '<rootDir>/dist'],
 };
 

@@ -13,6 +13,7 @@ const BUNDLED = new Set([
   '@nestjs/core',
   '@nestjs/microservices',
   '@nestjs/platform-fastify',
+  'chevrotain',
   'commander',
   'fastify',
   'grpc-health-check',

@@ -52,6 +52,13 @@ export class GrpcClient {
   readonly getTenant = this.unary('GetTenant');
   readonly updateTenant = this.unary('UpdateTenant');
   readonly deleteTenant = this.unary('DeleteTenant');
+  readonly addEdges = this.unary('AddEdges');
+  readonly removeEdges = this.unary('RemoveEdges');
+  readonly listEdges = this.unary('ListEdges');
+  readonly getDegrees = this.unary('GetDegrees');
+  readonly traverse = this.unary('Traverse');
+  readonly searchGraph = this.unary('SearchGraph');
+  readonly query = this.unary('Query');
   readonly getCluster = this.unary('GetCluster');
 
   /** Any unary RPC, by its name. A Buffer is sent as it is. */

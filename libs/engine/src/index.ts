@@ -5,6 +5,6 @@ export { compareHits, compareIds } from './ranking';
 export type * from './types';
 export * from './clustering';
 export { checkQueryText, LANGUAGES, MAX_TEXT_FIELDS, textAt, TextError } from './text';
-export { checkFilter, checkPath, FilterError, instantOf, valuesAt } from './filters';
+export * from './filters';
 export { ResultTooLargeError } from './hits';
 export { GRAPH_POINTS } from './rebuild';

@@ -1,3 +1,4 @@
+export { birthOf } from './births';
 export { Call } from './call';
 export { Lock } from './lock';
 export { createLogger, type Logger, silentLogger } from './logger';
@@ -43,7 +44,7 @@ export { Keyspace } from './replication/keyspace';
 export { ReplicaState, type StateStore } from './replication/replica-state';
 export { OUTDATED_READ, REQUEST_LIFETIME_MS, refusalError, reusedRequestId } from './replication/requests';
 export type { Transaction } from './replication/transaction';
-export { checkReplyBytes, expectedBytes, inMiB, pointBytes, sparseBytes } from './sizes';
+export { checkReplyBytes, edgeBytes, expectedBytes, inMiB, pointBytes, sparseBytes } from './sizes';
 export { exposeAdmission } from './admission/admission-metrics';
 export { leaveGarbageToHost, MemoryWatch } from './admission/memory-watch';
 export { overload } from './admission/overload';

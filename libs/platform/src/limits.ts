@@ -12,6 +12,12 @@ export const LIMITS = {
   /** The sparse vectors of one point, and the values of each. */
   sparseVectors: 16,
   sparseValues: 16_384,
+  labelBytes: 128,
+  /** The labels that a read may ask for, those of each kind in a schema, and those that it lets an edge's end have. */
+  askedLabels: 64,
+  schemaLabels: 256,
+  endLabels: 16,
+  propertiesBytes: 64 * 1024,
   filterBytes: 16 * MIB,
   /** Of one collection. */
   payloadIndexes: 64,

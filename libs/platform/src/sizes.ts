@@ -42,3 +42,13 @@ export function checkReplyBytes(bytes: number): void {
 export function inMiB(bytes: number): string {
   return `${bytes / 2 ** 20} MiB`;
 }
+
+/** What an edge counts for in its tenant's size. */
+export function edgeBytes(edge: {
+  from: string;
+  label: string;
+  to: string;
+  properties?: Uint8Array | undefined;
+}): number {
+  return Buffer.byteLength(edge.from + edge.label + edge.to) + (edge.properties?.length ?? 0);
+}

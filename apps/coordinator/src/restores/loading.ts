@@ -1,11 +1,5 @@
 import { countWithoutTrail } from '@nearcast/platform';
-import type {
-  BackupPoint,
-  BackupTenant,
-  CollectionSpec,
-  RestoreCursor,
-  TenantPiece,
-} from '@nearcast/proto/internal';
+import type { BackupTenant, CollectionSpec, RestoreCursor, TenantPiece } from '@nearcast/proto/internal';
 import { allEnded } from '../leader/all-ended';
 import type { Term } from '../leader/term';
 import { bareTarget, homeOf, homesOf, sendOrder } from './orders';
@@ -105,12 +99,21 @@ export class Loading {
 
   private byHome(spec: CollectionSpec, tenants: readonly BackupTenant[]): Map<number, BackupTenant[]> {
     const shares = new Map<number, BackupTenant[]>();
-    const spread = new Map<number, BackupPoint[]>();
+    const spread = new Map<number, BackupTenant>();
+    const spreadAt = (id: string): BackupTenant => {
+      const shard = homeOf(this.term, spec, id);
+      if (!spread.has(shard)) spread.set(shard, { name: '', points: [], edges: [], more: false });
+      return spread.get(shard)!;
+    };
     for (const tenant of tenants) {
-      if (tenant.name !== '') append(shares, homeOf(this.term, spec, tenant.name), tenant);
-      else for (const point of tenant.points) append(spread, homeOf(this.term, spec, point.id), point);
+      if (tenant.name !== '') {
+        append(shares, homeOf(this.term, spec, tenant.name), tenant);
+        continue;
+      }
+      for (const point of tenant.points) spreadAt(point.id).points.push(point);
+      for (const edge of tenant.edges) spreadAt(edge.from).edges.push(edge);
     }
-    for (const [shard, points] of spread) append(shares, shard, { name: '', points, more: false });
+    for (const [shard, piece] of spread) append(shares, shard, piece);
     return shares;
   }
 
@@ -129,11 +132,12 @@ export class Loading {
 }
 
 /** Backups have wall-clock times, and each shard a time of its own. */
-function toPiece({ name, quota, points }: BackupTenant, nowMs: number): TenantPiece {
+function toPiece({ name, quota, points, edges }: BackupTenant, nowMs: number): TenantPiece {
   const living = points.filter(({ expiresAtMs }) => expiresAtMs === 0 || expiresAtMs > nowMs);
   return {
     tenant: name,
     quota,
+    edges,
     points: living.map(({ expiresAtMs, ...point }) => ({
       ...point,
       remainingMs: expiresAtMs === 0 ? 0 : expiresAtMs - nowMs,

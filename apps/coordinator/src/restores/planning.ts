@@ -77,8 +77,13 @@ async function verifyPages(
   return { firstPart: 0, lastPart: 0, ...parts, points: progress.done };
 }
 
-function flawOfPiece({ name, points }: BackupTenant, { settings }: BackupCollection): string | undefined {
+function flawOfPiece(
+  { name, points, edges }: BackupTenant,
+  { settings }: BackupCollection,
+): string | undefined {
   if (name !== '' && !settings.multiTenant) return 'which has no tenants, there is one';
+  if (edges.some(({ from, label, to, fromBirth, toBirth }) => !(from && label && to && fromBirth && toBirth)))
+    return 'an edge has no valid label or ends';
   for (const { id, version, vector } of points) {
     if (id === '' || (Buffer.byteLength(id) > LIMITS.idBytes && !isTrailId(id)) || version === 0) {
       return 'a point has no valid id or version';

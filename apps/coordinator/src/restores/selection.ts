@@ -122,6 +122,6 @@ export class Selection {
 }
 
 /** All the points of such a piece had expired at the cut. */
-function isEmpty({ points, quota }: BackupTenant): boolean {
-  return points.length === 0 && quota === undefined;
+function isEmpty({ points, edges, quota }: BackupTenant): boolean {
+  return points.length + edges.length === 0 && quota === undefined;
 }

@@ -10,6 +10,7 @@ export function changedSettings(
   before: CollectionSettings,
   change: UpdateCollectionRequest,
 ): CollectionSettings {
+  const graphSchema = change.graphSchema ?? before.graphSchema;
   return {
     ...before,
     type: change.type ?? before.type,
@@ -21,6 +22,10 @@ export function changedSettings(
     defaultTtlSeconds: change.defaultTtlSeconds ?? before.defaultTtlSeconds,
     tenantQuota: change.tenantQuota ?? before.tenantQuota,
     embedder: change.embedder ?? before.embedder,
+    graphSchema:
+      graphSchema && graphSchema.nodeLabels.length + graphSchema.edgeLabels.length > 0
+        ? graphSchema
+        : undefined,
   };
 }
 

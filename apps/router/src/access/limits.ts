@@ -1,5 +1,5 @@
 /** The checks that rules are made of. Each throws PERMISSION_DENIED. */
-import type { Collection, SearchRequest } from '@nearcast/proto';
+import type { Collection, QueryRequest, SearchRequest } from '@nearcast/proto';
 import { quote } from '../validation/refusal';
 import { SHARED } from '../validation/tenant';
 import { denied, type Grant } from './caller';
@@ -24,10 +24,19 @@ export function checkWrite(request: OfTenant, grant: Grant): void {
   checkTenant(request.tenant, grant);
 }
 
-export function checkSearch({ tenants }: SearchRequest, collection: string, grant: Grant): void {
+export function checkSearch(
+  { tenants }: Pick<SearchRequest, 'tenants'>,
+  collection: string,
+  grant: Grant,
+): void {
   checkCollection({ collection }, grant);
   if (tenants.length === 0) checkTenant('', grant);
   for (const tenant of tenants) if (tenant !== SHARED) checkTenant(tenant, grant);
+}
+
+/** The collections are in the statement, so the service checks each with `checkCollection` and `checkRead`. */
+export function checkQuery({ tenant }: QueryRequest, grant: Grant): void {
+  if (tenant !== SHARED) checkTenant(tenant, grant);
 }
 
 /** A call that names no tenant would reach a collection without tenants, which belongs to none of them. */
@@ -50,10 +59,10 @@ export function collectionFor(collection: Collection, grant: Grant): Collection 
   if (!multiTenant) {
     throw denied(`this credential is limited to a tenant, and collection ${quote(name)} has no tenants`);
   }
-  const { textFields, payloadIndexes, defaultTtlSeconds, tenantQuota, embedder } = collection;
+  const { textFields, payloadIndexes, defaultTtlSeconds, tenantQuota, embedder, graphSchema } = collection;
   return {
     ...{ name, dimension, metric, index, quantization, multiTenant },
-    ...{ textFields, payloadIndexes, defaultTtlSeconds, tenantQuota, embedder },
+    ...{ textFields, payloadIndexes, defaultTtlSeconds, tenantQuota, embedder, graphSchema },
     ...{ pointCount: 0, tenantCount: 0, shards: [] },
   };
 }

@@ -8,12 +8,21 @@ import type {
   ListCollectionsResponse,
   RevokeKeyRequest,
   SearchBatchRequest,
+  SearchGraphRequest,
   SearchRequest,
 } from '@nearcast/proto';
 import { isKeyId } from '../keys/key-text';
 import { checkNamedCollection, checkUsers } from '../muopdb/limits';
 import { denied, type Grant, type Role } from './caller';
-import { checkCollection, checkRead, checkSearch, checkWrite, collectionFor, maySee } from './limits';
+import {
+  checkCollection,
+  checkQuery,
+  checkRead,
+  checkSearch,
+  checkWrite,
+  collectionFor,
+  maySee,
+} from './limits';
 
 /** The rule of a stream is applied to the request of each item. */
 export type Rule = {
@@ -96,6 +105,19 @@ export const RULES: ReadonlyMap<string, Rule> = new Map(
     'PointService.UpsertStream': WRITE,
     'PointService.Update': WRITE,
     'PointService.Delete': WRITE,
+
+    'GraphService.ListEdges': READ,
+    'GraphService.GetDegrees': READ,
+    'GraphService.Traverse': READ,
+    'GraphService.SearchGraph': {
+      ...SEARCH,
+      check: ({ collection, search }: SearchGraphRequest, grant) =>
+        checkSearch(search ?? { tenants: [] }, collection, grant),
+    },
+    'GraphService.AddEdges': WRITE,
+    'GraphService.RemoveEdges': WRITE,
+
+    'QueryService.Query': { ...READ, check: checkQuery },
 
     'CollectionService.GetCollection': {
       role: 'reader',

@@ -3,6 +3,11 @@
 export type Kind = 'read' | 'write' | 'other';
 
 const KINDS = new Map<string, Kind>([
+  ['GraphService.AddEdges', 'write'],
+  ['GraphService.GetDegrees', 'read'],
+  ['GraphService.ListEdges', 'read'],
+  ['GraphService.SearchGraph', 'read'],
+  ['GraphService.Traverse', 'read'],
   ['MemoryService.GetMemories', 'read'],
   ['MemoryService.ListAudit', 'read'],
   ['MemoryService.ListMemories', 'read'],
@@ -24,6 +29,7 @@ const KINDS = new Map<string, Kind>([
   ['PointService.SearchBatch', 'read'],
   ['PointService.Upsert', 'write'],
   ['PointService.Update', 'write'],
+  ['QueryService.Query', 'read'],
 ]);
 
 /** These take as long as the data is large. */

@@ -41,13 +41,16 @@ export interface Priced {
   points?: readonly unknown[];
   memories?: readonly unknown[];
   ids?: ArrayLike<unknown>;
+  edges?: readonly unknown[];
+  starts?: readonly unknown[];
+  search?: Priced;
   searches?: readonly Priced[];
 }
 
 /** For an RPC whose request has other names for them. */
 export type Pricing = (request: never) => Priced;
 
-/** An operation is a point that is named or a search. Any other call is one. */
+/** An operation is a point or an edge that is named or a search. Any other call is one. */
 export class RateLimits {
   readonly keys: Rate | undefined;
   readonly tenants: Rate | undefined;
@@ -70,12 +73,15 @@ export class RateLimits {
   charge(key: string, request: unknown): StatusError | undefined {
     const { keys, tenants } = this;
     const nowMs = performance.now();
-    const { collection = '', searches = [request as Priced] } = request as Priced;
+    const { collection = '', search = request as Priced, searches = [search] } = request as Priced;
     let refusal = this.refusalOfKey(key);
     let total = 0;
     const byTenant = new Map<string, number>();
     for (const part of searches) {
-      const operations = Math.max(1, (part.points ?? part.memories ?? part.ids)?.length ?? 0);
+      const operations = Math.max(
+        1,
+        (part.points ?? part.memories ?? part.ids ?? part.edges ?? part.starts)?.length ?? 0,
+      );
       total += operations;
       for (const tenant of tenants ? (part.tenants ?? [part.tenant ?? '']) : []) {
         if (!isLimited(collection, tenant)) continue;

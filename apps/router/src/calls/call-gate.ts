@@ -20,9 +20,11 @@ import { shapeOf } from './query-shape';
 
 /** The services whose slow calls are logged. The others, such as a backup or an optimization, are expected to take long. */
 const SHAPES = new Map<string, (request: object) => QueryShape>([
+  ['GraphService', shapeOf],
   ['IndexServer', muopdbShapeOf],
   ['MemoryService', shapeOf],
   ['PointService', shapeOf],
+  ['QueryService', shapeOf],
 ]);
 
 /** A call as the logs name it. */

@@ -8,6 +8,6 @@ import { InProcessCalls } from './in-process-calls';
 @Module({
   imports: [AccessModule],
   providers: [Admission, CallGate, Entrance, InProcessCalls],
-  exports: [InProcessCalls],
+  exports: [Admission, InProcessCalls],
 })
 export class CallsModule {}

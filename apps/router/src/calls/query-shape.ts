@@ -9,7 +9,7 @@ import type {
   UpsertRequest,
 } from '@nearcast/proto';
 
-/** Whatever a request of PointService or MemoryService may have. It has been decoded, but perhaps not validated. */
+/** Whatever a request about points, memories or edges may have. It has been decoded, but perhaps not validated. */
 type PointRequest = Partial<
   SearchRequest & SearchBatchRequest & UpsertRequest & GetRequest & Pick<ScrollRequest, 'limit'>
 > &

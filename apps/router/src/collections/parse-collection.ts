@@ -6,6 +6,7 @@ import type * as internal from '@nearcast/proto/internal';
 import type { ChosenEmbedder } from '../embedding/embedders';
 import { checkCollectionName, checkCount, checkRange, requestIdOf } from '../validation/fields';
 import { checkFieldPath } from '../validation/filter';
+import { checkGraphSchema } from '../validation/labels';
 import { quote, Refusal } from '../validation/refusal';
 import { isBitMetric } from '../validation/vector';
 
@@ -27,6 +28,8 @@ export function parseCreate(
   checkRange('dimension', dimension, 0, LIMITS.dimension);
   if (embedder) checkEmbedderFits(embedder, dimension);
   checkIndex(index);
+  const { graphSchema } = request;
+  if (graphSchema) checkGraphSchema(graphSchema);
   const settings: internal.CollectionSettings = {
     dimension,
     metric,
@@ -40,6 +43,7 @@ export function parseCreate(
     defaultTtlSeconds: request.defaultTtlSeconds,
     tenantQuota: request.tenantQuota,
     embedder: embedder?.settings,
+    graphSchema: graphSchema?.nodeLabels.length || graphSchema?.edgeLabels.length ? graphSchema : undefined,
   };
   return { name, settings, requestId: requestIdOf(request) };
 }
@@ -48,6 +52,7 @@ export function parseUpdate(request: api.UpdateCollectionRequest): internal.Upda
   const { collection: name, index, dropTextFields, dropPayloadIndexes } = request;
   checkCollectionName('collection', name);
   checkIndex(index);
+  if (request.graphSchema) checkGraphSchema(request.graphSchema);
   return {
     name,
     ...index,
@@ -58,6 +63,7 @@ export function parseUpdate(request: api.UpdateCollectionRequest): internal.Upda
     dropPayloadIndexes,
     defaultTtlSeconds: request.defaultTtlSeconds,
     tenantQuota: request.tenantQuota,
+    graphSchema: request.graphSchema,
     requestId: requestIdOf(request),
   };
 }

@@ -5,10 +5,12 @@ import {
   BackupService,
   ClusterService,
   CollectionService,
+  GraphService,
   KeyService,
   MemoryService,
   type MethodDefinition,
   PointService,
+  QueryService,
   type ServiceDefinition as GeneratedService,
   TenantService,
 } from '@nearcast/proto';
@@ -26,9 +28,11 @@ const GENERATED: readonly GeneratedService[] = [
   BackupService,
   ClusterService,
   CollectionService,
+  GraphService,
   KeyService,
   MemoryService,
   PointService,
+  QueryService,
   TenantService,
 ];
 
@@ -39,6 +43,7 @@ const STRICT = new Set([
   'nearcast.v1.DeleteRequest',
   'nearcast.v1.DeleteTenantRequest',
   'nearcast.v1.ForgetRequest',
+  'nearcast.v1.RemoveEdgesRequest',
   'nearcast.v1.RestoreBackupRequest',
 ]);
 

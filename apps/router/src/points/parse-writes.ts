@@ -5,6 +5,7 @@ import type { Unembedded } from '../embedding/embedders';
 import { textToEmbed } from '../embedding/point-text';
 import { checkCount, checkId, checkIds, checkPayload } from '../validation/fields';
 import { parseFilter } from '../validation/filter';
+import { checkNodeLabels } from '../validation/labels';
 import { placed, Refusal } from '../validation/refusal';
 import { parseSparse } from '../validation/sparse';
 import { checkUnpackedSize, hasVector, parseVector } from '../validation/vector';
@@ -47,7 +48,10 @@ function parsePoint(
   checkId(id);
   const needsVector = kind === 'upsert' && collection.settings.embedder === undefined;
   const vector = needsVector || hasVector(point) ? parseVector(point, collection) : NO_FLOATS;
-  if (payload !== undefined) checkPayload(payload);
+  if (payload !== undefined) {
+    checkPayload(payload);
+    checkNodeLabels(payload, collection);
+  }
   let sparse = parseSparse(point.sparse);
   if (kind === 'upsert') sparse = sparse.filter(({ indices }) => indices.length > 0);
   else if (vector.length + sparse.length === 0 && payload === undefined && ttlSeconds === undefined) {

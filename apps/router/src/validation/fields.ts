@@ -25,18 +25,18 @@ export function checkShortText(field: string, text: string): void {
     throw new Refusal(`${field} has ${bytes} bytes, but the limit is ${LIMITS.idBytes}`);
 }
 
-export function checkId(id: string): void {
-  if (id === '') throw new Refusal(`id is empty, but must have 1 to ${LIMITS.idBytes} bytes`);
-  checkShortText('id', id);
+export function checkId(id: string, field = 'id'): void {
+  if (id === '') throw new Refusal(`${field} is empty, but must have 1 to ${LIMITS.idBytes} bytes`);
+  checkShortText(field, id);
 }
 
-export function checkIds(ids: readonly string[]): void {
-  checkCount('ids', ids.length);
+export function checkIds(ids: readonly string[], field = 'ids', limit?: number): void {
+  checkCount(field, ids.length, limit);
   for (const [position, id] of ids.entries()) {
     try {
       checkId(id);
     } catch (error) {
-      throw placed(error, 'ids', position, id);
+      throw placed(error, field, position, id);
     }
   }
 }
@@ -51,13 +51,16 @@ export function checkRange(field: string, value: number | undefined, least: numb
 }
 
 export function checkPayload(payload: Uint8Array): void {
-  if (payload.length > LIMITS.payloadBytes) {
-    throw new Refusal(
-      `payload takes ${payload.length} bytes, but the limit is ${inMiB(LIMITS.payloadBytes)}`,
-    );
+  checkObject('payload', payload, LIMITS.payloadBytes);
+}
+
+export function checkObject(field: string, struct: Uint8Array, limitBytes: number): void {
+  if (struct.length > limitBytes) {
+    const limit = limitBytes < LIMITS.payloadBytes ? limitBytes : inMiB(limitBytes);
+    throw new Refusal(`${field} takes ${struct.length} bytes, but the limit is ${limit}`);
   }
-  const flaw = checkStruct(payload, LIMITS.payloadDepth);
-  if (flaw !== undefined) throw new Refusal(`payload ${flaw}`);
+  const flaw = checkStruct(struct, LIMITS.payloadDepth);
+  if (flaw !== undefined) throw new Refusal(`${field} ${flaw}`);
 }
 
 /** A write always has an id, so that the router's own retries apply once. */

@@ -1,5 +1,5 @@
 /** Turns a shard's rows into what a backup holds. Every kind of row that a tenant or a point has is read here. */
-import { type Call, countWithoutTrail } from '@nearcast/platform';
+import { type Call, countWithoutTrail, edgeBytes } from '@nearcast/platform';
 import { floatsOf, NO_BYTES, NO_FLOATS } from '@nearcast/proto';
 import {
   BackupPage,
@@ -7,16 +7,18 @@ import {
   type BackupTenant,
   type CollectionSpec,
   type CutCursor,
+  type EdgeName,
   type ReadCutRequest,
   type ReadCutResponse,
   type TenantRecord,
 } from '@nearcast/proto/internal';
 import { CorruptionError } from '@nearcast/store';
 import { giveWay } from '@nearcast/turns';
+import { BEFORE_EDGES, type EdgeTable } from '../state/edge-table';
 import { isDue } from '../state/expiry';
 import { RECORDS, SPREAD } from '../state/layout';
 import { type FullPoint, type PointRow, type PointTable, TINY_POINTS } from '../state/point-table';
-import { sizeOf } from '../state/tally';
+import { emptyTotals, sizeOf } from '../state/tally';
 import { decodeTenant, tenantsAfter } from '../state/tenants';
 import { type CutImage, owns } from './cut-image';
 
@@ -62,15 +64,20 @@ class PageReader {
     const { snapshot, layout } = this.image;
     const collection = this.spec.id;
     if (!cursor.isTenantDone) {
-      const { tenant, afterId } = cursor;
-      const row = tenant === SPREAD ? undefined : await snapshot.get(layout.tenants(collection).key(tenant));
-      const rest = await this.addTenant(tenant, decodeTenant(row), afterId);
+      const { tenant } = cursor;
+      const record =
+        tenant === SPREAD
+          ? { part: RECORDS, totals: this.image.tallies.get(collection)?.records ?? emptyTotals() }
+          : decodeTenant(await snapshot.get(layout.tenants(collection).key(tenant)));
+      const rest = await this.addTenant(record, cursor);
       if (rest !== undefined) return rest;
     }
     const later = tenantsAfter(snapshot, layout, { collection, tenant: cursor.tenant });
     for await (const { tenant, record } of later) {
       this.readBytes += ROW_BYTES + tenant.length;
-      const rest = owns(this.image, this.spec, tenant) ? await this.addTenant(tenant, record, '') : undefined;
+      const rest = owns(this.image, this.spec, tenant)
+        ? await this.addTenant(record, { ...START, tenant })
+        : undefined;
       if (rest !== undefined) return rest;
       if (this.readBytes >= PAGE_BYTES) return { tenant, afterId: '', isTenantDone: true };
     }
@@ -78,23 +85,56 @@ class PageReader {
   }
 
   /** Returns where the tenant goes on, if the page is full before its end. */
-  private async addTenant(name: string, record: TenantRecord, after: string): Promise<CutCursor | undefined> {
+  private async addTenant(
+    { part, totals, quota }: TenantRecord,
+    from: CutCursor,
+  ): Promise<CutCursor | undefined> {
+    const { tenant: name } = from;
     const isSpread = name === SPREAD;
-    const part = isSpread ? RECORDS : record.part;
-    const table = this.image.layout.table(this.image.snapshot, { collection: this.spec.id, part });
-    const piece: BackupTenant = { name, quota: record.quota, points: [], more: false };
-    let afterId: string | undefined;
-    if (isSpread || part !== 0) {
-      const isTiny = !isSpread && after === '' && record.totals.points <= TINY_POINTS;
+    const scope = { collection: this.spec.id, part };
+    const { layout, snapshot } = this.image;
+    const piece: BackupTenant = { name, quota, points: [], edges: [], more: false };
+    let rest: CutCursor | undefined;
+    if (part !== 0 && from.afterEdge === undefined) {
+      const table = layout.table(snapshot, scope);
+      const isTiny = !isSpread && from.afterId === '' && totals.points <= TINY_POINTS;
       const all = isTiny ? await table.allIfTiny() : undefined;
-      if (all === undefined) afterId = await this.addSlices(piece, table, after);
-      else piece.points = this.wanted(name, all).map((point) => this.toBackup(point));
+      const afterId = all === undefined ? await this.addSlices(piece, table, from.afterId) : undefined;
+      if (all !== undefined) piece.points = this.wanted(name, all).map((point) => this.toBackup(point));
+      if (afterId !== undefined) rest = { ...from, afterId };
     }
-    piece.more = !isSpread && afterId !== undefined;
+    if (rest === undefined && totals.edges !== undefined) {
+      const afterEdge = await this.addEdges(
+        piece,
+        layout.edges(snapshot, scope),
+        from.afterEdge ?? BEFORE_EDGES,
+      );
+      if (afterEdge !== undefined) rest = { ...from, afterEdge };
+    }
+    piece.more = !isSpread && rest !== undefined;
     // A tenant whose points have all expired no longer exists, unless it has a quota.
-    const exists = !isSpread && (piece.quota !== undefined || piece.more || after !== '');
-    if (piece.points.length > 0 || exists) this.tenants.push(piece);
-    return afterId === undefined ? undefined : { tenant: name, afterId, isTenantDone: false };
+    const isBegun = from.afterId !== '' || from.afterEdge !== undefined;
+    const exists = !isSpread && (quota !== undefined || piece.more || isBegun);
+    if (piece.points.length > 0 || exists || (isSpread && piece.edges.length > 0)) this.tenants.push(piece);
+    return rest;
+  }
+
+  /** Returns the last edge that was read, if the page is full before the table's end. */
+  private async addEdges(
+    piece: BackupTenant,
+    table: EdgeTable,
+    after: EdgeName,
+  ): Promise<EdgeName | undefined> {
+    for await (const slice of table.pages(after, SLICE)) {
+      for (const edge of slice) {
+        this.readBytes += ROW_BYTES + edgeBytes(edge);
+        if (piece.name !== SPREAD || owns(this.image, this.spec, edge.from)) piece.edges.push(edge);
+      }
+      if (this.readBytes >= PAGE_BYTES) return slice.at(-1);
+      await giveWay();
+      this.call.throwIfDone();
+    }
+    return undefined;
   }
 
   /** Returns the last id that was read, if the page is full before the table's end. */
@@ -131,9 +171,9 @@ class PageReader {
   private toBackup({ id, stored, vector }: FullPoint): BackupPoint {
     if (vector.length !== this.spec.settings.dimension)
       throw new CorruptionError(`a point of collection "${this.spec.name}" has lost its vector`);
-    const { version, payload, sparse } = stored;
+    const { version, birth, payload, sparse } = stored;
     const expiresAtMs =
       stored.expiresAtMs === 0 ? 0 : this.cutTimeMs + stored.expiresAtMs - this.image.timeMs;
-    return { id, version, payload, vector, sparse, expiresAtMs };
+    return { id, version, birth, payload, vector, sparse, expiresAtMs };
   }
 }

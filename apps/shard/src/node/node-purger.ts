@@ -25,7 +25,7 @@ export class NodePurger {
   onApplicationBootstrap(): void {
     this.runtime.network.serve(NodePurgeService, {
       settleShard: async ({ address }, call) => {
-        await this.replicas.get(address).settle(call);
+        await this.replicas.settle(address, call);
         return {};
       },
       purgeNode: async (request, call) => {

@@ -23,6 +23,8 @@ import { type ShardAddress, type ShardRecord, Topology } from '@nearcast/proto/i
 import type { RaftHost } from '@nearcast/raft';
 import { encodeKey } from '@nearcast/store';
 import { Inject, Injectable } from '@nestjs/common';
+import { Homes } from '../graph/homes';
+import { Pruner } from '../graph/pruner';
 import { Replica } from '../replica/replica';
 import { ShardMachine } from '../replica/shard-machine';
 import { LeaderPreference } from './leader-preference';
@@ -38,6 +40,7 @@ const RETRY_PAUSE_MS = 500;
 
 interface Hosted {
   replica: Replica;
+  pruner: Pruner;
   lifetime: Call;
   upkeep: Promise<unknown>;
 }
@@ -132,6 +135,16 @@ export class ReplicaSet {
     return hosted.replica;
   }
 
+  /** Leader only. Resolves once the shard's rows hold nothing of what has been deleted or has expired. */
+  async settle(address: ShardAddress, call: Call): Promise<void> {
+    const replica = this.get(address);
+    const { pruner } = this.hosted.get(address.shard)!;
+    await replica.settle(call);
+    await pruner.finish(call);
+    // A slot move passes the removal of an edge on through the outbox.
+    await replica.settle(call);
+  }
+
   offer(topology: Topology): void {
     if (topology.revision <= this.offered.revision) return;
     this.offered = topology;
@@ -187,6 +200,7 @@ export class ReplicaSet {
       () => this.topology,
     );
     const replica = new Replica(machine, new Consensus(group), peers);
+    const pruner = new Pruner(replica, new Homes(this.links, () => this.topology));
     const lifetime = new Call();
     lifetime.onCancel(group.onChange(() => this.changes.announce()));
     lifetime.onCancel(() => replica.stop());
@@ -208,11 +222,12 @@ export class ReplicaSet {
       keep('sweep', UPKEEP_PAUSE_MS, async () => {
         while (!lifetime.done && (await machine.sweep()));
       }),
+      keep('pruning of edges', UPKEEP_PAUSE_MS, () => pruner.tend(lifetime)),
       keep('indexing', UPKEEP_PAUSE_MS, async () => {
         if (group.status().caughtUp) await machine.partitions.tend(lifetime);
       }),
     ]);
-    this.hosted.set(shard, { replica, lifetime, upkeep });
+    this.hosted.set(shard, { replica, pruner, lifetime, upkeep });
   }
 
   /** The rows go last, so that they mark an erasure that is unfinished. */

@@ -9,6 +9,8 @@ import {
 import { inBulkTurn } from '@nearcast/turns';
 import { Inject, Injectable } from '@nestjs/common';
 import { ShardAdmission } from '../admission/shard-admission';
+import { getBirths } from '../graph/births';
+import { readGraph } from '../graph/read-graph';
 import * as audit from '../replica/audit';
 import { CellAssigner } from '../replica/cell-assigner';
 import * as listings from '../replica/listings';
@@ -17,6 +19,7 @@ import * as reads from '../replica/reads';
 import type { Replica } from '../replica/replica';
 import type { ReplySize } from '../replica/reply-size';
 import * as searches from '../replica/searches';
+import { select } from '../replica/select';
 import * as sizes from '../replica/sizes';
 import * as writes from '../replica/writes';
 import { OPTIONS, RUNTIME, type ShardNodeOptions } from './options';
@@ -56,6 +59,8 @@ export class ShardController {
       count: admitted(listings.count),
       countValues: admitted(listings.countValues),
       scroll: admitted(listings.scroll),
+      select: admitted(select),
+      readGraph: admitted(readGraph),
       draw: admitted(reads.draw),
       search: admitted(searches.search),
       rank: admitted(searches.rank),
@@ -74,6 +79,7 @@ export class ShardController {
       deliver: async (request, call) => writes.deliver(replicas.get(request.address), request, call),
       sample: async (request, call) => reads.sample(at(request), request, call),
       place: async (request, call) => place(at(request), cells, request, call),
+      getBirths: async (request, call) => getBirths(at(request), request, call),
       getTime: async (request, call) => replicas.get(request.address).time.getTime(request, call),
       getEstimate: async (request) => Promise.resolve(replicas.get(request.address).time.getEstimate()),
     });

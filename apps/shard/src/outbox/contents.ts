@@ -1,6 +1,13 @@
 /** Fills in outbox rows from the present state of what they name. */
 import { NO_FLOATS } from '@nearcast/proto';
-import { type Delivery, type OutboxRow, type Parcel, StoredPoint } from '@nearcast/proto/internal';
+import {
+  type Delivery,
+  type EdgeItem,
+  type OutboxRow,
+  type Parcel,
+  StoredEdge,
+  StoredPoint,
+} from '@nearcast/proto/internal';
 import type { Reader } from '@nearcast/store';
 import type { ShardClock } from '../state/clock';
 import { type Layout, RECORDS } from '../state/layout';
@@ -66,6 +73,11 @@ async function* storedRows(
       yield* points.map((point) =>
         point ? { row: StoredPoint.encode(point.stored), vector: point.vector } : {},
       );
+  } else if (first?.case === 'edge') {
+    const { view, state } = home.rows;
+    const table = view.layout.edges(state.store, { collection, part: first.value.part });
+    for await (const edges of table.read(items.map((item) => (item!.value as EdgeItem).name)))
+      yield* edges.map((edge) => (edge ? { row: StoredEdge.encode(edge) } : {}));
   } else if (first?.case === 'result') {
     const { view, state } = home.rows;
     const keys = items.map((item) => Buffer.concat([view.layout.requests.prefix, item!.value as Uint8Array]));

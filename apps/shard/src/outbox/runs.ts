@@ -17,5 +17,5 @@ export function runsOf<T>(items: readonly T[], keyOf: (item: T) => string): T[][
 export function tableOf({ collection, parcel }: { collection: number; parcel?: Parcel | undefined }): string {
   if (parcel === undefined) return String(collection);
   const kind = parcel.kind?.case === 'item' ? parcel.kind.value.kind : parcel.kind;
-  return `${collection} ${parcel.move} ${kind?.case ?? ''} ${kind?.case === 'point' ? kind.value.part : ''}`;
+  return `${collection} ${parcel.move} ${kind?.case ?? ''} ${kind?.case === 'point' || kind?.case === 'edge' ? kind.value.part : ''}`;
 }

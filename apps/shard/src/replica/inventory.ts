@@ -1,4 +1,5 @@
 import { slotOf, type SlotSet } from '@nearcast/placement';
+import { edgeBytes } from '@nearcast/platform';
 import { NO_BYTES } from '@nearcast/proto';
 import {
   type CollectionSpec,
@@ -6,9 +7,11 @@ import {
   type InventoryCursor,
   RequestRecord,
   type SlotItem,
+  type TenantRecord,
 } from '@nearcast/proto/internal';
 import { pages, rangeAfter } from '@nearcast/store';
 import { concerns } from '../rules/shares';
+import { BEFORE_EDGES } from '../state/edge-table';
 import { RECORDS, SPREAD } from '../state/layout';
 import { sizeOf } from '../state/tally';
 import { tenantsAfter } from '../state/tenants';
@@ -17,6 +20,7 @@ import type { ShardMachine } from './shard-machine';
 const SCAN = { rows: 512, bytes: 2 * 1024 * 1024 };
 const PAGE = { items: 1024, rowsSeen: 8192 };
 
+const FIRST_ROW = { id: '', edge: undefined };
 export const FIRST_CURSOR: InventoryCursor = { collection: 0, tenant: SPREAD, id: '', passedPoints: 0 };
 
 /** Lists one page of what lies in the slots that are leaving. */
@@ -51,7 +55,8 @@ export class Inventory {
     if (cursor.result !== undefined) return true;
     for (const spec of [...this.machine.view.specs.values()].sort((a, b) => a.id - b.id)) {
       if (spec.id < cursor.collection) continue;
-      if (spec.id > cursor.collection) Object.assign(cursor, { collection: spec.id, tenant: SPREAD, id: '' });
+      if (spec.id > cursor.collection)
+        Object.assign(cursor, { collection: spec.id, tenant: SPREAD, ...FIRST_ROW });
       if (!(await this.listCollection(spec))) return false;
     }
     return true;
@@ -64,25 +69,45 @@ export class Inventory {
     const tally = view.tallies.get(spec.id);
     if (tally === undefined) return true;
     if (name.tenant === SPREAD) {
-      if (tally.records.points > 0 && !(await this.listPoints(spec, RECORDS))) return false;
+      if (!(await this.listPart(spec, { part: RECORDS, totals: tally.records }))) return false;
     } else if (this.slots.has(slotOf(spec.name, name.tenant))) {
-      if (!(await this.listPoints(spec, (await view.tenants.get(name)).part))) return false;
+      if (!(await this.listPart(spec, await view.tenants.get(name)))) return false;
     }
     if (tally.tenants === 0) return true;
     for await (const { tenant, record } of tenantsAfter(state.store, view.layout, name)) {
       if (this.isFull) return false;
-      Object.assign(cursor, { tenant, id: '' });
+      Object.assign(cursor, { tenant, ...FIRST_ROW });
       const slot = slotOf(spec.name, tenant);
       const { part, quota } = record;
       if (!this.see(slot, { case: 'tenant', value: { name: tenant, part, quota } }, tenant.length))
         cursor.passedPoints += record.totals.points;
-      else if (!(await this.listPoints(spec, part))) return false;
+      else if (!(await this.listPart(spec, record))) return false;
+    }
+    return true;
+  }
+
+  private async listPart(spec: CollectionSpec, { part, totals }: TenantRecord): Promise<boolean> {
+    if (totals.points > 0 && this.cursor.edge === undefined && !(await this.listPoints(spec, part)))
+      return false;
+    return totals.edges === undefined || this.listEdges(spec, part);
+  }
+
+  private async listEdges(spec: CollectionSpec, part: number): Promise<boolean> {
+    const { cursor } = this;
+    const { tenant } = cursor;
+    const table = this.machine.edges({ collection: spec.id, part });
+    for await (const page of table.pages((cursor.edge ??= BEFORE_EDGES), SCAN)) {
+      for (const edge of page) {
+        if (this.isFull) return false;
+        const name = (cursor.edge = { from: edge.from, label: edge.label, to: edge.to });
+        const slot = slotOf(spec.name, tenant === SPREAD ? edge.from : tenant);
+        this.see(slot, { case: 'edge', value: { tenant, part, name } }, edgeBytes(edge));
+      }
     }
     return true;
   }
 
   private async listPoints(spec: CollectionSpec, part: number): Promise<boolean> {
-    if (part === 0) return true;
     const { cursor } = this;
     const { tenant } = cursor;
     const table = this.machine.table({ collection: spec.id, part });
@@ -108,7 +133,7 @@ export class Inventory {
     const { view, state } = this.machine;
     const { requests } = view.layout;
     // Every page logs the cursor, which would bring a name back after its purge.
-    Object.assign(cursor, { tenant: SPREAD, id: '' });
+    Object.assign(cursor, { tenant: SPREAD, ...FIRST_ROW });
     const after = Buffer.concat([requests.prefix, (cursor.result ??= NO_BYTES)]);
     for await (const page of pages(state.store, rangeAfter(requests.range(), after), SCAN)) {
       for (const { key, value } of page) {

@@ -39,6 +39,7 @@ export function toPoint({ id, stored, vector }: FullPoint, wanted: Wanted, clock
   return {
     id,
     version: stored.version,
+    birth: stored.birth,
     payload: wanted.withPayload ? stored.payload : undefined,
     vector,
     sparse: wanted.withVector ? stored.sparse : [],
@@ -57,24 +58,32 @@ export function get(
   call: Call,
   reply = new ReplySize(),
 ): Promise<GetResponse> {
-  const { machine } = replica;
-  const getFrom = async (part: Part): Promise<Point[]> => {
-    const isLive = unexpired(machine.clock);
-    const points: Point[] = [];
-    let bytes = 0;
-    for await (const piece of machine.table(part).existing(request.ids, request.withVector)) {
-      call.throwIfDone();
-      for (const record of piece.filter(isLive)) {
-        points.push(toPoint(record, request, machine.clock));
-        bytes += pointBytes(points.at(-1)!);
-      }
-      reply.set(bytes);
-    }
-    return points;
-  };
   return replica.read({ ...request, homeIds: request.ids }, call, async () => ({
-    points: (await replica.inTenant(request.target, getFrom)) ?? [],
+    points:
+      (await replica.inTenant(request.target, (part) => getRows(replica, part, request, call, reply))) ?? [],
   }));
+}
+
+/** The records that exist. It sets the size of the reply, so it may run again. */
+export async function getRows(
+  { machine }: Replica,
+  part: Part,
+  request: Wanted & { ids: string[] },
+  call: Call,
+  reply: ReplySize,
+): Promise<Point[]> {
+  const isLive = unexpired(machine.clock);
+  const points: Point[] = [];
+  let bytes = 0;
+  for await (const piece of machine.table(part).existing(request.ids, request.withVector)) {
+    call.throwIfDone();
+    for (const record of piece.filter(isLive)) {
+      points.push(toPoint(record, request, machine.clock));
+      bytes += pointBytes(points.at(-1)!);
+    }
+    reply.set(bytes);
+  }
+  return points;
 }
 
 /** A page in order of id, without a filter. */

@@ -10,6 +10,7 @@ import { applyCommands } from '../rules/apply';
 import { Batch, type Outcome } from '../rules/batch';
 import { Pace } from '../rules/pace';
 import { type NodeClock, ShardClock, systemClock } from '../state/clock';
+import type { EdgeTable } from '../state/edge-table';
 import { journaledScopes } from '../state/journal';
 import { RECORDS, type Scope, SPREAD, tenantKey } from '../state/layout';
 import type { PointTable } from '../state/point-table';
@@ -144,6 +145,10 @@ export class ShardMachine implements StateMachine<Outcome> {
 
   table(scope: Scope): PointTable {
     return this.view.layout.table(this.state.store, scope);
+  }
+
+  edges(scope: Scope): EdgeTable {
+    return this.view.layout.edges(this.state.store, scope);
   }
 
   /** Undefined for a partition whose collection or tenant is gone. */

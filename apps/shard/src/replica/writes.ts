@@ -1,4 +1,4 @@
-import { type Call, pointBytes, refusalError, Status, StatusError } from '@nearcast/platform';
+import { type Call, edgeBytes, pointBytes, refusalError, Status, StatusError } from '@nearcast/platform';
 import type {
   ConfigureRequest,
   ConfigureResponse,
@@ -21,7 +21,7 @@ import { behindCatalog, type Replica } from './replica';
 
 export type Cells = Pick<CellAssigner, 'assign'>;
 
-/** An upsert or an update. */
+/** An upsert, an update or new edges. */
 export interface Growth {
   target: Target;
   points: number;
@@ -37,9 +37,16 @@ export interface GrowthLimits {
 }
 
 export function growthOf(request: WriteRequest): Growth | undefined {
+  const { target, operation } = request;
+  if (operation?.case === 'addEdges')
+    return {
+      target,
+      points: 0,
+      bytes: operation.value.edges.reduce((sum, edge) => sum + edgeBytes(edge), 0),
+    };
   const points = pointsOf(request);
   const bytes = points.reduce((sum, point) => sum + pointBytes(point), 0);
-  return points.length === 0 ? undefined : { target: request.target, points: points.length, bytes };
+  return points.length === 0 ? undefined : { target, points: points.length, bytes };
 }
 
 /** Logs a client's write, and answers once every copy of its points is in place, even if it is a repeat. */

@@ -1,4 +1,5 @@
-import type { MergePage } from '@nearcast/proto/internal';
+import type { EdgeMergePage, EdgeName, MergePage } from '@nearcast/proto/internal';
+import { compareEdges, type EdgeTable, textOfName } from '../state/edge-table';
 import type { PointTable } from '../state/point-table';
 
 const PAGE_ROWS = 512;
@@ -27,4 +28,26 @@ export async function nextMergePage(
   for await (const points of tables.staged.existing([...staged]))
     vectors.push(...points.map(({ vector }) => vector));
   return { page: { after, through, staged: [...staged], others }, vectors };
+}
+
+/** Likewise for edges. */
+export async function nextEdgePage(
+  tables: { staged: EdgeTable; live: EdgeTable },
+  after: EdgeName,
+): Promise<EdgeMergePage> {
+  const limit = { rows: PAGE_ROWS, bytes: PAGE_BYTES };
+  const [ofStaged, ofLive] = await Promise.all([
+    tables.staged.page(after, limit),
+    tables.live.page(after, limit),
+  ]);
+  const [through] = [...ofStaged.slice(-1), ...ofLive.slice(-1)].sort(compareEdges);
+  const isInPage = (edge: EdgeName): boolean => compareEdges(edge, through!) <= 0;
+  const staged = ofStaged.filter(isInPage);
+  const names = new Set(staged.map(textOfName));
+  return {
+    after,
+    through,
+    staged,
+    others: ofLive.filter((edge) => isInPage(edge) && !names.has(textOfName(edge))),
+  };
 }

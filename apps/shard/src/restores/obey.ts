@@ -5,7 +5,7 @@ import type { Cells } from '../replica/writes';
 import { placingEpochs } from '../rules/placements';
 import { readStage } from '../rules/restore';
 import { SPREAD, spreadPart } from '../state/layout';
-import { nextMergePage } from './merge-page';
+import { nextEdgePage, nextMergePage } from './merge-page';
 
 /** Logs an order of a restore. Waiting for the copies keeps the outbox short, however fast the backup is read. */
 export async function obey(
@@ -53,9 +53,19 @@ async function commandFor(
     }
     case 'merge':
       return replica.read({ target }, call, async (spec) => {
-        const { restore, staged, mergedThrough } = await readStage(machine.state.store, machine.view.layout);
+        const { restore, staged, mergedThrough, edgesThrough } = await readStage(
+          machine.state.store,
+          machine.view.layout,
+        );
         if (restore !== request.restore || staged === undefined) {
           return { request, assignments: [], page: { after: '', through: '', staged: [], others: [] } };
+        }
+        if (edgesThrough !== undefined) {
+          const edges = {
+            staged: machine.edges({ collection: spec.id, part: staged.part }),
+            live: machine.edges(spreadPart(spec.id)),
+          };
+          return { request, assignments: [], edgePage: await nextEdgePage(edges, edgesThrough) };
         }
         const tables = {
           staged: machine.table({ collection: spec.id, part: staged.part }),

@@ -8,7 +8,8 @@ import {
   StagedTenant,
   StoredPoint,
 } from '@nearcast/proto/internal';
-import { type MovingRow, RECORD_ROW, setOf, TENANT_ROW, weightOf } from '../state/slots';
+import { edgeOf, nameOfText } from '../state/edge-table';
+import { EDGE_ROW, type MovingRow, RECORD_ROW, setOf, TENANT_ROW, weightOf } from '../state/slots';
 import { NO_TENANT } from '../state/tenants';
 import { arrivalOf, inOwnTime, setArrival } from './arrival';
 import type { Batch } from './batch';
@@ -33,6 +34,11 @@ export async function absorbSome(
       spec,
       page.filter(({ kind }) => kind === RECORD_ROW),
       timeMs,
+    );
+    await absorbEdges(
+      batch,
+      spec,
+      page.filter(({ kind }) => kind === EDGE_ROW),
     );
     for (const { name: tenant, value } of page.filter(({ kind }) => kind === TENANT_ROW)) {
       const { points, quota } = StagedTenant.decode(value);
@@ -102,6 +108,17 @@ async function absorbRecords(
     if (copies[nth] !== undefined) guests.write({ id, before: copies[nth], after: undefined });
     records.shift({ id, before: undefined, after: { ...stored, placements }, vector });
   });
+  // The counts of removals that a shard watches say nothing of the home that these come from.
+  if (records.totals.edges) batch.markLoose(records.part);
   records.close();
   guests.close();
+}
+
+async function absorbEdges(batch: Batch, spec: CollectionSpec, rows: MovingRow[]): Promise<void> {
+  if (rows.length === 0) return;
+  const writer = new SpreadWriter(batch, spec);
+  await batch.pace.forEach(rows, ({ name, value }) =>
+    writer.storeEdge(undefined, edgeOf(nameOfText(name), value)),
+  );
+  batch.markLoose(writer.part);
 }

@@ -6,6 +6,7 @@ import { applyDeliver } from './deliver';
 import { applyDeparture } from './departure';
 import { applyPlace } from './placements';
 import { Prefetch } from './prefetch';
+import { applyPrune, unlinkPassed } from './prune';
 import { applyReclaim } from './reclaim';
 import { applyRestore } from './restore';
 import { applyTidy } from './tidy';
@@ -31,6 +32,7 @@ export async function applyCommands(batch: Batch, commands: readonly Command[]):
     batch.head.timeMs = Math.max(batch.head.timeMs, timeMs);
     if (kind?.case === 'write') await prefetch.reach(nth);
     outcomes.push(await applyEntry(batch, kind, prefetch.requestKeys.get(nth)));
+    if (batch.passings.length > 0) await unlinkPassed(batch);
   }
   return outcomes;
 }
@@ -57,6 +59,8 @@ async function applyEntry(
       return applyRestore(batch, kind.value);
     case 'departure':
       return applyDeparture(batch, kind.value);
+    case 'prune':
+      return applyPrune(batch, kind.value);
     case 'mark':
       batch.mark(kind.value);
       return DONE;

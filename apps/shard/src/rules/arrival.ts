@@ -3,6 +3,7 @@ import type { Keyspace } from '@nearcast/platform';
 import {
   type Arrival,
   type CollectionSpec,
+  type EdgeItem,
   type Parcel,
   RequestRecord,
   type SlotItem,
@@ -11,8 +12,11 @@ import {
   StoredPoint,
   type TenantPointItem,
 } from '@nearcast/proto/internal';
-import { RECORD_ROW, TENANT_ROW } from '../state/slots';
+import { edgeOf, textOfName } from '../state/edge-table';
+import { SPREAD } from '../state/layout';
+import { EDGE_ROW, RECORD_ROW, TENANT_ROW } from '../state/slots';
 import type { Batch } from './batch';
+import { forEachEdge, lastOfEach } from './put-edges';
 import { keepResult, mergeShares } from './shares';
 import { dropStaged, StagedWriter } from './staging';
 
@@ -36,6 +40,8 @@ export async function stage(batch: Batch, spec: CollectionSpec, parcels: Parcel[
   if (item.kind?.case === 'result') return takeResults(batch, items);
   const keys = stagingKeys(batch, spec.id, move);
   if (item.kind?.case === 'point') return stagePoints(batch, spec, keys, items);
+  if (item.kind?.case === 'edge' && item.kind.value.tenant !== SPREAD)
+    return stageEdges(batch, spec, keys, items);
   for (const {
     item: { slot, kind },
     row,
@@ -46,6 +52,10 @@ export async function stage(batch: Batch, spec: CollectionSpec, parcels: Parcel[
       const key = keys.key(slot, RECORD_ROW, kind.value);
       if (row === undefined) batch.transaction.delete(key);
       else batch.transaction.put(key, StagedRecord.encode({ row, vector }));
+    } else if (kind?.case === 'edge') {
+      const key = keys.key(slot, EDGE_ROW, textOfName(kind.value.name));
+      if (row === undefined) batch.transaction.delete(key);
+      else batch.transaction.put(key, row);
     } else if (kind?.case === 'tenant') {
       const key = keys.key(slot, TENANT_ROW, kind.value.name);
       const { part: sourcePart, quota } = kind.value;
@@ -82,27 +92,43 @@ async function stagedTenant(
   return { sourcePart, quota: staged.quota };
 }
 
-async function stagePoints(
+/** Has `write` change the staged part of the whole tenant that the items are of. */
+async function inStagedTenant(
   batch: Batch,
   spec: CollectionSpec,
   keys: Keyspace,
-  items: Unpacked[],
+  { item }: Unpacked,
+  write: (writer: StagedWriter) => Promise<void>,
 ): Promise<void> {
-  const pointOf = ({ item }: Unpacked): TenantPointItem => item.kind!.value as TenantPointItem;
-  const { tenant, part } = pointOf(items[0]!);
-  const key = keys.key(items[0]!.item.slot, TENANT_ROW, tenant);
+  const { tenant, part } = item.kind!.value as TenantPointItem | EdgeItem;
+  const key = keys.key(item.slot, TENANT_ROW, tenant);
   const staged = await stagedTenant(batch, spec, key, part);
   const writer = new StagedWriter(batch, spec, staged.points);
-  const latest = new Map(items.map((item) => [pointOf(item).id, item]));
-  const priors = await writer.priors([...latest.keys()]);
-  await batch.pace.forEach(latest, ([id, { row, vector, timeMs }], nth) => {
-    const before = priors[nth];
-    const stored = row && StoredPoint.decode(row);
-    if (stored?.version === before?.version) return;
-    writer.write({ id, before, after: stored && inOwnTime(batch, stored, timeMs), vector });
-  });
+  await write(writer);
   writer.close();
   batch.transaction.put(key, StagedTenant.encode({ ...staged, points: writer.record }));
+}
+
+function stagePoints(batch: Batch, spec: CollectionSpec, keys: Keyspace, items: Unpacked[]): Promise<void> {
+  return inStagedTenant(batch, spec, keys, items[0]!, async (writer) => {
+    const latest = new Map(items.map((parcel) => [(parcel.item.kind!.value as TenantPointItem).id, parcel]));
+    const priors = await writer.priors([...latest.keys()]);
+    await batch.pace.forEach(latest, ([id, { row, vector, timeMs }], nth) => {
+      const before = priors[nth];
+      const stored = row && StoredPoint.decode(row);
+      if (stored?.version === before?.version) return;
+      writer.write({ id, before, after: stored && inOwnTime(batch, stored, timeMs), vector });
+    });
+  });
+}
+
+function stageEdges(batch: Batch, spec: CollectionSpec, keys: Keyspace, items: Unpacked[]): Promise<void> {
+  return inStagedTenant(batch, spec, keys, items[0]!, async (writer) => {
+    const sent = items.map(({ item, row }) => ({ ...(item.kind!.value as EdgeItem).name, row }));
+    await forEachEdge(writer, await lastOfEach(writer, sent), (before, edge) => {
+      if (before ?? edge.row) writer.storeEdge(before, edge.row && edgeOf(edge, edge.row));
+    });
+  });
 }
 
 /** Gives a point what was left of its life at the source's time. */

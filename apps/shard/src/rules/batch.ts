@@ -15,6 +15,7 @@ import {
   TenantRecord,
   type WriteResponse,
 } from '@nearcast/proto/internal';
+import { encodeKey } from '@nearcast/store';
 import type { QueuedRow } from '../outbox/outbox';
 import { FLOOR } from '../state/journal';
 import { COPIES, type Layout, type Part, RECORDS, type Scope, tenantKey } from '../state/layout';
@@ -40,6 +41,12 @@ export const DONE: Outcome = { case: 'done', value: { versions: [], deleted: 0 }
 export const AGAIN: Outcome = { case: 'again' };
 export const STEPPED: Outcome = { case: 'stepped' };
 export const MOVED: Outcome = { case: 'moved' };
+
+export interface Passing {
+  part: Part;
+  id: string;
+  birth: number;
+}
 
 /** What a batch changes in one partition. */
 export class PartitionChanges {
@@ -73,6 +80,8 @@ export class Batch {
   readonly tallies = new Map<number, Tally>();
   /** The whole tenants that changed, by `tenantKey`. */
   readonly tenants = new Map<string, TenantRecord>();
+  /** The points that the entry has deleted from parts with edges. */
+  readonly passings: Passing[] = [];
   readonly queued: QueuedRow[] = [];
   readonly delivered: OutboxMark[] = [];
   readonly droppedCollections: number[] = [];
@@ -135,6 +144,11 @@ export class Batch {
     this.partitions.delete(nameOf(scope));
     this.transaction.put(this.layout.dropped.key(scope.collection, scope.part), NO_BYTES);
     this.leavesGarbage = true;
+  }
+
+  /** Has the leader look for edges that have lost an end. */
+  markLoose({ collection, part }: Scope): void {
+    this.transaction.put(this.layout.loose.key(collection, part), encodeKey(this.logIndex));
   }
 
   enqueue(shard: number, row: OutboxRow): OutboxMark {

@@ -1,13 +1,14 @@
 /**
  * Passes each change in a leaving slot on to the move's target. A parcel only names what changed, and is filled in
- * when it is sent, so the last one leaves the target right. Records and tenants are also listed by slot.
+ * when it is sent, so the last one leaves the target right. Tenants, and the spread one's records and edges, are also listed by slot.
  */
 import { slotOf } from '@nearcast/placement';
 import { NO_BYTES, NO_FLOATS } from '@nearcast/proto';
-import type { CollectionSpec, Parcel, SlotItem, TenantRecord } from '@nearcast/proto/internal';
+import type { CollectionSpec, EdgeName, Parcel, SlotItem, TenantRecord } from '@nearcast/proto/internal';
 import { encodeKey } from '@nearcast/store';
-import type { Part } from '../state/layout';
-import { RECORD_ROW, TENANT_ROW } from '../state/slots';
+import { textOfName } from '../state/edge-table';
+import { type Part, SPREAD } from '../state/layout';
+import { EDGE_ROW, RECORD_ROW, TENANT_ROW } from '../state/slots';
 import { hasRow } from '../state/tenants';
 import type { Batch } from './batch';
 
@@ -39,6 +40,21 @@ export function noteTenantPoint(
   id: string,
 ): void {
   leavingItem(batch, spec, tenant, { case: 'point', value: { tenant, part, id } });
+}
+
+/** @param bytes Undefined if the edge is gone. */
+export function noteEdge(
+  batch: Batch,
+  spec: CollectionSpec,
+  { tenant, part }: Part,
+  { from, label, to }: EdgeName,
+  bytes: number | undefined,
+): void {
+  const name = { from, label, to };
+  const value = { tenant, part, name };
+  const item = leavingItem(batch, spec, tenant === SPREAD ? from : tenant, { case: 'edge', value });
+  if (item !== undefined && tenant === SPREAD)
+    list(batch, item, [EDGE_ROW, textOfName(name)], bytes === undefined ? undefined : encodeKey(bytes));
 }
 
 export function noteResult(batch: Batch, collection: number, key: Buffer): void {

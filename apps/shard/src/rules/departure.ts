@@ -1,7 +1,9 @@
 /** The source's side of a slot move: begin, put everything in the outbox, hand slots over a few at a time, end. */
 import type { SlotSet } from '@nearcast/placement';
+import { edgeBytes } from '@nearcast/platform';
 import {
   type DepartureCommand,
+  type EdgeItem,
   type Enlistment,
   type HandOff,
   OutboxRow,
@@ -9,10 +11,11 @@ import {
   type SlotTransfer,
 } from '@nearcast/proto/internal';
 import { runsOf } from '../outbox/runs';
+import { SPREAD } from '../state/layout';
 import { setOf } from '../state/slots';
 import { hasRow } from '../state/tenants';
 import { AGAIN, type Batch, DONE, type Outcome, sequenceOf, STEPPED } from './batch';
-import { consign, noteRecord, noteResult, noteTenant, noteTenantPoint } from './consign';
+import { consign, noteEdge, noteRecord, noteResult, noteTenant, noteTenantPoint } from './consign';
 import { shedSome } from './shed';
 import { SpreadWriter } from './spread-writer';
 
@@ -57,12 +60,13 @@ async function enlist(batch: Batch, { items, next }: Enlistment): Promise<void> 
     kind?.case === 'tenant' ? [{ collection, tenant: kind.value.name }] : [],
   );
   await batch.base.tenants.prefetch(tenants);
-  for (const run of runsOf(
-    items,
-    ({ collection, kind }) => `${collection} ${String(kind?.case === 'record')}`,
-  )) {
-    if (!batch.specs.has(run[0]!.collection)) continue;
-    if (run[0]!.kind?.case === 'record') await enlistRecords(batch, run);
+  const keyOf = ({ collection, kind }: SlotItem): string =>
+    `${collection} ${kind?.case === 'edge' ? kind.value.part : String(kind?.case === 'record')}`;
+  for (const run of runsOf(items, keyOf)) {
+    const { collection, kind } = run[0]!;
+    if (!batch.specs.has(collection)) continue;
+    if (kind?.case === 'record') await enlistRecords(batch, run);
+    else if (kind?.case === 'edge') await enlistEdges(batch, run);
     else for (const item of run) await enlistOther(batch, item);
   }
   if (next === undefined) batch.slots = batch.slots.withDeparture({ isCopied: true });
@@ -75,6 +79,18 @@ async function enlistRecords(batch: Batch, items: SlotItem[]): Promise<void> {
   await batch.pace.forEach(await new SpreadWriter(batch, spec).priors(ids), (prior, nth) => {
     if (prior !== undefined) noteRecord(batch, spec, ids[nth]!, prior.bytes);
   });
+}
+
+async function enlistEdges(batch: Batch, items: SlotItem[]): Promise<void> {
+  const { collection } = items[0]!;
+  const edges = items.map(({ kind }) => kind!.value as EdgeItem);
+  const part = { collection, tenant: edges[0]!.tenant, part: edges[0]!.part };
+  if (part.tenant !== SPREAD && (await batch.tenant(part)).part !== part.part) return;
+  for await (const piece of batch.layout.edges(batch.transaction, part).read(edges.map(({ name }) => name))) {
+    await batch.pace.forEach(piece, (edge) => {
+      if (edge !== undefined) noteEdge(batch, batch.specs.get(collection)!, part, edge, edgeBytes(edge));
+    });
+  }
 }
 
 async function enlistOther(batch: Batch, { collection, kind }: SlotItem): Promise<void> {

@@ -1,12 +1,20 @@
-import { isTrailId } from '@nearcast/platform';
+import { birthOf, isTrailId } from '@nearcast/platform';
 import { bytesOf } from '@nearcast/proto';
-import { type CollectionSpec, type PartTotals, StoredPoint, type Tally } from '@nearcast/proto/internal';
+import {
+  type CollectionSpec,
+  type Edge,
+  type PartTotals,
+  StoredEdge,
+  StoredPoint,
+  type Tally,
+} from '@nearcast/proto/internal';
 import { encodeKey } from '@nearcast/store';
+import type { EdgeTable } from '../state/edge-table';
 import { earliest, isDue } from '../state/expiry';
 import { type Part, SPREAD } from '../state/layout';
 import type { PointTable } from '../state/point-table';
 import { toIndexed } from '../state/source';
-import { countPoint, digestOf, sizeOf, toggleChecksum } from '../state/tally';
+import { countEdge, countPoint, digestOf, sizeOf, toggleChecksum } from '../state/tally';
 import type { Batch, PartitionChanges } from './batch';
 
 /** A payload may be 1 MiB, so this bounds what is held before payloads are let go. */
@@ -31,11 +39,12 @@ export interface Rewrite {
 export abstract class PartWriter {
   readonly table: PointTable;
   protected readonly tally: Tally;
+  private edgeTable: EdgeTable | undefined;
 
   protected constructor(
     readonly batch: Batch,
     readonly spec: CollectionSpec,
-    protected readonly part: Part,
+    readonly part: Part,
     readonly totals: PartTotals,
   ) {
     this.table = batch.layout.table(batch.transaction, part);
@@ -43,6 +52,25 @@ export abstract class PartWriter {
   }
 
   abstract write(rewrite: Rewrite): void;
+
+  get edges(): EdgeTable {
+    return (this.edgeTable ??= this.batch.layout.edges(this.batch.transaction, this.part));
+  }
+
+  /** Changes an edge's rows and the totals. At least one side is given. */
+  storeEdge(before: Edge | undefined, after: Edge | undefined): void {
+    const { edges } = this;
+    const { transaction } = this.batch;
+    if (before !== undefined) this.countEdge(before, -1);
+    if (after === undefined) {
+      transaction.delete(edges.sourceKey(before!));
+      transaction.delete(edges.targetKey(before!));
+      return;
+    }
+    this.countEdge(after, 1);
+    transaction.put(edges.sourceKey(after), StoredEdge.encode(after));
+    transaction.put(edges.targetKey(after), StoredEdge.encode({ ...after, properties: undefined }));
+  }
 
   /** To be called after the entry's last write. */
   close(): void {
@@ -72,9 +100,17 @@ export abstract class PartWriter {
   }
 
   priorOf(id: string, stored: StoredPoint): Prior {
-    const { version, vectorChecksum, placements, expiresAtMs } = stored;
+    const { version, birth, vectorChecksum, placements, expiresAtMs } = stored;
     const digest = digestOf(id, StoredPoint.encode(stored));
-    return { version, vectorChecksum, placements, expiresAtMs, digest, bytes: this.sizeOf(id, stored) };
+    return {
+      version,
+      birth,
+      vectorChecksum,
+      placements,
+      expiresAtMs,
+      digest,
+      bytes: this.sizeOf(id, stored),
+    };
   }
 
   sizeOf(id: string, stored: StoredPoint): number {
@@ -102,6 +138,18 @@ export abstract class PartWriter {
     if (after.expiresAtMs === 0) return;
     transaction.put(table.expiries.key(after.expiresAtMs, id), encodeKey(bytes));
     totals.nextExpiryMs = earliest(totals.nextExpiryMs, after.expiresAtMs);
+  }
+
+  /** Whether the rewrite ends a point's life. Its edges here are then removed at the end of the entry. */
+  protected notePassing({ id, before, after }: Rewrite): boolean {
+    if (before === undefined || (after && birthOf(after) === birthOf(before)) || isTrailId(id)) return false;
+    if (this.totals.edges) this.batch.passings.push({ part: this.part, id, birth: birthOf(before) });
+    return true;
+  }
+
+  private countEdge(edge: Edge, sign: 1 | -1): void {
+    const digest = countEdge(this.totals, edge, sign);
+    if (this.part.tenant === SPREAD) toggleChecksum(this.tally, edge.from, digest);
   }
 
   private count(id: string, point: { digest: number; bytes: number }, sign: 1 | -1): void {

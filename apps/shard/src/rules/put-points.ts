@@ -1,4 +1,4 @@
-import { LIMITS } from '@nearcast/platform';
+import { birthOf, LIMITS } from '@nearcast/platform';
 import { bytesOf } from '@nearcast/proto';
 import type {
   Placement,
@@ -57,6 +57,7 @@ export async function putPoints(writer: PartWriter, put: Put): Promise<Result> {
     const keepsVector = base !== undefined && point.vector.length === 0 && dimension > 0;
     const after: StoredPoint = {
       version: head.lastVersion + nth + 1,
+      birth: prior && birthOf(prior),
       payload: base ? patched(base.payload, point.payload) : point.payload,
       vectorChecksum: keepsVector ? base.vectorChecksum : crc32(bytesOf(point.vector)),
       placements: keepsVector ? base.placements : put.place(vectorCount++),

@@ -1,6 +1,6 @@
 import { inMiB, LIMITS, Status } from '@nearcast/platform';
 import type { Refusal, WriteFault, WriteRefusal, WriteRequest } from '@nearcast/proto/internal';
-import { pointsOf } from './requests';
+import { edgesOf, pointsOf } from './requests';
 
 export function refusal(fault: WriteFault, facts: Partial<WriteRefusal> = {}): WriteRefusal {
   return { fault, nth: 0, found: 0, limit: 0, growth: 0, ...facts };
@@ -9,6 +9,7 @@ export function refusal(fault: WriteFault, facts: Partial<WriteRefusal> = {}): W
 /** Words a refusal. The names come from the request, first or repeated, so that none has to be kept. */
 export function explain({ fault, nth, found, limit, growth }: WriteRefusal, request: WriteRequest): Refusal {
   const point = pointsOf(request)[nth];
+  const edge = edgesOf(request)[nth];
   const ofPoint = (code: Status, problem: string): Refusal => ({
     code,
     message: `points[${point?.position ?? nth}] (${JSON.stringify(point?.id ?? '')}): ${problem}`,
@@ -19,7 +20,15 @@ export function explain({ fault, nth, found, limit, growth }: WriteRefusal, requ
       `tenant ${JSON.stringify(request.target.tenant)} has a quota of ${limit} ${unit}; it holds ${found}, ` +
       `and the write would add ${growth}. Delete points or raise the quota`,
   });
+  const ofEnd = (end: string, id = ''): Refusal => ({
+    code: Status.NOT_FOUND,
+    message: `edges[${edge?.position ?? nth}]: ${end} ${JSON.stringify(id)} does not exist; upsert the point first`,
+  });
   switch (fault) {
+    case 'no_source':
+      return ofEnd('source', edge?.from);
+    case 'no_target':
+      return ofEnd('target', edge?.to);
     case 'other_version': {
       const state = found === 0 ? 'does not exist' : `has version ${found}`;
       return ofPoint(Status.ABORTED, `if_version is ${point?.ifVersion ?? 0}, but the point ${state}`);

@@ -1,6 +1,12 @@
 import { createHash } from 'node:crypto';
 import { slotOf } from '@nearcast/placement';
-import type { CollectionSpec, PointWrite, WriteCommand, WriteRequest } from '@nearcast/proto/internal';
+import type {
+  CollectionSpec,
+  EdgeWrite,
+  PointWrite,
+  WriteCommand,
+  WriteRequest,
+} from '@nearcast/proto/internal';
 import { type Layout, SPREAD } from '../state/layout';
 
 const DIGEST_BYTES = 18;
@@ -24,10 +30,16 @@ export function pointsOf({ operation }: WriteRequest): readonly PointWrite[] {
   return operation?.case === 'upsert' || operation?.case === 'update' ? operation.value.points : [];
 }
 
-/** The points that a request names. */
+export function edgesOf({ operation }: WriteRequest): readonly EdgeWrite[] {
+  return operation?.case === 'addEdges' || operation?.case === 'removeEdges' ? operation.value.edges : [];
+}
+
+/** The points that a request names, or the sources of its edges. */
 export function idsOf(request: WriteRequest): readonly string[] {
   const { operation } = request;
-  return operation?.case === 'delete' ? operation.value.ids : pointsOf(request).map((point) => point.id);
+  if (operation?.case === 'delete') return operation.value.ids;
+  const edges = edgesOf(request);
+  return edges.length > 0 ? edges.map((edge) => edge.from) : pointsOf(request).map((point) => point.id);
 }
 
 /** A write of only some of the points that it names. */
@@ -40,6 +52,10 @@ export function narrowed(command: WriteCommand, isKept: (nth: number) => boolean
       assignments,
       request: { ...request, operation: { case: 'delete', value: { ids: kept(operation.value.ids) } } },
     };
+  if (operation?.case === 'addEdges' || operation?.case === 'removeEdges') {
+    const value = { edges: kept(operation.value.edges) };
+    return { assignments, request: { ...request, operation: { case: operation.case, value } } };
+  }
   if (operation?.case !== 'upsert' && operation?.case !== 'update') return command;
   const { points } = operation.value;
   const withVectors = points.flatMap(({ vector }, nth) => (vector.length > 0 ? [nth] : []));

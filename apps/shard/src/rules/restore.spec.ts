@@ -20,7 +20,9 @@ const saved = (id: string, version: number, remainingMs = 0, text = 'saved'): Po
   sparse: [],
   remainingMs,
 });
-const pieces = (tenant: string, points: Point[], quota?: Quota) => ({ pieces: [{ tenant, points, quota }] });
+const pieces = (tenant: string, points: Point[], quota?: Quota) => ({
+  pieces: [{ tenant, points, edges: [], quota }],
+});
 const stage = (points: Point[], quota?: Quota): Order => ({
   case: 'stage',
   value: pieces('a', points, quota),

@@ -4,6 +4,8 @@ import { bytesOf } from '@nearcast/proto';
 import {
   type Assignment,
   type CollectionSpec,
+  type Edge,
+  type EdgeMergePage,
   type MergePage,
   type ObeyRequest,
   type Placement,
@@ -14,6 +16,7 @@ import {
 } from '@nearcast/proto/internal';
 import type { Reader } from '@nearcast/store';
 import { crc32 } from '@node-rs/crc32';
+import { BEFORE_EDGES, compareEdges } from '../state/edge-table';
 import { isDue } from '../state/expiry';
 import { type Layout, SPREAD } from '../state/layout';
 import { hasRow } from '../state/tenants';
@@ -21,6 +24,7 @@ import { AGAIN, type Batch, DONE, type Outcome, STEPPED } from './batch';
 import { deletePoints } from './delete-points';
 import type { PartWriter } from './part-writer';
 import { HOME_EPOCH, placementOf, placingEpochs } from './placements';
+import { forEachEdge, lastOfEach } from './put-edges';
 import { SpreadWriter } from './spread-writer';
 import { adoptStaged, dropStaged, StagedWriter } from './staging';
 import { TenantWriter } from './tenant-writer';
@@ -36,7 +40,7 @@ export async function readStage(reader: Reader, layout: Layout): Promise<StageRe
 }
 
 export async function applyRestore(batch: Batch, command: RestoreCommand): Promise<Outcome> {
-  const { request, assignments, page } = command;
+  const { request, assignments, page, edgePage } = command;
   const { order, target, restore } = request;
   if (order?.case === 'reserveVersions') {
     batch.head.lastVersion = Math.max(batch.head.lastVersion, order.value);
@@ -57,8 +61,10 @@ export async function applyRestore(batch: Batch, command: RestoreCommand): Promi
     case 'adopt':
       return last.restore < restore ? NOT_STAGED : adopt(batch, spec, last, request, order.value.overwrite);
     case 'merge':
-      return last.restore < restore
-        ? NOT_STAGED
+      if (last.restore < restore) return NOT_STAGED;
+      if (last.staged === undefined) return DONE;
+      return edgePage
+        ? mergeEdgePage(batch, spec, last, edgePage, order.value.overwrite)
         : merge(batch, spec, last, { page: page!, place, ...order.value });
     case undefined:
       throw new Error(
@@ -110,7 +116,8 @@ async function stage(
   restore: number,
   pieces: readonly TenantPiece[],
 ): Promise<Outcome> {
-  if (begun !== undefined && (begun.staged === undefined || begun.mergedThrough !== '')) return DONE;
+  if (begun !== undefined && (begun.staged === undefined || begun.mergedThrough !== '' || begun.edgesThrough))
+    return DONE;
   const writer = new StagedWriter(batch, spec, begun?.staged);
   for (const piece of pieces) await putPiece(writer, piece);
   putStage(batch, { ...NO_STAGE, restore, collection: spec.id, staged: writer.record });
@@ -120,19 +127,20 @@ async function stage(
 /** The one place where a backup's points become rows. Only the backup writes here, so a point that exists is right. */
 async function putPiece(
   writer: PartWriter,
-  { points, quota }: TenantPiece,
+  { points, edges, quota }: TenantPiece,
   place: Place = () => [],
 ): Promise<void> {
   const { head, pace } = writer.batch;
   if (writer instanceof TenantWriter || writer instanceof StagedWriter) writer.quota = quota ?? writer.quota;
   const priors = await writer.priors(points.map(({ id }) => id));
   const written = new Set<string>();
-  await pace.forEach(points, ({ id, version, payload, vector, sparse, remainingMs }, nth) => {
+  await pace.forEach(points, ({ id, version, birth, payload, vector, sparse, remainingMs }, nth) => {
     if (priors[nth] !== undefined || written.has(id)) return;
     written.add(id);
     head.lastVersion = Math.max(head.lastVersion, version);
     const after: StoredPoint = {
       version,
+      birth,
       payload,
       vectorChecksum: crc32(bytesOf(vector)),
       placements: isTrailId(id) ? [] : place(nth),
@@ -141,6 +149,11 @@ async function putPiece(
     };
     writer.write({ id, before: undefined, after, vector });
   });
+  await forEachEdge(writer, await lastOfEach(writer, edges), (before, edge) =>
+    writer.storeEdge(before, edge),
+  );
+  // Their ends may have expired, or been deleted on another shard just before the cut.
+  if (edges.length > 0 && !(writer instanceof StagedWriter)) writer.batch.markLoose(writer.part);
   writer.close();
 }
 
@@ -173,14 +186,16 @@ async function merge(
   record: StageRecord,
   { page, place, overwrite }: { page: MergePage; place: Place | undefined; overwrite: boolean },
 ): Promise<Outcome> {
-  if (record.staged === undefined) return DONE;
-  if (record.mergedThrough !== page.after || place === undefined) return AGAIN;
-  if (page.through === '') return closeStage(batch, record, record.restore);
+  if (record.edgesThrough || record.mergedThrough !== page.after || place === undefined) return AGAIN;
+  if (page.through === '') {
+    putStage(batch, { ...record, edgesThrough: BEFORE_EDGES });
+    return STEPPED;
+  }
 
   const writer = new SpreadWriter(batch, spec);
   if (overwrite) await deletePoints(writer, page.others);
   const priors = await writer.priors(page.staged);
-  const table = batch.layout.table(batch.transaction, { collection: spec.id, part: record.staged.part });
+  const table = batch.layout.table(batch.transaction, { collection: spec.id, part: record.staged!.part });
   let first = 0;
   for await (const points of table.read(page.staged)) {
     await batch.pace.forEach(points, (point, nth) => {
@@ -201,6 +216,31 @@ async function merge(
   }
   writer.close();
   putStage(batch, { ...record, mergedThrough: page.through });
+  return STEPPED;
+}
+
+/** Without `overwrite`, the tenant keeps the edges that it has. */
+async function mergeEdgePage(
+  batch: Batch,
+  spec: CollectionSpec,
+  record: StageRecord,
+  { after, through, staged, others }: EdgeMergePage,
+  overwrite: boolean,
+): Promise<Outcome> {
+  if (record.edgesThrough === undefined || compareEdges(record.edgesThrough, after) !== 0) return AGAIN;
+  const writer = new SpreadWriter(batch, spec);
+  if (through === undefined) {
+    if (writer.totals.edges) batch.markLoose(writer.part);
+    return closeStage(batch, record, record.restore);
+  }
+  if (overwrite) await forEachEdge(writer, others, (before) => before && writer.storeEdge(before, undefined));
+  const table = batch.layout.edges(batch.transaction, { collection: spec.id, part: record.staged!.part });
+  for await (const edges of table.read(staged)) {
+    await forEachEdge(writer, edges as Edge[], (before, edge) => {
+      if (overwrite || before === undefined) writer.storeEdge(before, edge);
+    });
+  }
+  putStage(batch, { ...record, edgesThrough: through });
   return STEPPED;
 }
 

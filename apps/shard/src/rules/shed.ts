@@ -1,11 +1,13 @@
 import type { CollectionSpec } from '@nearcast/proto/internal';
 import { decodeKey } from '@nearcast/store';
+import { nameOfText } from '../state/edge-table';
 import { isDue } from '../state/expiry';
-import { type MovingRow, RECORD_ROW, weightOf } from '../state/slots';
+import { EDGE_ROW, type MovingRow, RECORD_ROW, TENANT_ROW, weightOf } from '../state/slots';
 import { NO_TENANT } from '../state/tenants';
 import type { Batch } from './batch';
 import { movingPages } from './moving-pages';
 import { HOME_EPOCH } from './placements';
+import { forEachEdge } from './put-edges';
 import { reclaim } from './reclaim';
 import { GuestWriter, SpreadWriter } from './spread-writer';
 import { replaceTenant, TenantWriter } from './tenant-writer';
@@ -20,8 +22,13 @@ export async function shedSome(batch: Batch): Promise<boolean> {
     if (room <= 0) return false;
     const records = page.filter(({ kind }) => kind === RECORD_ROW);
     await shedRecords(batch, spec, records);
+    await shedEdges(
+      batch,
+      spec,
+      page.filter(({ kind }) => kind === EDGE_ROW),
+    );
     for (const row of page) {
-      if (row.kind !== RECORD_ROW && !(await shedTenant(batch, spec, row.name))) return false;
+      if (row.kind === TENANT_ROW && !(await shedTenant(batch, spec, row.name))) return false;
       batch.transaction.delete(row.key);
       room -= weightOfListed(row);
     }
@@ -30,7 +37,7 @@ export async function shedSome(batch: Batch): Promise<boolean> {
 }
 
 export function weightOfListed({ kind, value }: MovingRow): number {
-  return weightOf(kind, kind === RECORD_ROW ? (decodeKey(value)[0] as number) : 0);
+  return weightOf(kind, kind === TENANT_ROW ? 0 : (decodeKey(value)[0] as number));
 }
 
 /** A record that was its own copy leaves that behind, since the copy stays with its cell. */
@@ -48,13 +55,21 @@ async function shedRecords(batch: Batch, spec: CollectionSpec, rows: MovingRow[]
       guests.write({
         id,
         before: undefined,
-        after: { ...stored, placements: [], sparse: [], expiresAtMs },
+        after: { ...stored, birth: undefined, placements: [], sparse: [], expiresAtMs },
         vector,
       });
     });
   }
   records.close();
   guests.close();
+}
+
+/** A page that is cut short by a tenant is read again, so an edge may be gone already. */
+async function shedEdges(batch: Batch, spec: CollectionSpec, rows: MovingRow[]): Promise<void> {
+  if (rows.length === 0) return;
+  const writer = new SpreadWriter(batch, spec);
+  const names = rows.map(({ name }) => nameOfText(name));
+  await forEachEdge(writer, names, (edge) => edge && writer.storeEdge(edge, undefined));
 }
 
 /**

@@ -23,6 +23,7 @@ export class SpreadWriter extends PartWriter {
     const { batch, tally } = this;
     const { collection } = this.part;
     this.store(rewrite);
+    if (this.notePassing(rewrite)) tally.removals = (tally.removals ?? 0) + 1;
     if ((after === undefined || rewrite.vector !== undefined) && !isTrailId(id)) tally.changes++;
     const isMove = before?.version === after?.version;
     if (!isMove) index(this.records, { id, before, after, vector: NO_FLOATS });

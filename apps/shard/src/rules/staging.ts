@@ -55,6 +55,7 @@ export async function adoptStaged(
   if (isEmpty) return;
   // Told of one point, each replica's engine builds the whole index in the background, not at the first search.
   const part = { ...name, part: staged.part };
+  if (staged.totals.edges) batch.markLoose(part);
   const [first] = await batch.transaction.scan(batch.layout.table(batch.transaction, part).points.range(), {
     rows: 1,
   });

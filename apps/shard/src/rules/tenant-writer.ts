@@ -35,6 +35,7 @@ export class TenantWriter extends PartWriter {
 
   write(rewrite: Rewrite): void {
     this.store(rewrite);
+    this.notePassing(rewrite);
     index((this.partition ??= this.batch.partition(this.part)), rewrite);
     noteTenantPoint(this.batch, this.spec, this.part, rewrite.id);
   }
@@ -43,6 +44,7 @@ export class TenantWriter extends PartWriter {
   async clear(): Promise<number> {
     const { points } = await liveSize(this.table, this.totals, this.batch.head.timeMs);
     this.totals.points = 0;
+    this.totals.edges = undefined;
     return points;
   }
 
@@ -65,8 +67,11 @@ export class TenantWriter extends PartWriter {
 
   override close(): void {
     const { batch, before, part, quota, totals } = this;
-    const after: TenantRecord =
-      totals.points > 0 ? { part: part.part, totals, quota } : { part: 0, totals: emptyTotals(), quota };
+    // A restore may bring edges before the first point.
+    const keepsPart = totals.points > 0 || (before.totals.points === 0 && totals.edges !== undefined);
+    const after: TenantRecord = keepsPart
+      ? { part: part.part, totals, quota }
+      : { part: 0, totals: emptyTotals(), quota };
     replaceTenant(batch, part, before, after);
     if (after.part !== before.part || quota !== before.quota)
       noteTenant(batch, this.spec, part.tenant, after);

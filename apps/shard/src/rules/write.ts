@@ -14,6 +14,7 @@ import { noteResult } from './consign';
 import { deletePoints, deleteUnchanged } from './delete-points';
 import { outdatedRead } from './outdated-read';
 import { HOME_EPOCH, placementOf, placingEpochs } from './placements';
+import { addEdges, removeEdges } from './put-edges';
 import { putPoints } from './put-points';
 import { explain } from './refusals';
 import { idsOf, narrowed, requestKey } from './requests';
@@ -179,6 +180,8 @@ async function perform(
     });
   }
   if (operation?.case === 'delete') return deletion(await deletePoints(writer, operation.value.ids));
+  if (operation?.case === 'addEdges') return addEdges(writer, operation.value.edges);
+  if (operation?.case === 'removeEdges') return deletion(await removeEdges(writer, operation.value.edges));
   if (writer instanceof TenantWriter) {
     if (operation?.case === 'setQuota') {
       writer.quota = operation.value.quota;

@@ -1,5 +1,6 @@
 import type { Keyspace } from '@nearcast/platform';
 import type { Reader } from '@nearcast/store';
+import { EdgeTable } from './edge-table';
 import { PointTable } from './point-table';
 
 export const STATE_VERSION = 1;
@@ -43,6 +44,8 @@ export class Layout {
   readonly tallies: Keyspace;
   /** Marks the collections and the parts whose rows are garbage. No log entry reads those rows. */
   readonly dropped: Keyspace;
+  /** Marks the parts that may hold edges which have lost an end, with the log index of the latest doubt. */
+  readonly loose: Keyspace;
   readonly outbox: Keyspace;
   readonly requests: Keyspace;
   /** The keys of `requests`, in order of age. */
@@ -66,6 +69,7 @@ export class Layout {
     this.apiKeys = rows.within('key');
     this.tallies = rows.within('tally');
     this.dropped = rows.within('dropped');
+    this.loose = rows.within('loose');
     this.outbox = rows.within('outbox');
     this.requests = rows.within('request');
     this.requestAges = rows.within('age');
@@ -105,6 +109,10 @@ export class Layout {
 
   table(reader: Reader, { collection, part }: Scope): PointTable {
     return new PointTable(reader, this.contents(collection, part));
+  }
+
+  edges(reader: Reader, { collection, part }: Scope): EdgeTable {
+    return new EdgeTable(reader, this.contents(collection, part));
   }
 
   journal({ collection, part }: Scope): Keyspace {

@@ -5,6 +5,7 @@ import { type Range, rangeAfter, type Row } from '@nearcast/store';
 
 /** The kinds of row in a move's part, whose keys are (slot, kind, id or name). */
 export const RECORD_ROW = 'r';
+export const EDGE_ROW = 'e';
 export const TENANT_ROW = 't';
 
 /** A payload may be 1 MiB. */

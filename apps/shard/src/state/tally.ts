@@ -1,6 +1,14 @@
-import { isTrailId, sparseBytes } from '@nearcast/platform';
-import { type PartTotals, type StoredPoint, type Tally, TenantRecord } from '@nearcast/proto/internal';
+import { edgeBytes, isTrailId, sparseBytes } from '@nearcast/platform';
+import {
+  type Edge,
+  type PartTotals,
+  StoredEdge,
+  type StoredPoint,
+  type Tally,
+  TenantRecord,
+} from '@nearcast/proto/internal';
 import { crc32 } from '@node-rs/crc32';
+import { textOfName } from './edge-table';
 
 const BUCKET_COUNT = 64;
 
@@ -53,6 +61,15 @@ export function countPoint(
   const { entries = 0, bytes = 0 } = totals.trail ?? {};
   totals.trail =
     entries + sign === 0 ? undefined : { entries: entries + sign, bytes: bytes + sign * point.bytes };
+}
+
+/** Likewise for an edge. Returns its digest. */
+export function countEdge(totals: PartTotals, edge: Edge, sign: 1 | -1): number {
+  const digest = digestOf(textOfName(edge), StoredEdge.encode(edge));
+  totals.edges = (totals.edges ?? 0) + sign || undefined;
+  totals.bytes += sign * edgeBytes(edge);
+  totals.checksum = (totals.checksum ^ digest) >>> 0;
+  return digest;
 }
 
 /** The size that clients are told and quotas go by. */

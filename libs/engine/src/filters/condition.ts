@@ -26,6 +26,7 @@ export type Leaf = { field: Field } & (
   | { kind: 'range'; bound: Bound }
   | { kind: 'exists' }
   | { kind: 'size'; length: number }
+  | { kind: 'like'; matches: (text: string) => boolean }
   | { kind: 'text'; language: string; words: string; matches: (text: string) => Steps<boolean> }
   /** `$elemMatch`, which tests either the fields of an element or the element itself. */
   | { kind: 'element'; tests: 'fields' | 'value'; inner: Condition }

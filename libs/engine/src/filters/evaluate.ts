@@ -83,6 +83,9 @@ function rowTestOf(leaf: Exclude<Leaf, { kind: 'element' | 'text' }>): (row: Jso
           return number !== undefined && found.add(number).size === leaf.values.size;
         });
       };
+    case 'like':
+      return (row) =>
+        someAt(row, parts, 'elements', (value) => typeof value === 'string' && leaf.matches(value));
     case 'exists':
       return (row) => someAt(row, parts, 'array', (value) => value !== undefined);
     case 'size':

@@ -4,7 +4,10 @@ const MAX_SHOWN_CHARACTERS = 60;
 export class FilterError extends Error {
   override readonly name = 'FilterError';
 
-  constructor(place: string, problem: string) {
+  constructor(
+    place: string,
+    readonly problem: string,
+  ) {
     super(`${place}: ${problem}`);
   }
 }

@@ -5,6 +5,7 @@ import { joined, negated, NEVER, type Condition, type Field } from './condition'
 import { StructReader } from './encoded';
 import { FilterError, shortened } from './filter-error';
 import { instantOf } from './instant';
+import { flawOfLike, likeMatcher } from './like';
 import { checkPath, isScalar } from './paths';
 import type { Steps } from './steps';
 import { ValueSet } from './value-set';
@@ -20,9 +21,8 @@ const MAX_SPLIT_ALL = 16;
 const VALUES_PER_STEP = 512;
 
 const LOGICAL_OPERATORS = ['$and', '$or', '$nor'];
-const FIELD_OPERATORS = '$eq $ne $gt $gte $lt $lte $in $nin $exists $all $size $elemMatch $not $text'.split(
-  ' ',
-);
+const FIELD_OPERATORS =
+  '$eq $ne $gt $gte $lt $lte $in $nin $exists $all $size $elemMatch $not $text $like'.split(' ');
 const TOO_MANY_VALUES = 'the filter has more than the limit of 100,000 listed values';
 
 /** Gives meaning to bytes that passed checkStruct, or throws a FilterError. */
@@ -157,6 +157,13 @@ class Parser {
       case '$text':
         yield;
         return this.text(field, operand, place);
+      case '$like': {
+        if (typeof operand !== 'string') throw expected(place, 'a string', operand);
+        const flaw = flawOfLike(operand);
+        if (flaw !== undefined) throw new FilterError(place, `the pattern ${flaw}`);
+        yield;
+        return { kind: 'like', field, matches: likeMatcher(operand) };
+      }
       default:
         if (LOGICAL_OPERATORS.includes(operator))
           throw new FilterError(place, `${operator} joins whole filters, so it cannot stand under a field`);

@@ -1,0 +1,71 @@
+import { LIMITS } from '@nearcast/platform';
+import { contentsOf, type Evaluator, idOf, type Join, pointDecoder, type Row } from '@nearcast/query';
+import { Pacer } from '../calls/pacer';
+import type { Context } from './context';
+
+/** A payload may be 1 MiB, and a reply 128 MiB. */
+export const IDS_A_READ = 100;
+const PAIRS_A_READ = 1024;
+
+/** A row and one id that it names. Each row ends with a pair without an id. */
+type Pair = [row: Row, id: string | undefined];
+
+/** Looks up the points that rows name, and keeps the rows' order. */
+export async function* joined(
+  batches: AsyncIterable<Row[]>,
+  { collection, slot, needs, key, on, isOuter }: Join,
+  evaluator: Evaluator,
+  { reader, call, scopeOf }: Context,
+  onRead: (points: number) => void,
+): AsyncIterable<Row[]> {
+  const request = { ...scopeOf(collection), ...contentsOf(needs) };
+  const decode = pointDecoder(needs);
+  const passes = evaluator.condition(on);
+  const pacer = new Pacer(call);
+  let isMatched = false;
+  for await (const { pairs, ids } of pairsOf(batches, evaluator.values([key]), pacer)) {
+    const { points } = await reader.get({ ...request, ids }, call);
+    onRead(points.length);
+    const found = new Map<string, ReturnType<typeof decode>>();
+    for (const point of points) {
+      found.set(point.id, decode(point));
+      if (pacer.due()) await pacer.pause();
+    }
+    const rows: Row[] = [];
+    for (const [row, id] of pairs) {
+      if (pacer.due()) await pacer.pause();
+      if (id === undefined) {
+        if (isOuter && !isMatched) rows.push(row);
+        isMatched = false;
+      } else if (found.has(id) && passes(row.with(slot, found.get(id)!))) {
+        rows.push(row.with(slot, found.get(id)!));
+        isMatched = true;
+      }
+    }
+    yield rows;
+  }
+}
+
+async function* pairsOf(
+  batches: AsyncIterable<Row[]>,
+  keyOf: ReturnType<Evaluator['values']>,
+  pacer: Pacer,
+): AsyncIterable<{ pairs: Pair[]; ids: string[] }> {
+  for await (const batch of batches) {
+    let [pairs, ids] = [[] as Pair[], new Set<string>()];
+    for (const row of batch) {
+      if (pacer.due()) await pacer.pause();
+      const named = keyOf(row)
+        .flat()
+        .map(idOf)
+        .filter((id) => id && Buffer.byteLength(id) <= LIMITS.idBytes);
+      for (const id of [...new Set(named), undefined]) {
+        if (id !== undefined) ids.add(id);
+        if (pairs.push([row, id]) < PAIRS_A_READ && ids.size < IDS_A_READ) continue;
+        yield { pairs, ids: [...ids] };
+        [pairs, ids] = [[], new Set()];
+      }
+    }
+    if (pairs.length > 0) yield { pairs, ids: [...ids] };
+  }
+}
