@@ -244,6 +244,75 @@ describe.each(Object.keys(OPENERS))('over %s', (transport) => {
     await expect(docs.count({}, { timeoutMs: 0 })).rejects.toBeInstanceOf(DeadlineExceededError);
   });
 
+  it('adds, lists, follows and removes the edges of a tenant', async () => {
+    const { name } = await create({ multiTenant: true });
+    const chain = db.collection<{ n: number }, { weight: number }>(name, { tenant: 7 });
+    await chain.upsert(Array.from({ length: 6 }, (_, n) => ({ id: n, vector: [n, 0], payload: { n } })));
+    function* links() {
+      for (let n = 0; n < 10; n++)
+        yield { source: n % 5, label: 'NEXT', target: (n % 5) + 1, properties: { weight: n } };
+    }
+    expect(await chain.addEdges(links(), { batchSize: 3 })).toEqual({ added: 10 });
+    const edges = await all(chain.listEdges({ limit: 2 }));
+    expect(edges.map(({ properties }) => properties?.weight).sort()).toEqual([5, 6, 7, 8, 9]);
+    const edge = { source: '1', label: 'NEXT', target: '2', properties: { weight: 6 } };
+    expect(await chain.listEdgesPage({ id: 2, direction: 'in' })).toEqual({ edges: [edge], nextCursor: '' });
+    expect((await chain.getDegrees([0, 'absent'])).degrees).toEqual([{ id: '0', outgoing: 1, incoming: 0 }]);
+
+    const { nodes } = await chain.traverse([1], { order: 'dfs', filter: { n: { $lt: 3 } } });
+    expect(nodes.map((node) => [node.payload?.n, node.edge?.properties?.weight])).toEqual([
+      [1, undefined],
+      [2, 6],
+    ]);
+    const found = await chain.searchGraph({ search: { vector: [3, 0], k: 1 }, direction: 'both' });
+    expect([ids(found.hits), ids(found.nodes)]).toEqual([['3'], ['4', '2']]);
+
+    const remove = () => chain.removeEdges(edges, { requestId: 'once' });
+    expect([await remove(), await remove()]).toEqual([{ removed: 5 }, { removed: 5 }]);
+    expect(await all(chain.listEdges())).toEqual([]);
+  });
+
+  it('names the edge that the server refused, and says how many were stored', async () => {
+    const { name, docs } = await create({ graphSchema: { edgeLabels: ['NEXT'] } });
+    expect((await db.collections.get(name)).graphSchema).toEqual({
+      nodeLabels: [],
+      edgeLabels: [{ name: 'NEXT', sourceLabels: [], targetLabels: [] }],
+    });
+    await docs.upsert([{ id: 'a', vector: [1, 1] }]);
+    const edges = ['NEXT', 'NEXT', 'NEXT', 'BACK'].map((label) => ({ source: 'a', label, target: 'a' }));
+    expect(await failureOf(docs.addEdges(edges, { batchSize: 2 }))).toMatchObject({
+      code: 'INVALID_ARGUMENT',
+      message: expect.stringMatching(/^edges\[3\].*"BACK".*\(2 edges were stored, among them the first 2\)$/),
+      progress: { upserted: 2, resumeAt: 2 },
+    });
+    await db.collections.update(name, { graphSchema: {} });
+    expect(await docs.addEdges(edges.slice(2))).toEqual({ added: 2 });
+  });
+
+  it('runs statements with their parameters', async () => {
+    const { name } = await create({ multiTenant: true });
+    const docs = db.collection(name, { tenant: 'alice' });
+    await docs.upsert(
+      ['Raft', 'Paxos', 'rafts'].map((title, id) => ({ id, vector: [id, 0], payload: { title } })),
+    );
+    await docs.addEdges([{ source: 0, label: 'CITES', target: 1 }]);
+    const { rows, columns } = await db.query<{ title: string; distance: number }>(
+      `SELECT title, distance FROM "${name}" WHERE vector NEAR $q AND id IN $ids`,
+      { q: Float32Array.of(2, 0), ids: Buffer.of(0, 2) },
+      { tenant: 'alice', timeoutMs: 600_000 },
+    );
+    expect(columns).toEqual(['title', 'distance']);
+    expect(rows.map(({ title, distance }) => `${title} ${distance}`)).toEqual(['rafts 0', 'Raft 2']);
+    expect((await docs.query('MATCH (a)-[:CITES]->(b) RETURN b.title')).rows).toEqual([
+      { 'b.title': 'Paxos' },
+    ]);
+    expect(await docs.count({ filter: { title: { $like: 'raft%' } } })).toEqual({ count: 2 });
+    await expect(docs.query('MATCH (a) RETURN a', {}, { maxRows: 2 })).rejects.toMatchObject({
+      code: 'RESOURCE_EXHAUSTED',
+    });
+    await expect(db.query('SELECT id\nFROM')).rejects.toThrow(/^query, line 2, column 5/);
+  });
+
   it("keeps a user's memories", async () => {
     const memory = db.memory<{ source: string }>(`${transport}-chat`, 'alice');
     await memory.remember('Prefers green tea');

@@ -26,11 +26,11 @@ export interface ErrorDetails {
   cause?: unknown;
 }
 
-/** How far an upsert had come when it failed. */
+/** How far `upsert` or `addEdges` had come when it failed. */
 export interface UpsertProgress {
-  /** The points that are known to be stored. */
+  /** The points or edges that are known to be stored. */
   upserted: number;
-  /** Every point before this position is stored, so sending the rest completes the upsert. */
+  /** Every one before this position is stored, so sending the rest completes the write. */
   resumeAt: number;
 }
 
@@ -41,7 +41,7 @@ export abstract class NearcastError extends Error {
   readonly code: ErrorCode;
   /** After overload: how long to wait before a retry. */
   declare readonly retryDelayMs?: number;
-  /** Only from `upsert`. */
+  /** Only from `upsert` and `addEdges`. */
   declare readonly progress?: UpsertProgress;
 
   constructor(message: string, { cause, retryDelayMs, progress }: ErrorDetails = {}) {

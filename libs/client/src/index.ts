@@ -1,7 +1,9 @@
 export type { BackupsClient, ClusterClient, CollectionsClient, KeysClient } from './api/administration';
 export type { CollectionClient, TenantName, TenantsClient } from './api/collection';
+export type { AddEdgesOptions, EdgeSource } from './api/edges';
 export type { MemoryClient } from './api/memory';
 export type { Nearcast } from './api/nearcast';
+export type { QueryOptions } from './api/query';
 export type { PointSource, UpsertOptions } from './api/upsert';
 export type { CallOptions, ClientOptions } from './calls/options';
 export { connect } from './connect';

@@ -2,12 +2,19 @@ import { Binder, objectOf } from '../calls/binder';
 import type { Calls } from '../calls/calls';
 import type { CallOptions } from '../calls/options';
 import type {
+  AddEdgesResponse,
+  EdgeKey,
+  RemoveEdgesResponse,
   SearchBatchResponse,
+  SearchGraphRequest,
+  SearchGraphResponse,
   SearchRequest,
   SearchResponse,
   UpsertResponse,
 } from '../generated/messages';
 import type { Patch, Payload } from '../messages/values';
+import { addEdges, type AddEdgesOptions, type EdgeSource, withoutProperties } from './edges';
+import { queryMethod } from './query';
 import { type PointSource, upsert, type UpsertOptions } from './upsert';
 
 /* eslint-disable @typescript-eslint/explicit-function-return-type -- The types follow from the .proto files. */
@@ -32,12 +39,14 @@ function tenantsClient(calls: Calls, collection: string) {
   };
 }
 
-export function collectionClient<P>(calls: Calls, collection: string, tenant: TenantName | undefined) {
-  const bind = new Binder<P, 'collection' | 'tenant'>(calls, { collection, tenant });
+export function collectionClient<P, E>(calls: Calls, collection: string, tenant: TenantName | undefined) {
+  const bind = new Binder<P, 'collection' | 'tenant', E>(calls, { collection, tenant });
   const patches = new Binder<Patch<P>, 'collection' | 'tenant'>(calls, { collection, tenant });
-  const whole = new Binder<P, 'collection'>(calls, { collection });
+  const whole = new Binder<P, 'collection', E>(calls, { collection });
   const search = whole.request('PointService.Search');
   const searchBatch = whole.request('PointService.SearchBatch');
+  const searchGraph = whole.request('GraphService.SearchGraph');
+  const removeEdges = bind.subject('GraphService.RemoveEdges', 'edges');
   const scoped = (request: Search): Search =>
     tenant === undefined
       ? request
@@ -74,10 +83,41 @@ export function collectionClient<P>(calls: Calls, collection: string, tenant: Te
       options?: CallOptions,
     ): Promise<SearchBatchResponse<P>> =>
       searchBatch({ searches: Array.isArray(searches) ? searches.map(scoped) : searches }, options),
+    /** Runs a SELECT or a MATCH on this collection, with the value of each `$name` in `params`. */
+    query: queryMethod(calls, { collection, tenant }),
+    /**
+     * Creates or replaces edges between points that exist, any number of them. They are sent in batches, as by
+     * `upsert`. An error has `progress`.
+     */
+    addEdges: (edges: EdgeSource<E>, options?: AddEdgesOptions): Promise<AddEdgesResponse> =>
+      addEdges(calls, { collection, tenant }, edges, options),
+    /** Removes those of these edges that exist. Their properties do not matter. */
+    removeEdges: (
+      edges: readonly EdgeKey[],
+      options?: Parameters<typeof removeEdges>[1],
+    ): Promise<RemoveEdgesResponse> =>
+      removeEdges(Array.isArray(edges) ? edges.map(withoutProperties) : edges, options),
+    /** Yields every edge, or those of the point `id`, reading `limit` at a time. */
+    listEdges: bind.items('GraphService.ListEdges', 'edges'),
+    /** One page of `listEdges`. */
+    listEdgesPage: bind.request('GraphService.ListEdges'),
+    /** Counts the edges of the points of these ids that exist. */
+    getDegrees: bind.subject('GraphService.GetDegrees', 'ids'),
+    /** Visits the points that can be reached from those of these ids. */
+    traverse: bind.subject('GraphService.Traverse', 'starts'),
+    /** Runs `search`, and visits the points that can be reached from its hits. */
+    searchGraph: async (
+      request: Omit<SearchGraphRequest, 'collection'>,
+      options?: CallOptions,
+    ): Promise<SearchGraphResponse<P, E>> =>
+      searchGraph(
+        { ...objectOf('the request', request), search: request.search && scoped(request.search) },
+        options,
+      ),
     /** The tenants of a multi-tenant collection. */
     tenants: tenantsClient(calls, collection),
   };
 }
 
-export type CollectionClient<P = Payload> = ReturnType<typeof collectionClient<P>>;
+export type CollectionClient<P = Payload, E = Payload> = ReturnType<typeof collectionClient<P, E>>;
 export type TenantsClient = ReturnType<typeof tenantsClient>;

@@ -60,11 +60,25 @@ describe('a request that could not arrive as it is', () => {
     await expect(writing).rejects.toThrow(message);
   });
 
+  it.each([
+    [{ q: Float32Array.of(1, NaN) }, 'params.q[1] is NaN'],
+    [
+      { s: { values: Float64Array.of(2 ** 60) } },
+      'params.s.values[0] is 1152921504606847000, an integer beyond',
+    ],
+    [{ ids: BigInt64Array.of(1n) }, 'params.ids[0] is a BigInt'],
+    [{ q: new DataView(new ArrayBuffer(4)) }, 'params.q is a DataView'],
+    [[1], 'params must be an object'],
+  ])('is refused if it is among the parameters of a query: %#', async (params, message) => {
+    await expect(docs.query('SELECT $q FROM docs', params)).rejects.toThrow(message);
+  });
+
   it('is refused if dropping a part would make it reach further', async () => {
     await expect(docs.delete({ filter: { a: 1, owner: undefined } })).rejects.toThrow(
       'filter.owner is undefined',
     );
     await expect(docs.count({}, { filter: {} } as any)).rejects.toThrow('there is no option "filter"');
+    await expect(docs.query('', {}, { tenant: 'bob' } as any)).rejects.toThrow('tenant is set where');
     await expect(docs.delete(['a'] as any)).rejects.toThrow('the request must be an object');
   });
 });
@@ -84,6 +98,16 @@ it('refuses a request beyond the size limit without sending it', async () => {
   const fetch = () => Promise.reject(new Error('it was sent'));
   const docs = connect('http://localhost', { fetch, retries: 0 }).collection('docs');
   await expect(docs.get(['x'.repeat(64 << 20)])).rejects.toThrow('larger than the limit of 64 MiB');
+});
+
+it("makes a query's timeout the server's limit too, as far as that goes", async () => {
+  const db = over((_, { timeoutMs }) => Promise.resolve({ rows: [timeoutMs] }));
+  const limitFor = async (timeoutMs?: number) => (await db.query('', {}, { timeoutMs })).rows[0];
+  expect(await Promise.all([undefined, 60_000.5, Infinity].map(limitFor))).toEqual([
+    undefined,
+    60_001,
+    120_000,
+  ]);
 });
 
 describe('retries', () => {

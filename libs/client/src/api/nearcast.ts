@@ -19,6 +19,7 @@ import {
 } from './administration';
 import { type CollectionClient, collectionClient, type TenantName } from './collection';
 import { type MemoryClient, memoryClient } from './memory';
+import { type QueryMethod, queryMethod } from './query';
 
 /** A database, over gRPC, over REST or in this process. */
 export interface Nearcast {
@@ -26,11 +27,16 @@ export interface Nearcast {
   readonly cluster: ClusterClient;
   readonly backups: BackupsClient;
   readonly keys: KeysClient;
-  /** The points of a collection, or of one of its tenants, with payloads of type `P`. This sends nothing. */
-  collection<P extends object = Payload>(
+  /** Runs a SELECT or a MATCH, with the value of each `$name` in `params`. A typed array there is an array of numbers. */
+  readonly query: QueryMethod;
+  /**
+   * The points and edges of a collection, or of one of its tenants, with payloads of type `P` and properties of type `E`.
+   * This sends nothing.
+   */
+  collection<P extends object = Payload, E extends object = Payload>(
     name: string,
     options?: { tenant?: TenantName | undefined },
-  ): CollectionClient<P>;
+  ): CollectionClient<P, E>;
   /** What an agent knows of one user, with payloads of type `P`. This sends nothing. */
   memory<P extends object = Payload>(collection: string, tenant: TenantName): MemoryClient<P>;
   /** Any RPC by its name, such as `PointService.Count`, with its whole request. */
@@ -50,6 +56,7 @@ export function clientOver(transport: Transport, options: ClientOptions): Nearca
     cluster: clusterClient(calls),
     backups: backupsClient(calls),
     keys: keysClient(calls),
+    query: queryMethod(calls, {}),
     collection(name, scope = {}) {
       const { tenant, ...unknown } = objectOf('the options', scope);
       refuseUnknown(unknown);

@@ -2,25 +2,28 @@ import { InvalidArgumentError } from '../errors';
 import type { Rpcs } from '../generated/messages';
 import { shown, tagOf } from '../messages/flaw';
 import type { Message, RpcName } from '../messages/schema';
+import type { Payload } from '../messages/values';
 import type { Calls } from './calls';
 import type { CallOptions } from './options';
 
 /** Exported so that declarations name it: written out, its fields would lose their comments. */
 export type Fields<R extends RpcName, P, Left extends PropertyKey> = Omit<Rpcs<P>[R]['request'], Left>;
-type Answer<R extends RpcName, P> = Promise<Rpcs<P>[R]['response']>;
+type Answer<R extends RpcName, P, E> = Promise<Rpcs<P, E>[R]['response']>;
 
 /**
  * Makes the SDK's methods from RPCs. Each resolves with the RPC's response.
- * `P` is the type of payloads, and `Fixed` names the fields that the handle fills in.
+ * `P` is the type of payloads, `E` that of the properties of edges, and `Fixed` names the fields that the handle fills in.
  */
-export class Binder<P, Fixed extends string = never> {
+export class Binder<P, Fixed extends string = never, E = Payload> {
   constructor(
     private readonly calls: Calls,
     private readonly fixed: Record<Fixed, unknown>,
   ) {}
 
   /** `method(request, options)` */
-  request<R extends RpcName>(rpc: R): (request?: Fields<R, P, Fixed>, options?: CallOptions) => Answer<R, P> {
+  request<R extends RpcName>(
+    rpc: R,
+  ): (request?: Fields<R, P, Fixed>, options?: CallOptions) => Answer<R, P, E> {
     return (request = {} as never, options) => this.call(rpc, request, options);
   }
 
@@ -31,23 +34,27 @@ export class Binder<P, Fixed extends string = never> {
   ): (
     subject: NonNullable<Rpcs<P>[R]['request'][Name]>,
     options?: Fields<R, P, Fixed | Name> & CallOptions,
-  ) => Answer<R, P> {
+  ) => Answer<R, P, E> {
     return (subject, options) => this.withOptions(rpc, options, { [name]: subject });
   }
 
   /** `method(options)`, for an RPC that needs no field. */
-  plain<R extends RpcName>(rpc: R): (options?: Fields<R, P, Fixed> & CallOptions) => Answer<R, P> {
+  plain<R extends RpcName>(rpc: R): (options?: Fields<R, P, Fixed> & CallOptions) => Answer<R, P, E> {
     return (options) => this.withOptions(rpc, options, {});
   }
 
   /** Like `request`, but yields the items of every page. The options hold for each page. */
-  items<R extends RpcName, Name extends keyof Rpcs<P>[R]['response'] & string>(
+  items<R extends RpcName, Name extends keyof Rpcs<P, E>[R]['response'] & string>(
     rpc: R,
     name: Name,
   ): (
     request?: Fields<R, P, Fixed>,
     options?: CallOptions,
-  ) => AsyncGenerator<Rpcs<P>[R]['response'][Name] extends (infer Item)[] ? Item : never, void, undefined> {
+  ) => AsyncGenerator<
+    Rpcs<P, E>[R]['response'][Name] extends (infer Item)[] ? Item : never,
+    void,
+    undefined
+  > {
     const page = (request: object, options?: CallOptions): Promise<Message> =>
       this.call(rpc, request, options);
     return async function* (request = {} as never, options) {
@@ -70,15 +77,20 @@ export class Binder<P, Fixed extends string = never> {
   }
 
   private async call(rpc: RpcName, request: object, options: CallOptions | undefined): Promise<never> {
-    const fields = objectOf('the request', request) as Message;
-    for (const name in this.fixed) {
-      if (fields[name] === undefined || fields[name] === this.fixed[name]) continue;
-      throw new InvalidArgumentError(
-        `${name} is set where this handle is made, and cannot be changed in a call`,
-      );
-    }
-    return (await this.calls.call(rpc, { ...fields, ...this.fixed }, options)) as never;
+    return (await this.calls.call(rpc, withFixed(request, this.fixed), options)) as never;
   }
+}
+
+/** The request with the fields that its handle fills in. */
+export function withFixed(request: object, fixed: Message): Message {
+  const fields = objectOf('the request', request) as Message;
+  for (const name in fixed) {
+    if (fields[name] === undefined || fields[name] === fixed[name]) continue;
+    throw new InvalidArgumentError(
+      `${name} is set where this handle is made, and cannot be changed in a call`,
+    );
+  }
+  return { ...fields, ...fixed };
 }
 
 /** Spreading anything else would give an empty request, or one with a field for each letter. */

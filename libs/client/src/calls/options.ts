@@ -8,6 +8,15 @@ export interface CallOptions {
   timeoutMs?: number | undefined;
 }
 
+export interface BatchOptions extends CallOptions {
+  /** The most points or edges in one request. The default is 1,000. */
+  batchSize?: number | undefined;
+  /** About the most bytes in one request. The default is 4 MiB. */
+  batchBytes?: number | undefined;
+  /** The most requests under way. The source is not read meanwhile. The default is 4. */
+  concurrency?: number | undefined;
+}
+
 export interface ClientOptions {
   /** For each request of a call that sets none. By default there is no limit but the server's. */
   timeoutMs?: number | undefined;

@@ -5,7 +5,7 @@
 import { InvalidArgumentError } from '../errors';
 import { ENUMS, MESSAGES } from '../generated/tables';
 import { exactJson } from './exact-json';
-import { checkText, Flaw, tagOf } from './flaw';
+import { checkText, Flaw, isTypedArray, tagOf } from './flaw';
 import type { Field, Message } from './schema';
 
 const RANGES = {
@@ -75,9 +75,9 @@ function valueOf(field: Field, given: unknown): unknown {
     case 'enum':
       return enumOf(field.type!, given);
     case 'value':
-      return exactJson(given, false);
+      return exactJson(given, field.name);
     case 'struct': {
-      const json = tagOf(given) === 'Object' ? exactJson(given, field.name === 'filter') : given;
+      const json = tagOf(given) === 'Object' ? exactJson(given, field.name) : given;
       if (tagOf(json) !== 'Object') throw Flaw.mismatch('an object', json);
       return json;
     }
@@ -103,7 +103,7 @@ function valueOf(field: Field, given: unknown): unknown {
 }
 
 function listOf(given: unknown, expected: string): ArrayLike<unknown> {
-  if (Array.isArray(given) || (ArrayBuffer.isView(given) && 'length' in given)) return given as unknown[];
+  if (Array.isArray(given) || isTypedArray(given)) return given as unknown[];
   throw Flaw.mismatch(expected, given);
 }
 

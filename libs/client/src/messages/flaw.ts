@@ -26,6 +26,10 @@ export function tagOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice(8, -1);
 }
 
+export function isTypedArray(value: unknown): boolean {
+  return ArrayBuffer.isView(value) && 'length' in value;
+}
+
 export function shown(value: unknown): string {
   if (typeof value === 'string')
     return JSON.stringify(

@@ -35,16 +35,28 @@ function jsDoc(text: string, indent = ''): string {
   return `${indent}/**\n${lines.map((line) => `${indent} * ${line}\n`).join('')}${indent} */\n`;
 }
 
-const isPayload = (field: DescField): boolean => field.name === 'payload' && kindOf(field) === 'struct';
+/** The JSON objects whose type the caller chooses: by the field's name, its type parameter. */
+const PARAMETERS = new Map([
+  ['payload', 'P'],
+  ['properties', 'E'],
+  ['rows', 'Row'],
+]);
 
-function holdsPayload(message: DescMessage): boolean {
-  return [...reachedFrom([message])].some(({ fields }) => fields.some(isPayload));
+function parameterOf(field: DescField): string | undefined {
+  return kindOf(field) === 'struct' ? PARAMETERS.get(field.name) : undefined;
 }
 
 /** A message that goes both ways has two types, because a caller may leave out what an answer always has. */
-function nameOf(api: Api, message: DescMessage, direction: Direction, parameter = 'P'): string {
+function nameOf(api: Api, message: DescMessage, direction: Direction, isDeclared = false): string {
   const suffix = direction === 'sent' && api.received.has(message) ? 'Init' : '';
-  return typeName(message) + suffix + (holdsPayload(message) ? `<${parameter}>` : '');
+  const held = [...reachedFrom([message])].flatMap(({ fields }) => fields.map(parameterOf));
+  const parameters = [...PARAMETERS.values()].filter((parameter) => held.includes(parameter));
+  return typeName(message) + suffix + parameterList(parameters, isDeclared);
+}
+
+function parameterList(parameters: string[], isDeclared: boolean): string {
+  if (parameters.length === 0) return '';
+  return `<${parameters.map((parameter) => (isDeclared ? `${parameter} = Payload` : parameter)).join(', ')}>`;
 }
 
 function valueType(api: Api, field: DescField, direction: Direction): string {
@@ -61,8 +73,7 @@ function valueType(api: Api, field: DescField, direction: Direction): string {
     case 'value':
       return 'JsonValue';
     case 'struct':
-      if (isPayload(field)) return 'P';
-      return field.name === 'filter' ? 'Filter' : 'Payload';
+      return parameterOf(field) ?? (field.name === 'filter' ? 'Filter' : 'Payload');
     case 'enum': {
       const aliases = api.spellingsOf(field.enum!).filter(([given, name]) => isSent && given !== name);
       return [typeName(field.enum!), ...aliases.map(([alias]) => `'${alias}'`)].join(' | ');
@@ -93,7 +104,7 @@ function messageType(api: Api, message: DescMessage, direction: Direction): stri
     const rest = direction === 'sent' ? `?: ${type} | undefined` : `${isOptional(field) ? '?' : ''}: ${type}`;
     return `${jsDoc(comment, '  ')}  ${field.localName}${rest};\n`;
   });
-  const name = nameOf(api, message, direction, 'P = Payload');
+  const name = nameOf(api, message, direction, true);
   return `${jsDoc(commentAt(message.file, path))}export interface ${name} {\n${fields.join('')}}\n`;
 }
 
@@ -118,6 +129,6 @@ export function typesCode(api: Api): string {
     ...api.enums.map(enumType),
     ...[...api.sent].map((message) => messageType(api, message, 'sent')),
     ...[...api.received].map((message) => messageType(api, message, 'received')),
-    `/** The request and the response of each RPC. */\nexport interface Rpcs<P = Payload> {\n${rpcs.join('')}}\n`,
+    `/** The request and the response of each RPC. */\nexport interface Rpcs${parameterList([...PARAMETERS.values()], true)} {\n${rpcs.join('')}}\n`,
   ].join('\n');
 }
