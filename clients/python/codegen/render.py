@@ -19,10 +19,15 @@ ARGUMENTS = {
     "DrainNode": {"node"},
     "Forget": {"ids", "scopes", "all"},
     "Get": {"ids"},
+    "GetDegrees": {"ids"},
+    "ListEdges": {"id"},
+    "Query": {"query", "params", "timeout_ms"},
     "Recall": {"query"},
     "RemoveNode": {"node"},
     "RestoreBackup": {"name"},
     "Search": {"vector"},
+    "SearchGraph": {"search"},
+    "Traverse": {"starts"},
     "WriteNote": {"name", "text"},
 }
 
@@ -32,8 +37,12 @@ ALWAYS_SET = {
     "Collection.indexing",
     "Collection.routing",
     "GetClusterResponse.rebalancing",
+    "QueryResponse.stats",
     "ReadNoteResponse.note",
+    "SearchGraphResponse.search_stats",
+    "SearchGraphResponse.stats",
     "SearchResponse.stats",
+    "TraverseResponse.stats",
 }
 
 SCALARS = {

@@ -12,24 +12,30 @@ from nearcast.types import Ids, Matrix, PointInput
 MAX_BATCH_BYTES = 4 * 2**20
 
 
-def batches(message: str, points: Iterable[object], batch_size: int) -> Iterator[list[Any]]:
-    """Reads only one point beyond the batch that it yields."""
+def batches(message: str, field: str, items: Iterable[object], batch_size: int) -> Iterator[list[Any]]:
+    """Reads only one item beyond the batch that it yields. `field` is where the request has them."""
     if batch_size < 1:
         raise InvalidArgumentError(f"batch_size: expected 1 or more, not {batch_size}")
-    if isinstance(points, Mapping):
-        raise InvalidArgumentError("points: expected a list of points, not one dict")
     batch: list[Any] = []
     size = 0
-    for index, point in enumerate(points):
-        encoded = encode(message, point, "points", index)
-        point_bytes = encoded.ByteSize()
-        if batch and (size + point_bytes > MAX_BATCH_BYTES or len(batch) >= batch_size):
+    for index, item in enumerate(several(field, items)):
+        encoded = encode(message, item, field, index)
+        item_bytes = encoded.ByteSize()
+        if batch and (size + item_bytes > MAX_BATCH_BYTES or len(batch) >= batch_size):
             yield batch
             batch, size = [], 0
         batch.append(encoded)
-        size += point_bytes
+        size += item_bytes
     if batch:
         yield batch
+
+
+def several(field: str, items: Iterable[object]) -> Iterable[object]:
+    if isinstance(items, Mapping):
+        raise InvalidArgumentError(f"{field}: expected a list of {field}, not one dict")
+    if not isinstance(items, Iterable):
+        raise InvalidArgumentError(f"{field}: expected a list of {field}, not {type(items).__name__}")
+    return items
 
 
 def rows(
@@ -47,9 +53,9 @@ def rows(
     return ({"id": i, "vector": v, "payload": p} for i, v, p in zip(*filled, strict=True))
 
 
-def renumber(error: NearcastError, offset: int) -> None:
-    """The server counts points from the start of its request, and the caller from the start of the write."""
-    error.args = (re.sub(r"^points\[(\d+)]", lambda at: f"points[{int(at[1]) + offset}]", str(error)),)
+def renumber(error: NearcastError, field: str, offset: int) -> None:
+    """The server counts items from the start of its request, and the caller from the start of the write."""
+    error.args = (re.sub(rf"^{field}\[(\d+)]", lambda at: f"{field}[{int(at[1]) + offset}]", str(error)),)
 
 
 def require_one_selector(**selectors: object) -> None:

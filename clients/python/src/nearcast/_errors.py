@@ -9,7 +9,7 @@ class NearcastError(Exception):
     retry_delay: float | None = None
     """After overload: the seconds that the server asks to wait."""
     written: int = 0
-    """From an upsert or update that took several requests: how many of the first points are stored."""
+    """From a write that took several requests: how many of the first points or edges are stored."""
 
 
 class InvalidArgumentError(NearcastError, ValueError):

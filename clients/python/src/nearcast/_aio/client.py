@@ -1,14 +1,18 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
+from typing import Any
 
-from typing_extensions import Self
+from typing_extensions import Self, Unpack
 
+from nearcast import types as t
 from nearcast._aio.administration import AsyncBackups, AsyncCluster, AsyncKeys
 from nearcast._aio.caller import AsyncCaller
 from nearcast._aio.catalog import AsyncCollections
 from nearcast._aio.collection import AsyncCollection
 from nearcast._aio.memory import AsyncMemory
+from nearcast._aio.query import run_query
 from nearcast._transport import AsyncTransport, Endpoint
 
 
@@ -23,12 +27,29 @@ class AsyncClient:
         self.keys = AsyncKeys(caller)
 
     def collection(self, name: str, *, tenant: str | int | None = None) -> AsyncCollection:
-        """The points of a collection, or of one of its tenants. This makes no call."""
+        """The points and edges of a collection, or of one of its tenants. This makes no call."""
         return AsyncCollection(self._caller, name, tenant)
 
     def memory(self, collection: str, tenant: str | int) -> AsyncMemory:
         """What an agent knows of one user. This makes no call."""
         return AsyncMemory(self._caller, collection, tenant)
+
+    async def query(
+        self,
+        statement: str,
+        params: Mapping[str, Any] | None = None,
+        *,
+        collection: str | None = None,
+        tenant: str | int | None = None,
+        **options: Unpack[t.QueryOptions],
+    ) -> t.QueryResponse:
+        """Runs a SELECT, or a MATCH on `collection`. `params` has the value of each `$name`.
+
+        A `timeout` also takes the place of the server's 30 s, up to 120 s.
+        """
+        return await run_query(
+            self._caller, statement, params, collection=collection, tenant=tenant, **options
+        )
 
     async def close(self) -> None:
         await self._caller.close()
