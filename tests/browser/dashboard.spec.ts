@@ -199,6 +199,70 @@ describe('the dashboard', () => {
     await visitor.sees(`There is no point "${HTML}"`);
   });
 
+  it('runs and explains statements, and selects the place of a mistake', async () => {
+    const { page } = visitor;
+    const headings = (name: string) => page.getByRole('table', { name }).locator('th').allTextContents();
+    const selected = () =>
+      page
+        .locator('textarea:focus')
+        .evaluate((at: any) => at.value.slice(at.selectionStart, at.selectionEnd));
+    await enter(inNotes('query'));
+    await visitor.sees('No query yet');
+    const Statement = 'SELECT text, n AS "2", id, absent\nFROM notes WHERE n < $most';
+    await visitor.fill({ Statement, Parameters: '{"most": 1}' });
+    await page.keyboard.press('Control+Enter');
+    await visitor.seesColumn('Rows', 2, [ID, 'note-00']);
+    expect(await headings('Rows')).toEqual(['text', '2', 'id', 'absent']);
+    expect(await visitor.rows('Rows').first().locator('td').allTextContents()).toEqual([
+      `comets ${HTML}`,
+      '-1',
+      ID,
+      'NULL',
+    ]);
+    await visitor.inspect('query');
+    await visitor.fill({ Tenant: 'user-00' });
+    await visitor.click('Open');
+    await visitor.sees('Nothing matches');
+    await visitor.click('Explain');
+    await visitor.sees('Nothing was run');
+    expect(await headings('Steps')).toEqual(['step', 'runs_on', 'detail']);
+
+    visitor.allow(/ 400 .*\/v1\/query$/);
+    await visitor.fill({ Statement: `SELECT id\nFROM notes WHERE '🙂' = $least` });
+    for (const action of ['Explain', 'Run']) {
+      await visitor.click(action);
+      await visitor.sees('Line 2, column 24: params has no "least"');
+      await eventually(async () => expect(await selected()).toBe('$least'));
+    }
+    expect(await page.locator('mark').textContent()).toBe('$least');
+    await visitor.inspect('query-mistake');
+    await visitor.fill({ Parameters: '{' });
+    await page.keyboard.press('Meta+Enter');
+    await visitor.sees('is not valid JSON');
+  });
+
+  it('has examples that find rows in the demo, and draws a large result a page at a time', async () => {
+    const { page } = visitor;
+    await enter(`${DOCS}/query`);
+    const examples = { 'First points': 20, 'Count by value': 3, Nearest: 10, Words: 10, Edges: 20 };
+    for (const [title, rows] of Object.entries({ ...examples, 'Most linked': 20 })) {
+      await visitor.click(title);
+      await Promise.all([page.waitForResponse(/\/v1\/query$/), visitor.click('Run')]);
+      await visitor.sees(new RegExp(`^${rows} rows$`));
+    }
+    await visitor.inspect('query-edges');
+    await visitor.fill({ Statement: 'SELECT * FROM "api-docs" LIMIT 3000' });
+    await visitor.click('Run');
+    await visitor.sees('3,000 rows');
+    await visitor.click('Next');
+    const { points } = await db.collection('api-docs').scrollPage({ limit: 200 });
+    await visitor.seesColumn(
+      'Rows',
+      0,
+      points.slice(100).map(({ id }) => id),
+    );
+  });
+
   it('shows a limited key what it may see, and asks for no more', async () => {
     const { page } = visitor;
     const offered = (name: string) =>
@@ -209,7 +273,7 @@ describe('the dashboard', () => {
     await visitor.click('notes');
     await visitor.sees(/^31 points$/);
     expect(await offered('Main')).toEqual(['Collections']);
-    expect(await offered('Collection')).toEqual(['Map', 'Points', 'Search', 'Settings']);
+    expect(await offered('Collection')).toEqual(['Map', 'Points', 'Search', 'Query', 'Settings']);
     await visitor.click('Points');
     await visitor.control('Delete').first().waitFor();
     await visitor.fill({ Tenant: '$shared' });

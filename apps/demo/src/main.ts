@@ -1,6 +1,6 @@
 /** `npm run demo`: a small cluster with real data, until Ctrl-C. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { connect, type Nearcast } from '@nearcast/client';
+import { connect, type EdgeInit, type Nearcast } from '@nearcast/client';
 import { type Entry, readApiDocs } from './api-docs';
 import { trainLsa } from './lsa';
 import { ThrowawayCluster } from './throwaway-cluster';
@@ -28,6 +28,15 @@ function embedApiDocs(): { points: Point[]; question: Float32Array | undefined }
   return { points, question: embed(QUESTION) };
 }
 
+/** From each member, such as `AudioContext.resume`, to its type. */
+function memberships(points: Point[]): EdgeInit[] {
+  const types = new Set(points.filter(({ payload }) => payload.kind === 'type').map(({ id }) => id));
+  return points.flatMap(({ id: source }) => {
+    const [target = ''] = source.split('.');
+    return target !== source && types.has(target) ? [{ source, label: 'MEMBER_OF', target }] : [];
+  });
+}
+
 async function load(db: Nearcast, points: Point[], signal: AbortSignal): Promise<void> {
   console.log(
     `Loading ${points.length} documented APIs of TypeScript and Node, as TF-IDF vectors reduced by LSA...`,
@@ -42,7 +51,9 @@ async function load(db: Nearcast, points: Point[], signal: AbortSignal): Promise
     },
     { signal },
   );
-  await db.collection(COLLECTION).upsert(points, { signal });
+  const docs = db.collection(COLLECTION);
+  await docs.upsert(points, { signal });
+  await docs.addEdges(memberships(points), { signal });
   console.log('Training cells, and moving each point to the shard of its neighbours...');
   await db.collections.optimize(COLLECTION, { signal });
 }

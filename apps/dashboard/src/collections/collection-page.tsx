@@ -52,6 +52,7 @@ function Tabs({ collection, path }: { collection: Collection; path: string | und
   }
   const current = offered.find((tab) => tab.path === path);
   const tenant = multiTenant ? (parameters.tenant ?? (caller.tenant || SHARED)) : undefined;
+  const kept = Object.fromEntries((current?.keeps ?? []).map((key) => [key, parameters[key]]));
   return (
     <>
       <div className="tabs">
@@ -70,7 +71,7 @@ function Tabs({ collection, path }: { collection: Collection; path: string | und
           <TenantPicker
             collection={name}
             tenant={tenant}
-            onPick={(picked) => navigate(addressOf(name, path, { tenant: picked }))}
+            onPick={(picked) => navigate(addressOf(name, path, { ...kept, tenant: picked }))}
           />
         )}
       </div>
