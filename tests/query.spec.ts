@@ -1,3 +1,4 @@
+import { MockEndpoint } from '@nearcast/embedding/testing';
 import { clusteredVectors, seededRandom, startServe, Status, type TestServer } from './testing';
 
 const WORDS = ['raft', 'log', 'vector', 'graph', 'shard', 'leader', 'index', 'query'];
@@ -6,6 +7,7 @@ const vectors = clusteredVectors({ count: 608, dimension: 8 });
 const [q, r] = vectors.splice(600) as [number[], number[]];
 const sparse = { indices: [1, 5], values: [1, 0.5] };
 
+let endpoint: MockEndpoint;
 let server: TestServer;
 const ask = (query: string, params?: object, more?: object) =>
   server.client.query({ query, params, ...more });
@@ -16,7 +18,8 @@ const refusal = (code: Status, details: string | RegExp) => ({
 });
 
 beforeAll(async () => {
-  server = await startServe({ shards: 4 });
+  endpoint = await MockEndpoint.start();
+  server = await startServe({ shards: 4, embedderUrl: endpoint.url, embedderModel: 'words' });
   const { client } = server;
   const random = seededRandom(7);
   const word = () => WORDS[Math.floor(random() * WORDS.length)]!;
@@ -89,6 +92,38 @@ beforeAll(async () => {
     points: payloads.map((payload, nth) => ({ id: String(nth), payload })),
   });
 });
+afterAll(() => endpoint.close());
+
+describe('NEAR a text', () => {
+  beforeAll(async () => {
+    await server.client.createCollection({ name: 'notes', embedder: {}, text_fields: [{ path: 'text' }] });
+    const points = WORDS.flatMap((first, n) =>
+      WORDS.map((second, m) => ({
+        id: `${n}${m}`,
+        payload: { n, text: `${first} ${second} ${WORDS[(n * m) % 5]}` },
+      })),
+    );
+    await server.client.upsert({ collection: 'notes', points });
+  });
+
+  it.each<[string, object]>([
+    ["vector NEAR 'raft log'", { text_mode: 'semantic' }],
+    ['vector NEAR $text AND n > 2 LIMIT 5', { text_mode: 'semantic', filter: { n: { $gt: 2 } }, k: 5 }],
+    ['text MATCH $text', { text_mode: 'keyword' }],
+    ['vector NEAR $text AND text MATCH $text', { text_mode: 'hybrid' }],
+    [
+      'text MATCH $text AND vector NEAR $text USING FUSION relative_score (weights = [3, 1])',
+      { text_mode: 'hybrid', fusion: { strategy: 'relative_score', weights: [1, 3] } },
+    ],
+  ])('returns what Search returns: %s', async (where, search) => {
+    const text = 'raft log';
+    const { hits } = await server.client.search({ collection: 'notes', text, ...search });
+    expect(hits.length).toBeGreaterThan(2);
+    expect(await rowsOf(`SELECT id, score FROM notes WHERE ${where}`, { text })).toEqual(
+      hits.map(({ id, score }: any) => ({ id, score })),
+    );
+  });
+});
 
 describe('NEAR and MATCH', () => {
   const inCategories = { category: { $in: ['tech', 'science'] } };
@@ -159,6 +194,15 @@ describe('NEAR and MATCH', () => {
     );
   });
 
+  it('search no deeper than a bound on the distance', async () => {
+    const { hits } = await server.client.search({ collection: 'docs', vector: q, k: 4 });
+    const params = { q, most: hits[3].distance };
+    expect(await ask('SELECT id FROM docs WHERE vector NEAR $q AND distance < $most', params)).toMatchObject({
+      rows: hits.slice(0, 3).map(({ id }: any) => ({ id })),
+      stats: { points_read: 10 },
+    });
+  });
+
   it('score any point with SIMILARITY as a search does', async () => {
     const { hits } = await server.client.search({ collection: 'docs', vector: q, quality: 'exact' });
     expect(
@@ -187,6 +231,22 @@ describe('payloads', () => {
     ['SELECT id FROM "odd-one" WHERE at IS NOT NULL ORDER BY at DESC', [{ id: '1' }, { id: '0' }]],
     ['SELECT MIN(at) AS first FROM "odd-one"', [{ first: '2024-05-01T12:00:00+09:00' }]],
     ['SELECT a.name FROM "odd-one" o JOIN authors a ON o.refs = a.id', [{ name: 'Ann' }, { name: 'Cy' }]],
+    ['SELECT id FROM authors WHERE id = 1 --the second', [{ id: '1' }]],
+    ["SELECT id FROM authors WHERE name LIKE '%' || LOWER('N') || '%'", [{ id: '0' }]],
+    ['SELECT id FROM "odd-one" WHERE tags = LOWER(\'SALE\')', [{ id: '0' }]],
+    ['SELECT id FROM "odd-one" WHERE id = meta.year - 2020 AND id NOT IN [score]', [{ id: '0' }]],
+    ['SELECT meta AS m FROM "odd-one" ORDER BY m.year DESC LIMIT 1', [{ m: { year: 2021 } }]],
+    ['SELECT COUNT(*) AS n FROM "odd-one" GROUP BY tags HAVING tags = \'sale\'', [{ n: 1 }]],
+    [
+      'SELECT at FROM "odd-one" GROUP BY at HAVING at > \'2024-05-01T04:00:00Z\'',
+      [{ at: '2024-05-01T06:00:00Z' }],
+    ],
+    ['SELECT id FROM "odd-one" GROUP BY id HAVING MAX(at) > \'2024-05-01T04:00:00Z\'', [{ id: '1' }]],
+    ['SELECT a.id FROM "odd-one" a JOIN "odd-one" b ON b.id = 1 WHERE a.at < b.at', [{ id: '0' }]],
+    [
+      'SELECT a.name, COUNT(*) AS n FROM docs d JOIN authors a ON a.id = d.author GROUP BY a.id LIMIT 1',
+      [{ name: 'Ann', n: 120 }],
+    ],
     ['select count(*), 1 + 2 /* both */ from authors -- all of them\n;', [{ 'count(*)': 4, '1 + 2': 3 }]],
   ])('%s', async (query, rows) => {
     expect(await rowsOf(query)).toEqual(rows);
@@ -241,6 +301,17 @@ describe('a pattern', () => {
         'MATCH (a)-[p*]->(b) RETURN a.id, COUNT(b) AS n, MAX(LENGTH(p)) AS far ORDER BY n DESC SKIP 1 LIMIT 1',
       ),
     ).toEqual([{ 'a.id': '1', n: 3, far: 3 }]);
+  });
+
+  it.each<[string, string[]]>([
+    ['MATCH (a {id: 1}) -- (b)\nRETURN b.id', ['2', '0']],
+    ['MATCH (a {id: 1}) <-- (b) -- who knows Bo\nRETURN b.id', ['0']],
+    ['MATCH (a {id: 1})-[:LIKES|:KNOWS]->(b) RETURN b.id', ['2']],
+    ['MATCH (a)--(b) RETURN b.id, b, COUNT(*) AS n ORDER BY n, b.name DESC LIMIT 2', ['4', '0']],
+    ['MATCH (a)-[e]->(b) RETURN b.id, e AS edge ORDER BY edge.since DESC LIMIT 1', ['4']],
+    ['MATCH (a)-->(b) RETURN b.id, b AS friend ORDER BY friend.name DESC LIMIT 1', ['4']],
+  ])('reads %j as Cypher does', async (query, ids) => {
+    expect((await match(query)).map((row: any) => row['b.id'])).toEqual(ids);
   });
 
   it('starts from a search, ranks by similarity, and looks points up in another collection', async () => {
@@ -310,6 +381,12 @@ it.each<[string, object, Status, string]>([
   ],
   [
     'SELECT COUNT(DISTINCT title) FROM docs',
+    { max_memory_bytes: 5000 },
+    Status.RESOURCE_EXHAUSTED,
+    '5000 bytes of memory',
+  ],
+  [
+    "SELECT COUNT(e.title) FROM docs d JOIN docs e ON e.id = 'd' || d.n",
     { max_memory_bytes: 5000 },
     Status.RESOURCE_EXHAUSTED,
     '5000 bytes of memory',

@@ -30,7 +30,10 @@ async function errorOf(text: string, params?: JsonObject) {
 
 it.each([
   ['', 'line 1, column 1: expected EXPLAIN, SELECT or MATCH, but found the end of the statement'],
-  ['DELETE FROM docs', 'line 1, column 1: expected EXPLAIN, SELECT or MATCH, but found "DELETE"'],
+  [
+    'DELETE FROM docs',
+    'line 1, column 1: expected EXPLAIN, SELECT or MATCH, but found "DELETE". Statements only read',
+  ],
   [
     'SELECT FROM docs',
     'line 1, column 8: expected an expression, DISTINCT or "*", but found "FROM". As a name, that word needs double quotes',
@@ -98,6 +101,25 @@ it.each([
     'MATCH (a) WHERE a.name = "Ann" RETURN a',
     '"Ann" is not a variable: expected a. A string takes single quotes',
   ],
+  ['SELECT a FROM docs WHERE kind = "tech"', 'column 33: a string takes single quotes'],
+  ['SELECT a FROM docs WHERE kind IN ("a", "b")', 'a string takes single quotes'],
+  ['MATCH (a {name: "Ann"}) RETURN a', 'A string takes single quotes'],
+  ['SELECT a * 2 AS twice FROM docs WHERE twice > 1', 'WHERE cannot use the alias "twice"'],
+  ['SELECT docs.a FROM docs d', 'collection "docs" goes by its alias "d"'],
+  ['SELECT a FROM docs WHERE a IN ($list)', 'stands alone: IN $list'],
+  ['SELECT a FROM docs WHERE id BETWEEN 1 AND 5', 'an id is a string'],
+  ["SELECT a FROM docs ORDER BY 'a'", 'the same for every row'],
+  ['SELECT a FROM docs ORDER BY $s', 'the same for every row'],
+  ['SELECT a + 1 AS b FROM docs ORDER BY b.c', 'which has no fields'],
+  ['SELECT a FROM my-docs', 'A name with "-" needs double quotes'],
+  ['SELECT a FROM docs WHERE a IN (SELECT b FROM docs)', 'There are no subqueries'],
+  ['SELECT CASE WHEN a THEN 1 END FROM docs', 'There is no CASE'],
+  ["SELECT a FROM docs WHERE a ILIKE 'x'", 'LIKE already takes any case'],
+  ["MATCH (a) WHERE a.name STARTS WITH 'A' RETURN a", "Write LIKE 'a%'"],
+  ['MATCH (a) WHERE a:Person RETURN a', "'Label' IN a._labels"],
+  ['MATCH (a)-->(b), (a)-->(c) RETURN a', 'one pattern, which is one chain'],
+  ['OPTIONAL MATCH (a) RETURN a', 'There is no OPTIONAL MATCH'],
+  ['MATCH p = (a)-[*]->(b) RETURN p', 'A path is named inside its link'],
   ['MATCH (a)-[p*]->(b) RETURN p.weight', '"p" is a path'],
   ['MATCH (a)-[*3..2]->(b) RETURN a', 'no path has at least 3 edges and at most 2'],
 ])('refuses %s', async (text, message) => {
@@ -117,6 +139,12 @@ it.each([
     'more than the limit of 4096 names',
   ],
   ['uses of a large parameter', `a IN (${'$large, '.repeat(5000)}1)`, 'pass the limit of 4194304 bytes'],
+  [
+    'copies of a large parameter',
+    Array.from({ length: 500 }, (_, n) => `LENGTH([$large, ${n}]) = a`).join(' OR '),
+    'pass the limit of 4194304 bytes',
+  ],
+  ['open comments', '/* '.repeat(20_000), 'column 26: expected the "*/"'],
   ['characters', `'${'x'.repeat(70_000)}'`, 'the limit is 65536'],
 ])('refuses very many %s', async (_, condition, message) => {
   expect(await errorOf(`SELECT a FROM docs WHERE ${condition}`, { large: 'x'.repeat(1 << 20) })).toContain(

@@ -13,13 +13,13 @@ import {
   weigh,
 } from '@nearcast/query';
 import { allSettled } from '../calls/all-settled';
-import { Pacer } from '../calls/pacer';
 import { GraphReader, noStats } from '../graph/graph-reader';
 import { parseFilter } from '../validation/filter';
 import { tenantOf } from '../validation/tenant';
 import type { Context } from './context';
 import { IDS_A_READ, joined } from './join';
 import { PatternMatcher } from './pattern-matcher';
+import { RowPacer } from './row-pacer';
 
 /** Pages start small, since a LIMIT is often met by the first, and grow by this factor. */
 const GROWTH = 4;
@@ -33,7 +33,7 @@ export class Execution {
   private readonly result: Result;
   private readonly evaluator: Evaluator;
   private readonly graph: GraphReader;
-  private readonly pacer: Pacer;
+  private readonly pacer: RowPacer;
   private readonly filter: Uint8Array | undefined;
   private pointsRead = 0;
 
@@ -47,7 +47,7 @@ export class Execution {
     this.result = new Result(plan, maxRows, context.charge);
     this.evaluator = new Evaluator(plan.fragment.schemas);
     this.graph = new GraphReader({ homes, view, tenant, eventual, call, stats: noStats() });
-    this.pacer = new Pacer(call);
+    this.pacer = new RowPacer(call);
     this.filter = plan.source.filter && encodeStruct(plan.source.filter);
   }
 
@@ -83,7 +83,7 @@ export class Execution {
     const fragment = JSON.stringify(plan.fragment);
     let hasFailed = false;
     const readAll = async (shard: number): Promise<void> => {
-      const pacer = new Pacer(call);
+      const pacer = new RowPacer(call);
       let limit = Math.min(result.enough, LARGEST_PAGE);
       for (
         let after = '', taken = 0;
@@ -113,7 +113,7 @@ export class Execution {
   }
 
   /** Without a given `k`, a search that later conditions leave short of its rows is made again, deeper. */
-  private async search({ request, k: given, rows: wanted }: Ranking): Promise<void> {
+  private async search({ request, k: given, rows: wanted, mostDistance = Infinity }: Ranking): Promise<void> {
     const { plan, context, filter } = this;
     const { collection, tenant, ...freshness } = context.scopeOf(plan.collection);
     const search = {
@@ -128,17 +128,9 @@ export class Execution {
     for (let k = given ?? wanted; ; k = Math.min(GROWTH * k, deepest)) {
       const { hits } = await context.searcher.search({ ...search, k }, context.call);
       if (given !== undefined) return this.collect(this.rowsOf([hits]));
-      const rows: Row[] = [];
-      let bytes = 0;
-      for await (const batch of this.rowsOf([hits])) {
-        const taken = batch.slice(0, wanted - rows.length);
-        context.charge(weigh(taken));
-        bytes += weigh(taken);
-        if (rows.push(...taken) === wanted) break;
-      }
-      context.charge(-bytes);
-      if (rows.length === wanted || hits.length < k || k === request.fusion?.depth)
-        return this.collect([rows]);
+      const rows = await this.firstRows(hits, wanted);
+      const isLast = hits.length < k || k === request.fusion?.depth || hits.at(-1)!.distance > mostDistance;
+      if (rows.length === wanted || isLast) return this.collect([rows]);
       if (k < deepest) continue;
       const problem = `its ${k} hits give only ${rows.length} of the ${wanted} rows; say how many to look at, as in WITH (k = 1000)`;
       throw new StatusError(
@@ -146,6 +138,25 @@ export class Execution {
         `the query has stopped at the limit of a search: ${problem}`,
       );
     }
+  }
+
+  /** They count as memory while they are gathered. */
+  private async firstRows(hits: StoredPoint[], wanted: number): Promise<Row[]> {
+    const { charge } = this.context;
+    const rows: Row[] = [];
+    let bytes = 0;
+    for await (const batch of this.rowsOf([hits])) {
+      for (const row of batch.slice(0, wanted - rows.length)) {
+        const weight = weigh(row);
+        charge(weight);
+        bytes += weight;
+        rows.push(row);
+        if (this.pacer.due()) await this.pacer.pause();
+      }
+      if (rows.length === wanted) break;
+    }
+    charge(-bytes);
+    return rows;
   }
 
   private async *lookUp(ids: readonly string[]): AsyncIterable<StoredPoint[]> {

@@ -1,7 +1,7 @@
 import { LIMITS } from '@nearcast/platform';
-import { contentsOf, type Evaluator, idOf, type Join, pointDecoder, type Row } from '@nearcast/query';
-import { Pacer } from '../calls/pacer';
+import { contentsOf, type Evaluator, idOf, type Join, pointDecoder, type Row, weigh } from '@nearcast/query';
 import type { Context } from './context';
+import { RowPacer } from './row-pacer';
 
 /** A payload may be 1 MiB, and a reply 128 MiB. */
 export const IDS_A_READ = 100;
@@ -15,20 +15,22 @@ export async function* joined(
   batches: AsyncIterable<Row[]>,
   { collection, slot, needs, key, on, isOuter }: Join,
   evaluator: Evaluator,
-  { reader, call, scopeOf }: Context,
+  { reader, call, scopeOf, charge }: Context,
   onRead: (points: number) => void,
 ): AsyncIterable<Row[]> {
   const request = { ...scopeOf(collection), ...contentsOf(needs) };
   const decode = pointDecoder(needs);
   const passes = evaluator.condition(on);
-  const pacer = new Pacer(call);
+  const pacer = new RowPacer(call);
   let isMatched = false;
   for await (const { pairs, ids } of pairsOf(batches, evaluator.values([key]), pacer)) {
     const { points } = await reader.get({ ...request, ids }, call);
     onRead(points.length);
     const found = new Map<string, ReturnType<typeof decode>>();
+    let bytes = 0;
     for (const point of points) {
       found.set(point.id, decode(point));
+      bytes += weigh(found.get(point.id)!);
       if (pacer.due()) await pacer.pause();
     }
     const rows: Row[] = [];
@@ -42,14 +44,19 @@ export async function* joined(
         isMatched = true;
       }
     }
-    yield rows;
+    charge(bytes);
+    try {
+      yield rows;
+    } finally {
+      charge(-bytes);
+    }
   }
 }
 
 async function* pairsOf(
   batches: AsyncIterable<Row[]>,
   keyOf: ReturnType<Evaluator['values']>,
-  pacer: Pacer,
+  pacer: RowPacer,
 ): AsyncIterable<{ pairs: Pair[]; ids: string[] }> {
   for await (const batch of batches) {
     let [pairs, ids] = [[] as Pair[], new Set<string>()];

@@ -1,16 +1,8 @@
-import { decodeStruct, type JsonObject, NO_BYTES } from '@nearcast/proto';
-import {
-  contentsOf,
-  type Evaluator,
-  type Plan,
-  pointDecoder,
-  type Row,
-  type Step,
-  weigh,
-} from '@nearcast/query';
-import { Pacer } from '../calls/pacer';
+import type { JsonObject } from '@nearcast/proto';
+import type { Evaluator, Plan, Row, Step } from '@nearcast/query';
 import type { Follow, GraphReader } from '../graph/graph-reader';
-import { type Hop, Neighbourhood } from '../graph/neighbourhood';
+import type { Hop } from '../graph/neighbourhood';
+import { Area } from './area';
 import { endsFrom, type Found, keyOf, pathsFrom } from './paths';
 
 const ONE_EDGE = { least: 1, most: 1 };
@@ -57,44 +49,11 @@ export class PatternMatcher {
   }
 }
 
-/** A neighbourhood, and its points and edges as slots hold them. */
-class Area {
-  readonly graph: Neighbourhood;
-  readonly pacer: Pacer;
-  private readonly decode: ReturnType<typeof pointDecoder>;
-  private readonly decoded = new Map<string | Hop, JsonObject>();
-
-  constructor(
-    { stepNeeds }: Plan,
-    reader: GraphReader,
-    private readonly charge: (bytes: number) => void,
-  ) {
-    this.graph = new Neighbourhood(reader, contentsOf(stepNeeds), charge);
-    this.pacer = new Pacer(reader.ground.call);
-    this.decode = pointDecoder(stepNeeds);
-  }
-
-  point(id: string): JsonObject {
-    return this.decoded.get(id) ?? this.keep(id, this.decode(this.graph.point(id)!));
-  }
-
-  edge(hop: Hop): JsonObject {
-    const { from: source, label, to: target, properties = NO_BYTES } = hop.edge;
-    return (
-      this.decoded.get(hop) ?? this.keep(hop, { source, label, target, properties: decodeStruct(properties) })
-    );
-  }
-
-  private keep(key: string | Hop, value: JsonObject): JsonObject {
-    this.charge(weigh(value));
-    this.decoded.set(key, value);
-    return value;
-  }
-}
-
 class StepWalk {
   private readonly follow: Follow;
   private readonly length: NonNullable<Step['length']>;
+  /** Those that fail the link's properties. */
+  private readonly barred = new Set<Hop>();
   private readonly usable = new Map<string, readonly Hop[]>();
 
   constructor(
@@ -149,7 +108,8 @@ class StepWalk {
       for (const id of follow ? level : []) {
         for (const hop of graph.hopsOf(id, this.follow)) {
           if (pacer.due()) await pacer.pause();
-          if (seen.has(hop.id) || !this.allows(hop)) continue;
+          if (!this.allows(hop)) this.barred.add(hop);
+          if (seen.has(hop.id) || this.barred.has(hop)) continue;
           seen.add(hop.id);
           next.push(hop.id);
         }
@@ -163,7 +123,7 @@ class StepWalk {
     if (!this.usable.has(id))
       this.usable.set(
         id,
-        graph.hopsOf(id, this.follow).filter((hop) => this.allows(hop) && graph.endOf(hop)),
+        graph.hopsOf(id, this.follow).filter((hop) => !this.barred.has(hop) && graph.endOf(hop)),
       );
     return this.usable.get(id)!;
   }

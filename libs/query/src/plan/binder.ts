@@ -1,14 +1,14 @@
-import { flawOfLike } from '@nearcast/engine';
 import type { JsonObject, JsonValue } from '@nearcast/proto';
 import { Mistake, oneOf, quoted } from '../mistake';
 import { FUNCTIONS } from '../run/functions';
-import { idOf } from '../run/values';
 import type { Expression } from '../syntax/tree';
-import type { AggregateName, Term } from './plan';
+import { likePatternOf } from './like-pattern';
+import { refuseQuotedString } from './pitfalls';
+import { type AggregateName, AGGREGATES, type Term } from './plan';
 import type { Scope } from './scope';
-import { isId, Terms } from './terms';
+import { isCall, isId, slotsOf, Terms } from './terms';
 
-const AGGREGATES: readonly string[] = ['COUNT', 'SUM', 'AVG', 'MIN', 'MAX'] satisfies AggregateName[];
+const COMPARISONS = ['=', '<', '<=', '>', '>='];
 
 /** What a clause allows. */
 export interface Context {
@@ -41,9 +41,9 @@ export class Binder {
 
   /** @param subject Completes "... must be". */
   constant(expression: Expression, subject: string): JsonValue {
-    if (!isConstant(expression))
-      throw new Mistake(expression.at, `${subject} must be a constant or a parameter`);
-    return (this.term(expression, {}) as Extract<Term, { kind: 'value' }>).value;
+    const term = this.term(expression, {});
+    if (term.kind === 'value') return term.value;
+    throw new Mistake(expression.at, `${subject} must be a constant or a parameter`);
   }
 
   wholeNumber(expression: Expression, subject: string, least = 0, most = 2 ** 32 - 1): number {
@@ -73,9 +73,20 @@ export class Binder {
     return terms.call(at, 'POINT', terms.column(at, slot, ['id']), terms.column(at, slot, ['payload']));
   }
 
-  /** `left = right`, where an integer stands for the id of its digits. */
-  equality(at: number, left: Term, right: Term): Term {
-    return this.terms.call(at, '=', this.asIdFor(right, left), this.asIdFor(left, right));
+  /** Beside an id an integer stands for its digits, and beside a datetime field a date for its instant. */
+  comparison(at: number, operator: string, left: Term, right: Term): Term {
+    const { terms, scope } = this;
+    const sides = [left, right];
+    if (sides.some(isId)) {
+      if (operator === '=')
+        return terms.call(at, operator, this.asIdFor(right, left), this.asIdFor(left, right));
+      if (sides.some((side) => side.kind === 'value' && typeof side.value === 'number'))
+        throw new Mistake(at, 'an id is a string, so it is neither less nor greater than a number');
+    }
+    const isForFilter = ['column', 'value'].every((kind) => sides.some((side) => side.kind === kind));
+    if (isForFilter || !sides.some((side) => scope.isInstant(side)))
+      return terms.call(at, operator, left, right);
+    return terms.call(at, operator, ...sides.map((side) => terms.call(at, 'INSTANT', side)));
   }
 
   private bind(expression: Expression, context: Context): Term {
@@ -115,24 +126,28 @@ export class Binder {
     const values: JsonValue[] = [];
     for (const operand of operands) if (operand.kind === 'literal') values.push(operand.value);
     if (values.length === operands.length) return this.terms.value(at, values);
-    // As a call first, which counts the parameters against the limit before they are copied.
-    const items = operands.map((operand) => this.bind(operand, context));
-    const call = this.terms.call(at, 'LIST', ...items);
-    return items.every((item) => item.kind === 'value')
-      ? this.terms.value(
-          at,
-          items.map(({ value }) => value),
-        )
-      : call;
+    return this.terms.call(at, 'LIST', ...operands.map((operand) => this.bind(operand, context)));
   }
 
   private name({ parts, isStar, at }: Of<'name'>, { aliases }: Context): Term {
     if (isStar) throw new Mistake(at, '* can stand only as a whole column, or in COUNT(*)');
-    const aliased = parts.length === 1 ? aliases?.get(parts[0]!) : undefined;
-    if (aliased !== undefined) return aliased;
+    const [first, ...others] = parts as [string, ...string[]];
+    const aliased = aliases?.get(first);
+    if (aliased && others.length === 0) return aliased;
+    if (aliased && this.scope.find(first) < 0) return this.inside(aliased, others, at);
     const { slot, rest } = this.scope.split(parts, at);
     if (rest.length === 0 && this.scope.tableOf(slot)) return this.point(slot, at);
     return this.terms.column(at, slot, this.scope.pathOf(slot, rest, at));
+  }
+
+  /** A field of a column that is called by its alias. */
+  private inside(whole: Term, rest: string[], at: number): Term {
+    const [slot] = slotsOf(whole) as [number];
+    if (whole.kind === 'column' && whole.path.length > 0)
+      return this.terms.column(at, slot, [...whole.path, ...rest]);
+    if (whole.kind === 'column' || isCall(whole, 'POINT'))
+      return this.terms.column(at, slot, this.scope.pathOf(slot, rest, at));
+    throw new Mistake(at, 'this is the alias of a computed column, which has no fields');
   }
 
   private operation({ operator, operands, at }: Of<'operation'>, context: Context): Term {
@@ -148,40 +163,28 @@ export class Binder {
     if (operator === 'AND' || operator === 'OR' || operator === 'NOT')
       return terms.call(at, operator, ...operands.map((operand) => this.bindCondition(operand, context)));
     const bound = operands.map((operand) => this.bind(operand, context));
+    if (operator === 'IN' || COMPARISONS.includes(operator)) refuseQuotedString(operands[0]!, operands[1]!);
     const [left, right] = bound as [Term, Term];
-    if (operator === '=') return this.equality(at, left, right);
+    if (COMPARISONS.includes(operator)) return this.comparison(at, operator, left, right);
     if (operator === 'LIKE') return terms.call(at, operator, left, this.pattern(operands[1]!, operands[2]));
     if (operator !== 'IN') return terms.call(at, operator, ...bound);
+    const list = operands[1]!;
     if (right.kind === 'value' && !Array.isArray(right.value))
-      throw new Mistake(operands[1]!.at, 'expected an array after IN');
+      throw new Mistake(list.at, 'expected an array after IN');
+    const [only, ...more] = list.kind === 'list' ? list.operands : [];
+    if (only?.kind === 'parameter' && more.length === 0 && Array.isArray(this.params[only.name]))
+      throw new Mistake(list.at, `a parameter that is the whole list stands alone: IN $${only.name}`);
     return terms.call(at, operator, left, this.asIdFor(left, right));
   }
 
   private asIdFor(other: Term, term: Term): Term {
-    if (!isId(other) || term.kind !== 'value') return term;
-    const { value } = term;
-    const ids = Array.isArray(value) ? value.map((item) => idOf(item) ?? item) : (idOf(value) ?? value);
-    return this.terms.value(this.terms.placeOf(term), ids);
+    return isId(other) && !isId(term) ? this.terms.call(this.terms.placeOf(term), 'ID', term) : term;
   }
 
-  /** In the form of `$like`, whose escape character is always the backslash. */
   private pattern(given: Expression, escaping: Expression | undefined): Term {
     const pattern = this.constant(given, 'the pattern of LIKE');
-    if (pattern === null) return this.terms.value(given.at, null);
-    if (typeof pattern !== 'string') throw new Mistake(given.at, 'the pattern of LIKE must be a string');
-    const escape = escaping && this.constant(escaping, 'ESCAPE');
-    if (escaping && (typeof escape !== 'string' || !/^.$/su.test(escape)))
-      throw new Mistake(escaping.at, 'ESCAPE must be a string of one character');
-    let isEscaped = false;
-    const translated = pattern.replaceAll(/./gsu, (character) => {
-      const wasEscaped = isEscaped;
-      isEscaped = !wasEscaped && character === escape;
-      if (isEscaped) return '\\';
-      return character === '\\' && !wasEscaped ? '\\\\' : character;
-    });
-    const flaw = flawOfLike(translated);
-    if (flaw !== undefined) throw new Mistake(given.at, `the pattern ${flaw}`);
-    return this.terms.value(given.at, translated);
+    const escape = escaping && { value: this.constant(escaping, 'ESCAPE'), at: escaping.at };
+    return this.terms.value(given.at, likePatternOf({ value: pattern, at: given.at }, escape));
   }
 
   private aggregate({ name, isDistinct, operands, at }: Of<'call'>, { withoutAggregates }: Context): Term {
@@ -241,7 +244,7 @@ export class Binder {
   }
 }
 
-export function isConstant(expression: Expression): boolean {
+function isConstant(expression: Expression): boolean {
   return expression.kind === 'list'
     ? expression.operands.every(isConstant)
     : expression.kind === 'literal' || expression.kind === 'parameter';

@@ -3,8 +3,8 @@ import { QUERY_LIMITS } from '../limits';
 import { Mistake, quoted } from '../mistake';
 import type { Expression, Statement } from '../syntax/tree';
 import type { Binder } from './binder';
+import { GroupRow, hasAggregate, isFixedBy } from './grouping';
 import type { Groups, SortKey, Term } from './plan';
-import { isCall, partsOf } from './terms';
 
 interface Column {
   /** Undefined for a payload whose fields become columns. */
@@ -42,6 +42,14 @@ export function planOutput(statement: Statement, binder: Binder): Output {
   const aliases = new Map(named);
   const values = columns.map(({ term }) => term);
   const referred = (expression: Expression): Term => {
+    if (
+      expression.kind === 'parameter' ||
+      (expression.kind === 'literal' && typeof expression.value === 'string')
+    )
+      throw new Mistake(
+        expression.at,
+        'expected a field or a column, but this value is the same for every row',
+      );
     if (expression.kind !== 'literal' || typeof expression.value !== 'number')
       return binder.term(expression, { aliases });
     const column = columns[expression.value - 1];
@@ -51,10 +59,10 @@ export function planOutput(statement: Statement, binder: Binder): Output {
   };
   const order = statement.orderBy.map(({ expression, isDescending, nullsFirst }): SortKey => {
     const term = referred(expression);
-    if (statement.isDistinct && !isMadeOf(term, values))
+    if (statement.isDistinct && !isFixedBy(term, values))
       throw new Mistake(expression.at, 'with DISTINCT, ORDER BY can use only the columns');
     return {
-      term: isInstant(term, binder) ? binder.terms.call(expression.at, 'INSTANT', term) : term,
+      term: binder.scope.isInstant(term) ? binder.terms.call(expression.at, 'INSTANT', term) : term,
       isDescending,
       nullsFirst,
     };
@@ -68,7 +76,14 @@ export function planOutput(statement: Statement, binder: Binder): Output {
     : statement.groupBy.map(referred);
   const misplaced = statement.groupBy.find((_, nth) => hasAggregate(keys[nth]!));
   if (misplaced) throw new Mistake(misplaced.at, 'an aggregate cannot stand in GROUP BY');
-  return grouped(output, [...new Set(keys)], binder);
+  const row = new GroupRow([...new Set(keys)], binder);
+  return {
+    columns: output.columns,
+    values: values.map(row.termFor),
+    order: order.map((key) => ({ ...key, term: row.termFor(key.term) })),
+    having: having && row.termFor(having),
+    groups: row.groups(),
+  };
 }
 
 function columnOf(
@@ -131,63 +146,4 @@ function namesOf(columns: readonly Column[]): (string | undefined)[] {
       throw new Mistake(columns[nth]!.at, `two columns are named ${quoted(name)}; rename one with AS`);
   }
   return names;
-}
-
-function grouped(output: Output, keys: Term[], binder: Binder): Output {
-  const { terms } = binder;
-  const found: Extract<Term, { kind: 'aggregate' }>[] = [];
-  const overGroup = (term: Term): Term => {
-    const at = terms.placeOf(term);
-    if (term.kind === 'aggregate' && !found.includes(term)) found.push(term);
-    const place = [...keys, ...found].indexOf(term);
-    if (place >= 0) return terms.column(at, 0, [String(place)]);
-    if (term.kind === 'value') return term;
-    if (term.kind === 'call') return terms.call(at, term.name, ...term.operands.map(overGroup));
-    const remedy = binder.scope.isPattern ? 'be returned as a column' : 'be in GROUP BY';
-    throw new Mistake(at, `this differs within a group, so it must ${remedy} or stand inside an aggregate`);
-  };
-  return {
-    columns: output.columns,
-    values: output.values.map(overGroup),
-    order: output.order.map((key) => ({ ...key, term: overGroup(key.term) })),
-    having: output.having && overGroup(output.having),
-    groups: {
-      kind: 'groups',
-      keys,
-      aggregates: found.map((term) => ({
-        name: term.name,
-        operand: term.operands[0],
-        isDistinct: term.isDistinct,
-        byInstant: isInstant(term, binder),
-      })),
-    },
-  };
-}
-
-function hasAggregate(term: Term): boolean {
-  return partsOf(term).some(({ kind }) => kind === 'aggregate');
-}
-
-/** Whether two rows that agree in `values` agree in the term. */
-function isMadeOf(term: Term, values: readonly Term[]): boolean {
-  if (term.kind === 'value' || values.includes(term)) return true;
-  if (term.kind === 'call') return term.operands.every((operand) => isMadeOf(operand, values));
-  return values.some(
-    (value) =>
-      isCall(value, 'POINT') && term.kind === 'column' && partsOf(value).some((part) => covers(part, term)),
-  );
-}
-
-function covers(whole: Term, part: Extract<Term, { kind: 'column' }>): boolean {
-  return whole.kind === 'column' && whole.slot === part.slot && whole.path[0] === part.path[0];
-}
-
-/** Whether it is a field with a datetime index, or the least or greatest value of one. */
-function isInstant(term: Term, binder: Binder): boolean {
-  if (term.kind === 'aggregate')
-    return (term.name === 'MIN' || term.name === 'MAX') && isInstant(term.operands[0]!, binder);
-  if (term.kind !== 'column' || term.path[0] !== 'payload') return false;
-  const path = term.path.slice(1).join('.');
-  const indexes = binder.scope.tableOf(term.slot)?.settings.payloadIndexes ?? [];
-  return indexes.some((index) => index.path === path && index.type === 'datetime');
 }

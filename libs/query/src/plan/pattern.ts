@@ -116,5 +116,5 @@ function propertyTest({ name, value }: Setting, slot: number, binder: Binder): T
   const { scope, terms } = binder;
   const path = scope.tableOf(slot) ? scope.pathOf(slot, [name.text], name.at) : ['properties', name.text];
   const constant = terms.value(value.at, binder.constant(value, 'a property in a pattern'));
-  return terms.use(binder.equality(name.at, terms.column(name.at, slot, path), constant));
+  return terms.use(binder.comparison(name.at, '=', terms.column(name.at, slot, path), constant));
 }

@@ -7,6 +7,7 @@ import type { PayloadSchema } from '@nearcast/engine';
 import type { JsonObject, JsonValue, SearchRequest } from '@nearcast/proto';
 
 export type AggregateName = 'COUNT' | 'SUM' | 'AVG' | 'MIN' | 'MAX';
+export const AGGREGATES: readonly string[] = ['COUNT', 'SUM', 'AVG', 'MIN', 'MAX'] satisfies AggregateName[];
 
 export type Term =
   | { kind: 'value'; value: JsonValue }
@@ -71,6 +72,8 @@ export interface Ranking {
   /** Undefined if the search must be deep enough to give `rows` rows. */
   k: number | undefined;
   rows: number;
+  /** Set if hits come by distance, and none beyond this one gives a row. */
+  mostDistance: number | undefined;
 }
 
 /** Where the rows begin. */

@@ -8,6 +8,7 @@ import { Binder } from './binder';
 import { filterOf, idsIn, withTests } from './conditions';
 import { type Output, planOutput } from './output';
 import { Walk } from './pattern';
+import { refuseAliasInWhere } from './pitfalls';
 import type { Groups, Join, Plan, Rows, SortKey, Source, Step, Term } from './plan';
 import { isRanking, type RankingClause, SearchBuilder, subjectOf } from './ranking';
 import { Scope, type Table } from './scope';
@@ -69,6 +70,7 @@ class Planner {
 
   plan(): Plan {
     const { statement, binder, scope, walk, schemas } = this;
+    refuseAliasInWhere(statement);
     const written = conjunctsOf(statement.where);
     const rankings = written.filter(isRanking);
     this.noteRanked(rankings);
@@ -198,9 +200,12 @@ class Planner {
         rankings[0]!.at,
         `LIMIT and OFFSET ask for ${rows} hits, but the limit of a search is ${LIMITS.results}`,
       );
-    const floors = rest.flatMap((term) => leastScoreOf(term) ?? []);
+    const floors = rest.flatMap((term) => boundOf(term, 'score', '>') ?? []);
     if (floors.length > 0) request.minScore = Math.max(...floors);
-    return { ...source, access: { kind: 'search', request, k, rows } };
+    const isByDistance = rankings.length === 1 && !request.sparse && request.textMode !== 'keyword';
+    const ceilings = isByDistance ? rest.flatMap((term) => boundOf(term, 'distance', '<') ?? []) : [];
+    const mostDistance = ceilings.length > 0 ? Math.min(...ceilings) : undefined;
+    return { ...source, access: { kind: 'search', request, k, rows, mostDistance } };
   }
 
   private join({ collection, isOuter, on }: JoinClause, nth: number): Join {
@@ -222,11 +227,12 @@ class Planner {
       );
     }
     const others = conditions.filter((term) => term !== equality).map(this.finish);
+    const key = keyOf(equality)!;
     return {
       collection: collection.text,
       slot,
       needs: NO_NEEDS,
-      key: this.finish(keyOf(equality)!),
+      key: this.finish(isCall(key, 'ID') ? key.operands[0]! : key),
       on: allOf(others),
       isOuter,
     };
@@ -273,10 +279,13 @@ function termsOf(shape: Groups | Rows): (Term | undefined)[] {
     : [...shape.keys, ...shape.aggregates.map(({ operand }) => operand)];
 }
 
-/** The search can stop at this score. */
-function leastScoreOf(term: Term): number | undefined {
+/** The number that a condition puts on one side of a hit's score or distance. The search can stop there. */
+function boundOf(term: Term, field: 'score' | 'distance', side: '<' | '>'): number | undefined {
   if (term.kind !== 'call' || !/^[<>]=?$/.test(term.name)) return undefined;
-  const [above, below] = term.name.startsWith('>') ? term.operands : term.operands.toReversed();
-  const isScore = above!.kind === 'column' && above!.path.join() === 'score';
-  return isScore && below!.kind === 'value' && typeof below!.value === 'number' ? below!.value : undefined;
+  const [subject, bound] = (term.name.startsWith(side) ? term.operands : term.operands.toReversed()) as [
+    Term,
+    Term,
+  ];
+  const isField = subject.kind === 'column' && subject.path.join() === field;
+  return isField && bound.kind === 'value' && typeof bound.value === 'number' ? bound.value : undefined;
 }

@@ -1,6 +1,7 @@
 import type { CollectionSettings } from '@nearcast/proto/internal';
 import { Mistake, oneOf, quoted } from '../mistake';
 import type { Word } from '../syntax/tree';
+import type { Term } from './plan';
 
 /** A collection that a statement touches. */
 export interface Table {
@@ -37,11 +38,29 @@ export class Scope {
     return variable.kind === 'point' ? variable.table : undefined;
   }
 
+  /** Whether it is a field with a datetime index, or the least or greatest value of one. */
+  isInstant(term: Term): boolean {
+    if (term.kind === 'aggregate')
+      return (term.name === 'MIN' || term.name === 'MAX') && this.isInstant(term.operands[0]!);
+    if (term.kind !== 'column' || term.path[0] !== 'payload') return false;
+    const path = term.path.slice(1).join('.');
+    const indexes = this.tableOf(term.slot)?.settings.payloadIndexes ?? [];
+    return indexes.some((index) => index.path === path && index.type === 'datetime');
+  }
+
   /** The slot that a name starts with or is taken to, and the rest of the name. */
   split(parts: readonly string[], at: number): { slot: number; rest: readonly string[] } {
     const slot = this.isPattern || parts.length > 1 ? this.find(parts[0]!) : -1;
     if (slot >= 0) return { slot, rest: parts.slice(1) };
-    if (!this.isPattern) return { slot: 0, rest: parts };
+    if (!this.isPattern) {
+      const renamed =
+        parts.length > 1 && this.variables.find((_, one) => this.tableOf(one)?.name === parts[0]);
+      if (!renamed) return { slot: 0, rest: parts };
+      throw new Mistake(
+        at,
+        `collection ${quoted(parts[0]!)} goes by its alias ${quoted(renamed.name!)} here`,
+      );
+    }
     const known = this.variables.flatMap(({ name }) => name ?? []);
     const choices = known.length > 0 ? `expected ${oneOf(known)}` : 'the pattern names none';
     throw new Mistake(at, `${quoted(parts[0]!)} is not a variable: ${choices}. A string takes single quotes`);

@@ -1,8 +1,12 @@
 import type { JsonValue } from '@nearcast/proto';
 import { QUERY_LIMITS } from '../limits';
 import { Mistake } from '../mistake';
+import { FUNCTIONS } from '../run/functions';
 import { canonical, weigh } from '../run/values';
 import type { Needs, Term } from './plan';
+
+/** Making a constant takes a pass over it, and one may be made again from another, as the ids of a list are. */
+const MOST_MADE_BYTES = 3 * QUERY_LIMITS.constantBytes;
 
 interface Facts {
   number: number;
@@ -16,9 +20,14 @@ interface Facts {
 export class Terms {
   private readonly byKey = new Map<string, Term>();
   private readonly facts = new Map<Term, Facts>();
+  private readonly folded = new Map<Term, Term>();
   private readonly used = { size: 0, constantBytes: 0 };
+  private madeBytes = 0;
 
   make(at: number, term: Term): Term {
+    const constantBytes = term.kind === 'value' ? weigh(term.value) : 0;
+    if (constantBytes > QUERY_LIMITS.constantBytes || (this.madeBytes += constantBytes) > MOST_MADE_BYTES)
+      throw tooManyBytes(at);
     const operands = operandsOf(term).map((operand) => this.facts.get(operand)!);
     const key =
       term.kind === 'value'
@@ -26,12 +35,7 @@ export class Terms {
         : JSON.stringify({ ...term, operands: operands.map(({ number }) => number) });
     const known = this.byKey.get(key);
     if (known !== undefined) return known;
-    const facts = {
-      number: this.facts.size,
-      at,
-      size: 1,
-      constantBytes: term.kind === 'value' ? weigh(term.value) : 0,
-    };
+    const facts = { number: this.facts.size, at, size: 1, constantBytes };
     for (const operand of operands) addTo(facts, operand, at);
     this.byKey.set(key, term);
     this.facts.set(term, facts);
@@ -46,8 +50,17 @@ export class Terms {
     return this.make(at, { kind: 'column', slot, path });
   }
 
+  /** A function of constants is a constant, so it can be part of a filter. */
   call(at: number, name: string, ...operands: Term[]): Term {
-    return this.make(at, { kind: 'call', name, operands });
+    // As a call first, which counts the operands against the limits before they are copied.
+    const call = this.make(at, { kind: 'call', name, operands });
+    const definition = FUNCTIONS.get(name);
+    if (definition === undefined || !operands.every((operand) => operand.kind === 'value')) return call;
+    if (!this.folded.has(call)) {
+      if ((this.madeBytes += this.facts.get(call)!.constantBytes) > MOST_MADE_BYTES) throw tooManyBytes(at);
+      this.folded.set(call, this.value(at, definition.apply(...operands.map(({ value }) => value))));
+    }
+    return this.folded.get(call)!;
   }
 
   placeOf(term: Term): number {
@@ -71,11 +84,12 @@ function addTo(
       at,
       `the statement has more than the limit of ${QUERY_LIMITS.terms} names, operators and constants`,
     );
-  if ((total.constantBytes += constantBytes) > QUERY_LIMITS.constantBytes)
-    throw new Mistake(
-      at,
-      `the constants and parameters, at all their uses, pass the limit of ${QUERY_LIMITS.constantBytes} bytes`,
-    );
+  if ((total.constantBytes += constantBytes) > QUERY_LIMITS.constantBytes) throw tooManyBytes(at);
+}
+
+function tooManyBytes(at: number): Mistake {
+  const limit = QUERY_LIMITS.constantBytes;
+  return new Mistake(at, `the constants and parameters, at all their uses, pass the limit of ${limit} bytes`);
 }
 
 export function operandsOf(term: Term): readonly Term[] {

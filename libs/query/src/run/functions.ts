@@ -1,7 +1,7 @@
 /** The operators and functions on values. Each gives null for a value of a type that it does not take. */
 import { instantOf } from '@nearcast/engine';
 import { isObject, type JsonValue } from '@nearcast/proto';
-import { compareValues, finiteOrNull, rankOfType } from './values';
+import { canonical, compareValues, finiteOrNull, idOf, rankOfType } from './values';
 
 type Apply = (...values: JsonValue[]) => JsonValue;
 
@@ -39,8 +39,12 @@ function concatenate(a: JsonValue, b: JsonValue): JsonValue {
 
 function isIn(value: JsonValue, list: JsonValue): JsonValue {
   if (!Array.isArray(list)) return null;
-  if (value !== null && list.some((item) => compareValues(item, value) === 0)) return true;
+  if (value !== null && list.map(canonical).includes(canonical(value))) return true;
   return list.length > 0 && (value === null || list.includes(null)) ? null : false;
+}
+
+function asId(value: JsonValue): JsonValue {
+  return idOf(value) ?? value;
 }
 
 function length(value: JsonValue): JsonValue {
@@ -90,6 +94,7 @@ export const FUNCTIONS: ReadonlyMap<string, Definition> = new Map(
     IN: { apply: isIn },
     LIST: { apply: (...values) => values },
     POINT: { apply: (id, payload) => (id === null ? null : { id, payload }) },
+    ID: { apply: (value) => (Array.isArray(value) ? value.map(asId) : asId(value)) },
     INSTANT: { apply: (value) => instantOf(value) ?? value },
     ABS: ofOne((value) => (typeof value === 'number' ? Math.abs(value) : null)),
     COALESCE: {

@@ -89,7 +89,7 @@ export class RowCollector {
   private compare(a: Kept, b: Kept): number {
     const { order } = this.shape;
     for (let nth = 0; nth < order.length; nth++) {
-      const [left, right] = [a.keys[nth]!, b.keys[nth]!];
+      const [left, right] = [a.keys[nth] ?? null, b.keys[nth] ?? null];
       const found = compareValues(left, right);
       if (found === 0) continue;
       const { isDescending, nullsFirst } = order[nth]!;

@@ -1,5 +1,5 @@
 import { compareIds } from '@nearcast/engine';
-import { isObject, type JsonValue } from '@nearcast/proto';
+import { isObject, type JsonObject, type JsonValue } from '@nearcast/proto';
 
 const VALUE_BYTES = 16;
 
@@ -37,13 +37,23 @@ export function compareValues(a: JsonValue, b: JsonValue): number {
   if (byType !== 0) return byType;
   if (typeof a === 'string') return compareIds(a, b as string);
   if (typeof a !== 'object') return Number(a) < Number(b) ? -1 : 1;
-  if (!Array.isArray(a)) return compareIds(canonical(a), canonical(b));
+  if (!Array.isArray(a)) return compareObjects(a!, b as JsonObject);
   const other = b as JsonValue[];
   for (let nth = 0; nth < Math.min(a.length, other.length); nth++) {
     const order = compareValues(a[nth]!, other[nth]!);
     if (order !== 0) return order;
   }
   return a.length - other.length;
+}
+
+/** Field by field, so that it ends at the first difference. */
+function compareObjects(a: JsonObject, b: JsonObject): number {
+  const [keys, others] = [Object.keys(a).sort(), Object.keys(b).sort()];
+  for (const [nth, key] of keys.slice(0, others.length).entries()) {
+    const order = compareValues(key, others[nth]!) || compareValues(a[key]!, b[key]!);
+    if (order !== 0) return order;
+  }
+  return keys.length - others.length;
 }
 
 /** As everywhere in the API, an integer stands for the id of its digits. */

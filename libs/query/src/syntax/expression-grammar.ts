@@ -225,13 +225,19 @@ export abstract class ExpressionGrammar extends EmbeddedActionsParser {
           },
         ]),
     });
-    return call ?? this.node(first.startOffset, { kind: 'name', parts, isStar });
+    return (
+      call ??
+      this.node(first.startOffset, { kind: 'name', parts, isStar, isQuoted: first.image.startsWith('"') })
+    );
   });
 
   protected readonly expressionOrStar: Rule<Expression> = this.RULE('expressionOrStar', () =>
     this.OR([
       { ALT: () => this.SUBRULE(this.expression) },
-      { ALT: () => this.node(this.take('*').startOffset, { kind: 'name', parts: [], isStar: true }) },
+      {
+        ALT: () =>
+          this.node(this.take('*').startOffset, { kind: 'name', parts: [], isStar: true, isQuoted: false }),
+      },
     ]),
   );
 

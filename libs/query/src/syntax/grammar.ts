@@ -209,6 +209,7 @@ export class Grammar extends ExpressionGrammar {
         link.labels.push(wordOf(this.CONSUME(AnyWord)));
         this.MANY(() => {
           this.take('|');
+          this.OPTION7(() => this.take(':', 1));
           link.labels.push(wordOf(this.CONSUME1(AnyWord)));
         });
       });
@@ -257,6 +258,6 @@ export class Grammar extends ExpressionGrammar {
     return this.or(
       use,
       words.map((word) => ({ ALT: () => this.take(word) })),
-    );
+    ) as IToken;
   }
 }

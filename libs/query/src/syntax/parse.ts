@@ -1,9 +1,10 @@
 import { Status, StatusError } from '@nearcast/platform';
-import { EOF, type IRecognitionException, type IToken, type TokenType, tokenMatcher } from 'chevrotain';
+import { EOF, type IRecognitionException, type TokenType } from 'chevrotain';
 import { QUERY_LIMITS } from '../limits';
 import { Mistake, oneOf, placingMistakes, quoted } from '../mistake';
 import { Grammar } from './grammar';
-import { Additive, AnyWord, Comparison, FIXED, Name, Numeral, tokenize } from './tokens';
+import { hintFor } from './hints';
+import { Additive, Comparison, FIXED, Numeral, tokenize } from './tokens';
 import type { Statement } from './tree';
 
 const END = 'the end of the statement';
@@ -53,11 +54,6 @@ function mistakeOf({ token }: IRecognitionException, text: string): Mistake {
     return new Mistake(text.trimEnd().length, `expected ${expected}, but found ${END}`);
   return new Mistake(
     token.startOffset,
-    `expected ${expected}, but found ${quoted(token.image)}${hintFor(token, types)}`,
+    `expected ${expected}, but found ${quoted(token.image)}${hintFor(text, token, types)}`,
   );
-}
-
-function hintFor(token: IToken, expected: readonly TokenType[]): string {
-  const isReserved = tokenMatcher(token, AnyWord) && !tokenMatcher(token, Name);
-  return isReserved && expected.includes(Name) ? '. As a name, that word needs double quotes' : '';
 }

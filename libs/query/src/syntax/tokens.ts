@@ -35,12 +35,20 @@ export const Numeral = createToken({
   pattern: /(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?/,
 });
 
-/** A comment needs a space after its `--`, since `(a)--(b)` is a pattern. */
-const Blank = createToken({
-  name: 'Blank',
-  pattern: /\s+|--(?:[ \t][^\r\n]*|(?![^\r\n]))|\/\*[^]*?\*\//,
-  group: Lexer.SKIPPED,
-});
+const BLANK = /\s+|--[^\r\n]*|\/\*[^]*?\*\//y;
+const LINK = /--\s*[(>]/y;
+
+/** In a MATCH, `(a) -- (b)` and `(a)-->(b)` hold no comment. */
+function matchBlank(text: string, offset: number, earlier: IToken[]): RegExpExecArray | null {
+  BLANK.lastIndex = LINK.lastIndex = offset;
+  if (LINK.test(text) && earlier.slice(0, 2).some(({ image }) => /^match$/i.test(image))) return null;
+  const blank = BLANK.exec(text);
+  if (blank === null && text.startsWith('/*', offset))
+    throw new Mistake(offset, 'expected the "*/" that ends this comment');
+  return blank;
+}
+
+const Blank = createToken({ name: 'Blank', pattern: matchBlank, line_breaks: true, group: Lexer.SKIPPED });
 
 const SYMBOLS = {
   '..': [],
@@ -71,38 +79,11 @@ const SYMBOLS = {
   '.': [],
 };
 
+// prettier-ignore
 const RESERVED = [
-  ...[
-    'AND',
-    'AS',
-    'ASC',
-    'BETWEEN',
-    'CONTAINS',
-    'DESC',
-    'DISTINCT',
-    'ESCAPE',
-    'FALSE',
-    'FROM',
-    'GROUP',
-    'HAVING',
-  ],
-  ...[
-    'IN',
-    'INNER',
-    'IS',
-    'JOIN',
-    'LEFT',
-    'LIKE',
-    'LIMIT',
-    'MATCH',
-    'NEAR',
-    'NOT',
-    'NULL',
-    'OFFSET',
-    'ON',
-    'OR',
-  ],
-  ...['ORDER', 'RETURN', 'SELECT', 'SKIP', 'TRUE', 'USING', 'WHERE', 'WITH'],
+  'AND', 'AS', 'ASC', 'BETWEEN', 'CONTAINS', 'DESC', 'DISTINCT', 'ESCAPE', 'FALSE', 'FROM', 'GROUP', 'HAVING',
+  'IN', 'INNER', 'IS', 'JOIN', 'LEFT', 'LIKE', 'LIMIT', 'MATCH', 'NEAR', 'NOT', 'NULL', 'OFFSET', 'ON', 'OR',
+  'ORDER', 'RETURN', 'SELECT', 'SKIP', 'TRUE', 'USING', 'WHERE', 'WITH',
 ] as const;
 const UNRESERVED = ['BY', 'EXPLAIN', 'FIRST', 'FUSION', 'LAST', 'NULLS', 'OUTER'] as const;
 /** Reserved, so that `FROM a RIGHT JOIN b` is not read as a table with an alias. */
@@ -149,8 +130,6 @@ export function tokenize(text: string): IToken[] {
     const type =
       tokenType === Identifier && /^[a-z]+$/i.test(image) ? keywords.get(image.toUpperCase()) : undefined;
     if (type !== undefined) Object.assign(token, { tokenType: type, tokenTypeIdx: type.tokenTypeIdx });
-    if (image === '/' && text[startOffset + 1] === '*')
-      throw new Mistake(startOffset, 'expected the "*/" that ends this comment');
     if (image === ')' || image === ']' || image === '}') nesting--;
     else if ((image === '(' || image === '[' || image === '{') && ++nesting > QUERY_LIMITS.nesting)
       throw new Mistake(

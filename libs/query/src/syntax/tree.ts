@@ -9,8 +9,8 @@ export interface Word {
 export type Form =
   | { kind: 'literal'; value: JsonValue }
   | { kind: 'parameter'; name: string }
-  /** `isStar` is for `*` and `alias.*`. */
-  | { kind: 'name'; parts: string[]; isStar: boolean }
+  /** `isStar` is for `*` and `alias.*`, and `isQuoted` for a first part in double quotes. */
+  | { kind: 'name'; parts: string[]; isStar: boolean; isQuoted: boolean }
   | { kind: 'list'; operands: Expression[] }
   /** The operator is in capitals, or its symbol. `!=` and the forms with NOT are a NOT around the plain one. */
   | { kind: 'operation'; operator: string; operands: Expression[] }
