@@ -152,14 +152,21 @@ it.each([
   );
 });
 
-it('refuses to go through a large value again and again for one row', async () => {
-  const { fragment } = await plan(
-    `SELECT ${Array.from({ length: 40 }, (_, nth) => `LOWER(a) AS c${nth}`).join(', ')} FROM docs`,
-  );
-  const point = { id: '1', payload: encodeStruct({ a: 'x'.repeat(1 << 20) }), vector: new Float32Array() };
-  expect(() => new FragmentRun(fragment, () => undefined).add(point)).toThrow(
-    'more than the limit of 32 MiB',
-  );
+it.each([
+  ['string', 'x'.repeat(1 << 20), 40],
+  ['object', Object.fromEntries(Array.from({ length: 20_000 }, (_, nth) => [`k${nth}`, nth])), 8],
+])('refuses to go through a large %s again and again for one row', async (_, a, times) => {
+  const run = async (length: number) => {
+    const columns = Array.from({ length }, (_, nth) => `LENGTH(a) AS c${nth}`);
+    const { fragment } = await plan(`SELECT ${columns.join(', ')} FROM docs`);
+    new FragmentRun(fragment, () => undefined).add({
+      id: '1',
+      payload: encodeStruct({ a }),
+      vector: new Float32Array(),
+    });
+  };
+  await run(times / 2);
+  await expect(run(times)).rejects.toThrow('more than the limit of 32 MiB');
 });
 
 it('plans and runs whatever it accepts, and refuses the rest with a place', async () => {

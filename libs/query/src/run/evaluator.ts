@@ -4,15 +4,14 @@ import { isObject, type JsonObject, type JsonValue } from '@nearcast/proto';
 import { QUERY_LIMITS } from '../limits';
 import type { Term } from '../plan/plan';
 import { FUNCTIONS } from './functions';
-import { canonical, weigh } from './values';
+import { canonical } from './values';
+import { passesOfLike, TEXT_PASSES, workOf } from './work';
 
 /** By slot. */
 export type Row = JsonValue[];
 type Evaluate = (row: Row) => JsonValue;
 
 const POSITION = /^(?:0|[1-9]\d*)$/;
-/** A pattern of this many characters costs a LIKE, at worst, as much as one more pass over the text. */
-const PATTERN_CHARACTERS_A_PASS = 16;
 
 /** Turns terms into functions of a row. Logic has three values, where null is "unknown". */
 export class Evaluator {
@@ -58,7 +57,7 @@ export class Evaluator {
     const field = path.slice(1).join('.');
     const passes = payloadTest({ [field]: operators }, this.schemas[slot]!);
     const isNull = payloadTest({ [field]: { $eq: null } }, this.schemas[slot]!);
-    const passCount = passesOf(operators.$like);
+    const passCount = '$text' in operators ? TEXT_PASSES : passesOfLike(operators.$like);
     return (row) => {
       const payload = (valueAt(row[slot] ?? null, path.slice(0, 1)) ?? {}) as JsonObject;
       this.spend(valueAt(payload, path.slice(1, 2)), passCount);
@@ -75,7 +74,7 @@ export class Evaluator {
       if (typeof constant !== 'string') return () => null;
       const matches = likeMatcher(constant);
       return (row) => {
-        const value = this.spend(first(row), passesOf(constant));
+        const value = this.spend(first(row), passesOfLike(constant));
         return value === null ? null : typeof value === 'string' && matches(value);
       };
     }
@@ -94,14 +93,10 @@ export class Evaluator {
   }
 
   private spend(value: JsonValue, passes = 1): JsonValue {
-    if ((this.workBytes += passes * weigh(value)) <= QUERY_LIMITS.rowWorkBytes) return value;
+    if ((this.workBytes += passes * workOf(value)) <= QUERY_LIMITS.rowWorkBytes) return value;
     const problem = `for one row, the expressions go through more than the limit of ${inMiB(QUERY_LIMITS.rowWorkBytes)} of values`;
     throw new StatusError(Status.RESOURCE_EXHAUSTED, `the query has stopped: ${problem}`);
   }
-}
-
-function passesOf(pattern: JsonValue | undefined): number {
-  return typeof pattern === 'string' ? 1 + Math.floor(pattern.length / PATTERN_CHARACTERS_A_PASS) : 1;
 }
 
 /** @param decisive The value of one operand that settles the whole. */

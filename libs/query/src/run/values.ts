@@ -5,7 +5,8 @@ const VALUE_BYTES = 16;
 
 /** The same text for equal values, whatever the order of their keys. */
 export function canonical(value: JsonValue): string {
-  if (Array.isArray(value)) return `[${value.map(canonical).join()}]`;
+  if (Array.isArray(value) && value.some((item) => typeof item === 'object'))
+    return `[${value.map(canonical).join()}]`;
   if (!isObject(value)) return JSON.stringify(value);
   const keys = Object.keys(value).sort();
   return `{${keys.map((key) => `${JSON.stringify(key)}:${canonical(value[key]!)}`).join()}}`;
@@ -17,7 +18,7 @@ export function weigh(value: JsonValue): number {
   if (typeof value !== 'object' || value === null) return VALUE_BYTES;
   let bytes = 3 * VALUE_BYTES;
   if (Array.isArray(value)) for (const item of value) bytes += weigh(item);
-  else for (const [key, item] of Object.entries(value)) bytes += key.length + weigh(item);
+  else for (const key of Object.keys(value)) bytes += key.length + weigh(value[key]!);
   return bytes;
 }
 
