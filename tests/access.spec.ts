@@ -177,7 +177,10 @@ describe("a tenant's token", () => {
     for (const [name, request] of [
       ['Upsert', { collection, tenant: '$shared', points }],
       ['Delete', { collection, tenant: '$shared', all: true }],
+      ['AddEdges', { collection, tenant: '$shared', edges: [{ source: 'a', label: 'L', target: 'a' }] }],
       ['Count', { collection: 'docs' }],
+      ['Query', { tenant: 'alice', query: 'SELECT d.id FROM notes n JOIN docs d ON d.id = n.id' }],
+      ['SearchGraph', { collection, search: searchOf('alice', 'bob') }],
       ['Search', { collection: 'docs', vector: [1, 0] }],
       ['GetCollection', { collection: 'docs' }],
       ['Search', searchOf('alice', 'bob')],
@@ -195,9 +198,11 @@ describe("a tenant's token", () => {
     );
     for (const [name, [role, , request]] of calls) {
       if ((role === 'writer' || name === 'ListAudit') && tenant === '$shared') continue;
-      const text = JSON.stringify(request).replace(/"(notes|memory)"/g, '"docs"');
+      const text = JSON.stringify(request).replace(/\b(notes|memory)"/g, 'docs"');
       const aimed = JSON.parse(text.replace(/"alice"(,"\$shared")?/, () => `"${tenant}"`));
-      expect([name, await codeOf(alice(name, aimed))]).toEqual([name, 'INVALID_ARGUMENT']);
+      // A query checks its collections itself, once it knows their settings.
+      const code = name === 'Query' ? 'PERMISSION_DENIED' : 'INVALID_ARGUMENT';
+      expect([name, await codeOf(alice(name, aimed))]).toEqual([name, code]);
     }
   });
 

@@ -144,6 +144,7 @@ describe('grpcurl', () => {
     const alice = { collection: 'users', tenant: 'alice' };
     const memory = { collection: 'memory', tenant: 'alice' };
     const skill = { id: 'brew', text: 'Brew tea', kind: 'MEMORY_KIND_PROCEDURE', payload: PAYLOAD };
+    const edge = { source: 'a', label: 'CITES', target: 'b' };
     const backup = { name: 'nightly' };
     const sparse = { terms: { indices: [3], values: [0.5] } };
     const { id } = JSON.parse(output(['nearcast.v1.KeyService/CreateKey'], '{"role": "ROLE_ADMIN"}'));
@@ -169,6 +170,21 @@ describe('grpcurl', () => {
       ['Search', search, found],
       ['SearchBatch', { collection, searches: [search, search] }, { results: [found, found] }],
       ['SearchStream', { tag: 's', request: search }, { tag: 's', result: found }],
+      ['AddEdges', { collection, edges: [{ ...edge, properties: PAYLOAD }] }, { added: '1' }],
+      [
+        'ListEdges',
+        { collection, id: 'b', direction: 'DIRECTION_INCOMING' },
+        { edges: [{ ...edge, properties: PAYLOAD }] },
+      ],
+      ['GetDegrees', { collection, ids: ['a'] }, { degrees: [{ id: 'a', outgoing: '1', incoming: '0' }] }],
+      ['Traverse', { collection, starts: ['a'] }, { nodes: [{ id: 'a' }, { id: 'b', depth: 1, edge }] }],
+      ['SearchGraph', { collection, search }, { ...found, nodes: [{ id: 'b', start: 'a' }] }],
+      [
+        'Query',
+        { collection, query: 'MATCH (a {id: $id})-->(b) RETURN b.zero AS n', params: { id: 'a' } },
+        { columns: ['n'], rows: [{ n: 7 }] },
+      ],
+      ['RemoveEdges', { collection, edges: [edge] }, { removed: '1' }],
       ['Delete', { collection, ids: ['b'] }, { deleted: '1' }],
       ['Count', { collection }, { count: '1' }],
       ['Scroll', { collection }, { points: [{ id: 'a', payload: PAYLOAD }] }],

@@ -16,6 +16,7 @@ const remembered = { collection: 'memory', tenant: 'alice' };
 /** A tenant that MuopDB's protocol can name, and its id in both encodings. */
 const USER = '00000000-0000-0001-0000-00000000000a';
 const user = { collection_name: collection, user_ids: [{ uuid: USER }, { high_id: 1, low_id: 10 }] };
+const loop = { source: 'a', label: 'KNOWS', target: 'a' };
 const absent = { name: 'absent' };
 
 export const TABLE: Record<string, Row> = {
@@ -32,6 +33,14 @@ export const TABLE: Record<string, Row> = {
   UpsertStream: ['writer', 'own tenant', upsert],
   Update: ['writer', 'own tenant', upsert],
   Delete: ['writer', 'own tenant', { ...alice, ids: ['absent'] }],
+
+  Query: ['reader', 'own tenant', { tenant: 'alice', query: `SELECT id FROM ${collection}` }],
+  ListEdges: ['reader', 'own tenant', alice],
+  GetDegrees: ['reader', 'own tenant', { ...alice, ids: ['a'] }],
+  Traverse: ['reader', 'own tenant', { ...alice, starts: ['a'] }],
+  SearchGraph: ['reader', 'own tenant', { collection, search }],
+  AddEdges: ['writer', 'own tenant', { ...alice, edges: [{ ...loop, target: 'absent' }] }, 'NOT_FOUND'],
+  RemoveEdges: ['writer', 'own tenant', { ...alice, edges: [loop] }],
 
   Recall: ['reader', 'own tenant', { ...remembered, query: 'tea', include_shared: true }],
   GetMemories: ['reader', 'own tenant', { ...remembered, ids: ['a'] }],
