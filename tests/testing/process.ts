@@ -19,6 +19,8 @@ export interface LaunchOptions {
   scope?: typeof releaseLater;
   /** A command that ends by running its arguments in its own place, such as `['prlimit', '--nofile=64']`. */
   under?: string[] | undefined;
+  /** Whether its standard input is a pipe for `type`. Otherwise that is empty. */
+  hasInput?: boolean;
 }
 
 /** The developer's own settings, and those of the npm that runs the tests, stay out of what is tested. */
@@ -36,11 +38,15 @@ export class TestProcess {
   exit: Exit | undefined;
   private readonly child: ChildProcess;
 
-  constructor(command: string, args: string[], { env, cwd, scope = releaseLater }: LaunchOptions = {}) {
+  constructor(
+    command: string,
+    args: string[],
+    { env, cwd, hasInput, scope = releaseLater }: LaunchOptions = {},
+  ) {
     this.child = spawn(command, args, {
       cwd,
       env: { ...cleanEnvironment(), ...env },
-      stdio: ['ignore', 'pipe', 'pipe'],
+      stdio: [hasInput ? 'pipe' : 'ignore', 'pipe', 'pipe'],
     });
     this.child.stdout!.setEncoding('utf8').on('data', (text: string) => (this.stdout += text));
     this.child.stderr!.setEncoding('utf8').on('data', (text: string) => (this.stderr += text));
@@ -59,6 +65,10 @@ export class TestProcess {
 
   get pid(): number {
     return this.child.pid!;
+  }
+
+  type(text: string): void {
+    this.child.stdin!.write(text);
   }
 
   signal(signal: NodeJS.Signals): void {

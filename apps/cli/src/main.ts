@@ -4,18 +4,12 @@ import type * as Embedded from './embedded/open-folder';
 import { PartialSuccess } from './process/partial-success';
 import { reportToSupervisor } from './process/supervised';
 import { createProgram } from './program/program';
+import { linesOf } from './terminal/error-lines';
 import { print } from './terminal/printable';
 
 const EXIT_FAILURE = 1;
 const EXIT_USAGE = 2;
 const EXIT_PARTIAL = 3;
-
-/** Errors of these kinds are faults in the program. Any other says in its message what to do. */
-function describe(error: unknown): string[] {
-  if (error instanceof TypeError || error instanceof ReferenceError)
-    return (error.stack ?? error.message).split('\n');
-  return [error instanceof Error ? error.message : String(error)];
-}
 
 /** Runs a command line to its end, and resolves with the exit code. */
 export async function main(argv: string[], version: string): Promise<number> {
@@ -27,7 +21,7 @@ export async function main(argv: string[], version: string): Promise<number> {
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_USAGE;
     if (error instanceof PartialSuccess) return EXIT_PARTIAL;
-    const [first, ...rest] = describe(error);
+    const [first, ...rest] = linesOf(error);
     const isReported = await reportToSupervisor({ type: 'failed', problem: [first, ...rest].join('\n') });
     if (!isReported) await print([`error: ${first!}`, ...rest], process.stderr);
     return error instanceof UsageError ? EXIT_USAGE : EXIT_FAILURE;

@@ -1,4 +1,6 @@
-/** Files as points, and points as files. Memory does not grow with a file, and nothing here knows of servers. */
+/** Files as points and edges, and those as files. Memory does not grow with a file, and nothing here knows of servers. */
+export type { Edge, PlacedEdge } from './edges/edge';
+export { SortedIds } from './export/sorted-ids';
 export { type ExportFormat, writePoints } from './export/write-points';
 export { Input } from './input/input';
 export { isEncoding } from './input/text';

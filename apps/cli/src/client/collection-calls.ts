@@ -1,12 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Collection as CollectionMessage } from '@nearcast/proto';
 import type { SparseVectors, ValueObject } from '@nearcast/tables';
-import { RefusedError, type RestClient, segment, TransientError } from './rest-client';
+import { CALL_TIMEOUT_MS, RefusedError, type RestClient, segment, TransientError } from './rest-client';
 import { SILENCE_MS } from './session';
 import type { Wire } from './wire';
 
-/** Longer than the server lets a call run. */
-const CALL_TIMEOUT_MS = 150_000;
 const OVERLOAD_MS = 600_000;
 const FIRST_DELAY_MS = 100;
 const LONGEST_DELAY_MS = 5000;
@@ -59,6 +57,14 @@ export class CollectionCalls {
     });
   }
 
+  update(changes: object): Promise<Collection> {
+    return this.call('PATCH', this.path, { ...changes, request_id: crypto.randomUUID() });
+  }
+
+  edges<Answer>(verb: string, body: object | string): Promise<Answer> {
+    return this.call('POST', `${this.path}/edges/${verb}`, body);
+  }
+
   points<Answer>(verb: string, body: object | string): Promise<Answer> {
     return this.call('POST', `${this.path}/points/${verb}`, body);
   }
@@ -72,7 +78,11 @@ export class CollectionCalls {
     return this.call('GET', `${this.path}/tenants?${String(new URLSearchParams(query))}`);
   }
 
-  private async call<Answer>(method: 'GET' | 'POST', path: string, body?: object | string): Promise<Answer> {
+  private async call<Answer>(
+    method: 'GET' | 'POST' | 'PATCH',
+    path: string,
+    body?: object | string,
+  ): Promise<Answer> {
     let failingSince: number | undefined;
     for (let attempt = 0; ; attempt++) {
       try {

@@ -5,6 +5,8 @@ import { butGot } from '../config/secrets';
 import { UsageError } from '../config/usage-error';
 import { readAuthorities, tlsProblemOf } from './trust';
 
+/** Longer than the server lets a call run. */
+export const CALL_TIMEOUT_MS = 150_000;
 /** Unavailable, and out of time. */
 const TRANSIENT_STATUSES = [502, 503, 504];
 
@@ -54,20 +56,22 @@ export class RestClient {
 
   /** A body that is a string is JSON already. */
   async call<Answer>(
-    method: 'GET' | 'POST' | 'DELETE',
+    method: 'GET' | 'POST' | 'PATCH' | 'DELETE',
     path: string,
     body?: object | string,
     timeoutMs?: number,
+    cancel?: AbortSignal,
   ): Promise<Answer> {
     const { origin, protocol } = this.origin;
-    const signal = timeoutMs === undefined ? undefined : AbortSignal.timeout(timeoutMs);
+    const timeout = timeoutMs === undefined ? undefined : AbortSignal.timeout(timeoutMs);
+    const signal = cancel && timeout ? AbortSignal.any([cancel, timeout]) : (cancel ?? timeout);
     const { status, content } = await this.send(method, path, body, signal).catch((cause: unknown) => {
       const { message, code = message } = cause as NodeJS.ErrnoException;
       const tlsProblem = tlsProblemOf(code);
       if (tlsProblem !== undefined) throw new Error(`${origin} ${tlsProblem}`, { cause });
       let problem = `cannot reach ${origin} (${code}); --url must be the HTTP address of a running server`;
       const hint = protocol === 'http:' ? '. If it uses TLS, --url must start with https://' : '';
-      if (signal?.aborted) problem = `${origin} did not answer in time`;
+      if (timeout?.aborted) problem = `${origin} did not answer in time`;
       else if (code === 'ECONNRESET')
         problem = `${origin} hung up before it answered; the call may have taken effect${hint}`;
       throw new TransientError(problem, { cause });

@@ -9,6 +9,7 @@ const SETTINGS = [
   'default_ttl_seconds',
   'tenant_quota',
   'embedder',
+  'graph_schema',
 ];
 
 /** The part of a collection that creates another like it. */

@@ -1,6 +1,6 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGzip } from 'node:zlib';
-import { type ExportFormat, type Point, quote, writePoints } from '@nearcast/tables';
+import { type Edge, type ExportFormat, type Point, quote, writePoints } from '@nearcast/tables';
 import { CollectionCalls } from '../client/collection-calls';
 import { filterOf } from '../client/filter-flag';
 import { type ClientFlags, Session } from '../client/session';
@@ -8,7 +8,7 @@ import { settingsOf } from '../client/settings-of';
 import { UsageError } from '../config/usage-error';
 import { Destination } from '../export/destination';
 import { pagesOf } from '../export/pages';
-import { counted } from '../terminal/format';
+import { counted, pointsAndEdges } from '../terminal/format';
 import { print, printable } from '../terminal/printable';
 import { withProgress } from '../terminal/progress';
 
@@ -40,7 +40,7 @@ export async function run(path: string, flags: ExportFlags): Promise<void> {
   const collection = await calls.describe();
   const destination = new Destination(path);
   const total = (tenants ?? filter) ? 0 : collection.point_count;
-  let done = 0;
+  let [done, edges, cutEdges] = [0, 0, 0];
 
   const onStop = (): string => {
     destination.discard();
@@ -49,15 +49,17 @@ export async function run(path: string, flags: ExportFlags): Promise<void> {
       : `Interrupted. ${path} was not written.`;
   };
   const isWhole = await withProgress(onStop, (progress) => {
-    async function* pages(): AsyncIterable<Point[]> {
+    async function* pages(): AsyncIterable<(Point | Edge)[]> {
       for await (const page of pagesOf(calls, collection.multi_tenant, { tenants, filter })) {
         if (!isShown && done > 0)
           progress.show(
             [{ kind: 'export', subject: name, step: 'writing', error: '', done, total, unit: 'points' }],
             calls.notes,
           );
-        yield page;
-        done += page.length;
+        yield [...page.points, ...page.edges];
+        done += page.points.length;
+        edges += page.edges.length;
+        cutEdges += page.cutEdges;
       }
     }
     const { multi_tenant, dimension } = collection;
@@ -69,10 +71,26 @@ export async function run(path: string, flags: ExportFlags): Promise<void> {
   });
   if (!isWhole) return;
 
-  const answer = { collection: name, file: path, format, gzip, points: done };
-  const summary = `Exported ${counted(done, 'point')} of ${quote(name)}${path === '-' ? '' : ` to ${path}`}.`;
-  if (path !== '-') await session.answer(answer, [summary]);
-  else await print([flags.json ? JSON.stringify(answer) : summary], process.stderr);
+  const answer = {
+    collection: name,
+    file: path,
+    format,
+    gzip,
+    points: done,
+    edges,
+    edges_left_out: cutEdges,
+  };
+  const summary = [
+    `Exported ${pointsAndEdges(done, edges)} of ${quote(name)}${path === '-' ? '' : ` to ${path}`}.`,
+  ];
+  if (cutEdges > 0) {
+    const cause = filter ? 'does not match the filter, or changed meanwhile' : 'changed meanwhile';
+    summary.push(
+      `Left out ${counted(cutEdges, 'edge')} with one end that is not in the export: it ${cause}.`,
+    );
+  }
+  if (path !== '-') await session.answer(answer, summary);
+  else await print(flags.json ? [JSON.stringify(answer)] : summary, process.stderr);
 }
 
 async function* harmless(content: AsyncIterable<string | Uint8Array>): AsyncIterable<string> {

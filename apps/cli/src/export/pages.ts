@@ -1,13 +1,13 @@
-/** A collection's points in pages, by tenant and then by id. */
-import type { ListTenantsResponse } from '@nearcast/proto';
-import { jsonText, type Point, type ValueObject } from '@nearcast/tables';
+/** A collection in pages, by tenant: its points by id, and then its edges. */
+import { sparseBytes } from '@nearcast/platform';
+import { encodeStruct, type JsonObject, type ListTenantsResponse } from '@nearcast/proto';
+import type { ValueObject } from '@nearcast/tables';
 import type { CollectionCalls, StoredPoint } from '../client/collection-calls';
 import type { Wire } from '../client/wire';
+import { NO_EDGES, type Page, TenantReader } from './tenant-reader';
 
-const PAGE_POINTS = 500;
-const LISTED_TENANTS = 1000;
-/** So many small tenants are read ahead, since each takes a call. */
-const READ_AHEAD = 32;
+/** So many tenants are listed at once, and the small ones among them read side by side, since each takes a call. */
+const GROUP_TENANTS = 100;
 const SMALL_TENANT_BYTES = 2 ** 17;
 
 export interface Selection {
@@ -16,61 +16,70 @@ export interface Selection {
   filter: ValueObject | undefined;
 }
 
-interface Page {
-  points: StoredPoint[];
-  next_cursor: string;
-}
+type Listing = Wire<ListTenantsResponse>;
 
 export async function* pagesOf(
   calls: CollectionCalls,
   isMultiTenant: boolean,
   { tenants, filter }: Selection,
-): AsyncIterable<Point[]> {
-  const scroll = (tenant: string | undefined, cursor = ''): Promise<Page> => {
-    const page = calls.points<Page>(
-      'scroll',
-      jsonText({ tenant, filter, cursor, limit: PAGE_POINTS, with_vector: true }),
-    );
-    // It is awaited in its turn, and may fail before that.
-    page.catch(() => undefined);
-    return page;
-  };
-  async function* all(tenant: string | undefined, first = scroll(tenant)): AsyncIterable<Point[]> {
-    for (let next: Promise<Page> | undefined = first; next !== undefined;) {
-      const { points, next_cursor: cursor }: Page = await next;
-      next = cursor === '' ? undefined : scroll(tenant, cursor);
-      yield points.map((point) => pointOf(point, tenant));
-    }
-  }
-
+): AsyncIterable<Page> {
   if (tenants !== undefined || !isMultiTenant) {
-    for (const tenant of new Set(tenants ?? [undefined])) yield* all(tenant);
+    for (const tenant of new Set(tenants ?? [undefined]))
+      yield* new TenantReader(calls, tenant, filter).pages();
     return;
   }
-  const ahead: [string, Promise<Page> | undefined][] = [];
-  let cursor = '';
-  do {
-    const listed = await calls.tenants<Wire<ListTenantsResponse>>({ limit: String(LISTED_TENANTS), cursor });
-    for (const { name, bytes } of listed.tenants) {
-      ahead.push([name, bytes <= SMALL_TENANT_BYTES ? scroll(name) : undefined]);
-      if (ahead.length === READ_AHEAD) yield* all(...ahead.shift()!);
-    }
-    cursor = listed.next_cursor;
-  } while (cursor !== '');
-  for (const [name, first] of ahead) yield* all(name, first);
+  for (let next: Promise<Group> | undefined = readGroup(calls, filter, ''); next !== undefined;) {
+    const { readers, cursor }: Group = await next;
+    next = cursor === '' ? undefined : readGroup(calls, filter, cursor);
+    // It is awaited in its turn, and may fail before that.
+    next?.catch(() => undefined);
+    for (const reader of readers) yield* reader.pages();
+  }
 }
 
-/** A life of 0 is written too, so that a collection's default does not shorten it. Bits are the vector's 0 and 1. */
-function pointOf(
-  { id, vector, sparse, ttl_seconds, payload }: StoredPoint,
-  tenant: string | undefined,
-): Point {
-  return {
-    id,
-    tenant,
-    vector: vector.length > 0 ? Float32Array.from(vector) : undefined,
-    sparse: Object.keys(sparse).length > 0 ? sparse : undefined,
-    ttl_seconds,
-    payload,
-  };
+interface Group {
+  readers: TenantReader[];
+  cursor: string;
+}
+
+/**
+ * Edges count in a tenant's bytes, so one whose points explain all its bytes is not asked for edges. That must hold both
+ * before and after the points are read, or a write in between could make up for the edges.
+ */
+async function readGroup(
+  calls: CollectionCalls,
+  filter: Selection['filter'],
+  cursor: string,
+): Promise<Group> {
+  const list = (): Promise<Listing> => calls.tenants({ limit: String(GROUP_TENANTS), cursor });
+  const { tenants, next_cursor } = await list();
+  const all = tenants.map(({ name, bytes }) => ({
+    name,
+    bytes,
+    reader: new TenantReader(calls, name, filter),
+  }));
+  const small = all.filter(({ bytes }) => bytes <= SMALL_TENANT_BYTES);
+  await Promise.all(small.map(async ({ reader }) => (reader.firstPoints = await reader.points())));
+  const later = new Map((await list()).tenants.map(({ name, bytes }) => [name, bytes]));
+  await Promise.all(
+    small.map(async ({ name, bytes, reader }) => {
+      const { points, next_cursor: more } = reader.firstPoints!;
+      const isEmpty = points.length === 0 && more === '';
+      const isExplained = later.get(name) === bytes && bytesOf(points) === bytes;
+      reader.firstEdges = isEmpty || isExplained ? NO_EDGES : await reader.edges();
+    }),
+  );
+  return { readers: all.map(({ reader }) => reader), cursor: next_cursor };
+}
+
+/** As the server counts them. */
+function bytesOf(points: StoredPoint[]): number {
+  let bytes = 0;
+  for (const { id, vector, sparse, payload } of points) {
+    bytes += Buffer.byteLength(id) + 4 * vector.length + encodeStruct(payload as JsonObject).length;
+    bytes += sparseBytes(
+      Object.entries(sparse).map(([name, { values }]) => ({ name, values: Float32Array.from(values) })),
+    );
+  }
+  return bytes;
 }

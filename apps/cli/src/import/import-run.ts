@@ -4,6 +4,7 @@ import {
   type Input,
   jsonText,
   openPoints,
+  type PlacedEdge,
   type PlacedPoint,
   type PointFile,
   type PointOptions,
@@ -13,8 +14,9 @@ import {
 import type { Collection, CollectionCalls } from '../client/collection-calls';
 import { RefusedError } from '../client/rest-client';
 import { EMBEDDING_PACE, Loader, USUAL_PACE, type Write } from './loader';
-import { problemOf } from './point-check';
 import type { Report } from './report';
+import { edgeProblemOf, problemOf } from './row-check';
+import { SchemaWaiver } from './schema-waiver';
 import {
   checkNumbersAreFree,
   checkTarget,
@@ -32,7 +34,7 @@ export interface RunFlags extends TargetFlags, Omit<PointOptions, 'note' | 'take
 /** One file on its way into one collection. */
 export class ImportRun {
   step = 'reading';
-  private loader: Loader | undefined;
+  private readonly loaders: Loader[] = [];
 
   constructor(
     private readonly flags: RunFlags,
@@ -41,13 +43,13 @@ export class ImportRun {
   ) {}
 
   get stored(): number {
-    return this.loader?.stored ?? 0;
+    return this.loaders.reduce((sum, { stored }) => sum + stored, 0);
   }
 
   /** Of the rows that have been read, which run ahead of those that are stored. */
   get doneShare(): number {
     const { rows, badCount } = this.report;
-    return this.flags.dryRun || this.loader === undefined ? 1 : (this.stored + badCount) / Math.max(1, rows);
+    return this.flags.dryRun || this.loaders.length === 0 ? 1 : (this.stored + badCount) / Math.max(1, rows);
   }
 
   async run(input: Input): Promise<void> {
@@ -58,12 +60,14 @@ export class ImportRun {
     const target = await this.prepare(file, existing);
     report.begin(file, target);
     this.step = flags.dryRun ? 'checking' : 'storing';
-    const repeats = file.ids === 'number' ? undefined : new RepeatFinder();
+    const waiver = new SchemaWaiver(this.calls, report.isNew ? target.graph_schema : undefined, (text) =>
+      report.note(text),
+    );
     try {
-      await this.load(file, target, repeats);
-      for await (const repeat of repeats?.repeats() ?? []) report.repeat(repeat);
+      await this.loadPoints(file, target, waiver);
+      if (file.edges.count > 0) await this.loadEdges(file, target, waiver);
     } finally {
-      await repeats?.close();
+      await waiver.end();
     }
   }
 
@@ -75,7 +79,12 @@ export class ImportRun {
       throw new FileError(
         `both --tenant and column ${quote(tenant)} name the tenant; leave out the flag, or add --drop-column ${quote(tenant)}`,
       );
-    if (file.sample.length === 0 && file.collection === undefined) throw new FileError('it has no rows');
+    if (file.sample.length === 0 && file.edges.count > 0 && !existing)
+      throw new FileError(
+        `it has only edges, but there is no collection ${quote(calls.name)}; import their points first`,
+      );
+    if (file.sample.length + file.edges.count === 0 && file.collection === undefined)
+      throw new FileError('it has no rows');
     if (existing) checkTarget(file, flags, existing, (text) => report.note(text));
     const target = existing ? targetOf(existing) : planTarget(file, flags);
     const bad = file.sample.map((row) => this.writeOf(row, target)).filter((row) => 'problem' in row);
@@ -96,34 +105,75 @@ export class ImportRun {
     }
   }
 
-  private async load(file: PointFile, target: Target, repeats: RepeatFinder | undefined): Promise<void> {
-    const { dryRun, skipBadRows } = this.flags;
-    const onBadRow = (row: BadRow): void => {
-      if (!dryRun && !skipBadRows) throw stopAt(row, true);
-      this.report.badRow(row);
-    };
+  private loadPoints(file: PointFile, target: Target, waiver: SchemaWaiver): Promise<void> {
     const embeds = target.embedder && file.sample.some((row) => 'point' in row && !row.point.vector);
     const loader = new Loader(
-      (body) => this.calls.points('upsert', body),
-      onBadRow,
+      (body) => waiver.around(() => this.calls.points('upsert', body)),
+      (row) => this.takeBadRow(row),
       embeds ? EMBEDDING_PACE : USUAL_PACE,
     );
-    this.loader = loader;
+    const repeats = file.ids === 'number' ? undefined : new RepeatFinder();
+    return this.load(file.points, (row) => this.writeOf(row, target), loader, repeats, false);
+  }
+
+  /** After every point, so that an edge finds its ends wherever they stand in the file. */
+  private async loadEdges({ edges }: PointFile, target: Target, waiver: SchemaWaiver): Promise<void> {
+    const { report } = this;
+    if (this.flags.dryRun) report.note('A dry run does not look up the ends of edges.');
+    const loader = new Loader(
+      (body) => waiver.around(() => this.calls.edges('add', body)),
+      (row) => this.takeBadRow(row),
+      USUAL_PACE,
+      'edges',
+    );
+    const badPoints = report.badCount;
+    await this.load(edges, (row) => this.edgeWriteOf(row, target), loader, new RepeatFinder(), true);
+    report.edges = edges.count - (report.badCount - badPoints);
+  }
+
+  private async load<Row>(
+    rows: AsyncIterable<Row>,
+    writeOf: (row: Row) => Write | BadRow,
+    loader: Loader,
+    repeats: RepeatFinder | undefined,
+    areEdges: boolean,
+  ): Promise<void> {
+    this.loaders.push(loader);
     try {
-      for await (const row of file.points) {
-        this.report.rows++;
-        const write = this.writeOf(row, target);
-        if ('problem' in write) onBadRow(write);
-        else {
-          await repeats?.add(write);
-          if (!dryRun) await loader.add(write);
+      try {
+        for await (const row of rows) {
+          this.report.rows++;
+          const write = writeOf(row);
+          if ('problem' in write) this.takeBadRow(write);
+          else {
+            await repeats?.add(write);
+            if (!this.flags.dryRun) await loader.add(write);
+          }
+          if (loader.hasFailed) break;
         }
-        if (loader.hasFailed) break;
+      } finally {
+        // Also after a bad row, so that exactly the rows before it are stored.
+        await loader.finish();
       }
+      for await (const repeat of repeats?.repeats() ?? []) this.report.repeat(repeat, areEdges);
     } finally {
-      // Also after a bad row, so that exactly the rows before it are stored.
-      await loader.finish();
+      await repeats?.close();
     }
+  }
+
+  private takeBadRow(row: BadRow): void {
+    if (!this.flags.dryRun && !this.flags.skipBadRows) throw stopAt(row, true);
+    this.report.badRow(row);
+  }
+
+  private edgeWriteOf({ place, edge }: PlacedEdge, target: Target): Write | BadRow {
+    if (edge.tenant !== undefined && this.flags.tenant !== undefined)
+      return { place, problem: 'both --tenant and the row name the tenant; leave out the flag' };
+    const { tenant = this.flags.tenant, ...sent } = edge;
+    const json = jsonText(sent);
+    const problem = edgeProblemOf({ ...edge, tenant }, json, target);
+    const id = JSON.stringify([edge.source, edge.label, edge.target]);
+    return problem === undefined ? { place, tenant, id, json } : { place, problem };
   }
 
   private writeOf(row: PlacedPoint | BadRow, target: Target): Write | BadRow {

@@ -24,13 +24,16 @@ export const EMBEDDING_PACE: Pace = { ...USUAL_PACE, batchPoints: 64, callsInFli
 
 /** What a point takes in memory beside its JSON. */
 const POINT_OVERHEAD = 200;
-const REFUSED_POINT = /^points\[(\d+)\](?: \(".*?"\))?[:.] ?(.*)/s;
+/** An edge whose end is missing is NOT_FOUND. */
+const CODES_OF_BAD_ROWS = ['INVALID_ARGUMENT', 'NOT_FOUND'];
+const REFUSED_ROW = /^(?:points|edges)\[(\d+)\](?: \(".*?"\))?[:.] ?(.*)/s;
 
 export interface Write {
   place: string;
   tenant: string | undefined;
+  /** Of an edge: its ends and its label. */
   id: string;
-  /** The point, without its tenant. */
+  /** The point or the edge, without its tenant. */
   json: string;
 }
 
@@ -42,7 +45,7 @@ interface Batch {
 
 const keyOf = ({ tenant, id }: Write): string => JSON.stringify([tenant, id]);
 
-/** Sends points in batches, several at once. Invariant: no two batches in flight share a point. */
+/** Sends points, or edges, in batches, several at once. Invariant: no two batches in flight share one. */
 export class Loader {
   /** The rows that the server has acknowledged. */
   stored = 0;
@@ -54,11 +57,12 @@ export class Loader {
   private failure: { error: unknown } | undefined;
   private wake: (() => void) | undefined;
 
-  /** @param onRefused Throws to stop the load. Otherwise the rest of the point's batch is sent again. */
+  /** @param onRefused Throws to stop the load. Otherwise the rest of the row's batch is sent again. */
   constructor(
-    private readonly upsert: (body: string) => Promise<unknown>,
+    private readonly store: (body: string) => Promise<unknown>,
     private readonly onRefused: (row: BadRow) => void,
     private readonly pace: Pace,
+    private readonly list: 'points' | 'edges' = 'points',
   ) {}
 
   get hasFailed(): boolean {
@@ -116,27 +120,29 @@ export class Loader {
     this.calls++;
     this.length += batch.length;
     for (const key of keys) this.busyKeys.add(key);
-    await this.send(batch).catch((error: unknown) => (this.failure ??= { error }));
+    await this.send(batch.tenant, batch.writes).catch((error: unknown) => (this.failure ??= { error }));
     for (const key of keys) this.busyKeys.delete(key);
     this.length -= batch.length;
     this.calls--;
     this.wake?.();
   }
 
-  private async send({ tenant, writes }: Batch): Promise<void> {
-    while (writes.length > 0) {
-      const envelope = JSON.stringify({ tenant, request_id: randomUUID() }).slice(0, -1);
-      try {
-        await this.upsert(`${envelope},"points":[${writes.map(({ json }) => json).join()}]}`);
-        this.stored += writes.length;
-        return;
-      } catch (error) {
-        const isInvalid = error instanceof RefusedError && error.code === 'INVALID_ARGUMENT';
-        const [, at, problem] = (isInvalid && REFUSED_POINT.exec(error.message)) || [];
-        const [refused] = at === undefined ? [] : writes.splice(Number(at), 1);
-        if (refused === undefined) throw error;
-        this.onRefused({ place: refused.place, problem: problem! });
-      }
+  private async send(tenant: string | undefined, writes: Write[]): Promise<void> {
+    if (writes.length === 0) return;
+    const envelope = JSON.stringify({ tenant, request_id: randomUUID() }).slice(0, -1);
+    try {
+      await this.store(`${envelope},"${this.list}":[${writes.map(({ json }) => json).join()}]}`);
+      this.stored += writes.length;
+    } catch (error) {
+      const isBadRow = error instanceof RefusedError && CODES_OF_BAD_ROWS.includes(error.code ?? '');
+      const [, at, problem] = (isBadRow && REFUSED_ROW.exec(error.message)) || [];
+      const [refused] = at === undefined ? [] : writes.splice(Number(at), 1);
+      if (refused === undefined) throw error;
+      this.onRefused({ place: refused.place, problem: problem! });
+      // The server names one row a call. In halves, a batch with many is not sent whole for each.
+      const later = writes.splice(Math.ceil(writes.length / 2));
+      await this.send(tenant, writes);
+      await this.send(tenant, later);
     }
   }
 }

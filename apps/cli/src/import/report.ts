@@ -1,5 +1,5 @@
 import { type BadRow, type PointFile, quote, type Repeat } from '@nearcast/tables';
-import { counted, formatCount } from '../terminal/format';
+import { counted, formatCount, pointsAndEdges } from '../terminal/format';
 import type { Target } from './target';
 
 /** Of each kind, in the answer. Standard error gets every bad row. */
@@ -10,9 +10,12 @@ const MADE_IDS = { number: 'row numbers', content: "a hash of each row's content
 /** What an import has found. It is said as it happens, and summed up in the end. */
 export class Report {
   rows = 0;
+  /** The rows that are edges, but for the bad ones. */
+  edges = 0;
   badCount = 0;
   isNew = false;
   private repeatCount = 0;
+  private repeatedEdges = 0;
   private readonly badRows: BadRow[] = [];
   private readonly repeats: Repeat[] = [];
   private readonly notes = new Set<string>();
@@ -24,6 +27,11 @@ export class Report {
     private readonly isDryRun: boolean,
     private readonly say: (line: string) => void,
   ) {}
+
+  /** A refused edge may be a repeat too. */
+  private get distinctEdges(): number {
+    return Math.max(0, this.edges - this.repeatedEdges);
+  }
 
   begin({ format, columns, ids }: PointFile, target: Target): void {
     this.found = { format, columns, ids, target };
@@ -55,11 +63,13 @@ export class Report {
     this.say(`${this.fileName}: ${row.place}: ${row.problem}`);
   }
 
-  repeat(repeat: Repeat): void {
+  repeat(repeat: Repeat, isEdge: boolean): void {
+    if (isEdge) this.repeatedEdges++;
     const { place, earlier, id, tenant } = repeat;
     if (++this.repeatCount <= MOST_LISTED) this.repeats.push(repeat);
     if (this.repeatCount > MOST_SAID_REPEATS) return;
-    const what = this.found?.ids === 'content' ? 'content' : `id ${quote(id)}`;
+    const ofPoint = this.found?.ids === 'content' ? 'content' : `id ${quote(id)}`;
+    const what = isEdge ? 'ends and label' : ofPoint;
     this.say(
       `${this.fileName}: ${place}: has the same ${what}${tenant === undefined ? '' : ` in tenant ${quote(tenant)}`} as ${earlier}, and replaces it`,
     );
@@ -79,6 +89,7 @@ export class Report {
       ids,
       rows: this.rows,
       stored,
+      edges: this.distinctEdges,
       bad_row_count: this.badCount,
       bad_rows: this.badRows,
       repeat_count: this.repeatCount,
@@ -88,12 +99,13 @@ export class Report {
   }
 
   summary(): string {
-    const points = counted(this.rows - this.badCount - this.repeatCount, 'point');
+    const edges = this.distinctEdges;
+    const taken = pointsAndEdges(this.rows - this.badCount - this.repeatCount - edges, edges);
     const others = [
       ...(this.badCount > 0 ? [`${formatCount(this.badCount)} bad`] : []),
       ...(this.repeatCount > 0 ? [`${formatCount(this.repeatCount)} replaced by a later row`] : []),
     ];
     const rest = others.length === 0 ? '' : `, of ${counted(this.rows, 'row')}: ${others.join(', ')}`;
-    return `${this.isDryRun ? 'Would import' : 'Imported'} ${points} into ${quote(this.collection)}${rest}.`;
+    return `${this.isDryRun ? 'Would import' : 'Imported'} ${taken} into ${quote(this.collection)}${rest}.`;
   }
 }

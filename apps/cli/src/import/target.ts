@@ -21,6 +21,7 @@ export interface Target {
   multi_tenant: boolean;
   embedder?: { name: string; path: string };
   text_fields: { path: string }[];
+  graph_schema?: object;
 }
 
 export const isBitMetric = (metric: string | undefined): boolean =>
@@ -102,6 +103,11 @@ export function checkTarget(
   if (flags.embedder !== undefined && flags.embedder !== existing.embedder?.name)
     throw new FileError(
       `--embedder is ${quote(flags.embedder)}, but ${subject} has ${existing.embedder ? quote(existing.embedder.name) : 'none'}`,
+    );
+  const schema = file.collection?.graph_schema;
+  if (schema !== undefined && jsonText(schema, true) !== jsonText(existing.graph_schema ?? {}, true))
+    note(
+      `The file has a graph_schema, but ${subject} has ${existing.graph_schema ? 'another' : 'none'}, and stays so.`,
     );
   if (pointsOf(file).length === 0) return;
 

@@ -53,6 +53,13 @@ export function named(text: string): string {
 
 export const repeated = (text: string, earlier: string[] = []): string[] => [...earlier, named(text)];
 
+export function whole(least: number): (text: string) => number {
+  return (text) => {
+    if (/^\d{1,15}$/.test(text) && Number(text) >= least) return Number(text);
+    throw new InvalidArgumentError(`Expected a whole number of at least ${least}.`);
+  };
+}
+
 function count(name: 'shards' | 'replicas'): (text: string) => number {
   return (text) => {
     const { data } = SETTINGS[name].schema.safeParse(text);

@@ -3,16 +3,9 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { ExportFlags } from '../commands/export';
 import type { ImportFlags } from '../commands/import';
 import type { SearchFlags } from '../commands/search';
-import { client, named, repeated } from './clients';
+import { client, named, repeated, whole } from './clients';
 
 const FILTER = "Only the points that match, in MongoDB's syntax";
-
-function whole(least: number): (text: string) => number {
-  return (text) => {
-    if (/^\d{1,15}$/.test(text) && Number(text) >= least) return Number(text);
-    throw new InvalidArgumentError(`Expected a whole number of at least ${least}.`);
-  };
-}
 
 function delimiter(text: string): string {
   if (text === 'tab' || text === '\\t') return '\t';
@@ -27,7 +20,7 @@ export function addPointCommands(program: Command): void {
   addImport(program);
   client(
     program.command('export'),
-    'Write points as JSON Lines or Parquet, which import to the same points',
+    'Write points and their edges as JSON Lines or Parquet, which import to the same',
     'export docs.parquet --collection docs',
     'export alice.jsonl.gz --collection notes --tenant alice',
   )

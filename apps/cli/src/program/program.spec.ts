@@ -17,7 +17,8 @@ it.each(allOf(createProgram('0')).map((command) => [lineOf(command), command] as
       for (const each of allOf(program)) {
         if (each.commands.length === 0) each.action(() => void ran.push(lineOf(each)));
       }
-      await program.parseAsync(example.split(' ').slice(1), { from: 'user' });
+      const words = example.match(/'[^']*'|\S+/g)!.map((word) => word.replaceAll("'", ''));
+      await program.parseAsync(words.slice(1), { from: 'user' });
       expect(ran).toEqual([expect.stringContaining(line)]);
     }
   },

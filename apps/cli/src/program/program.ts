@@ -2,6 +2,7 @@ import { Command } from 'commander';
 import { printable } from '../terminal/printable';
 import { addClients } from './clients';
 import { addPointCommands } from './points';
+import { addQuery } from './query';
 import { addServers } from './servers';
 
 export function createProgram(version: string): Command {
@@ -13,6 +14,7 @@ export function createProgram(version: string): Command {
     .exitOverride();
   addServers(program);
   addPointCommands(program);
+  addQuery(program);
   addClients(program);
   return program;
 }

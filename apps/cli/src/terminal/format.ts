@@ -15,6 +15,10 @@ export function counted(count: number, noun: string, plural = `${noun}s`): strin
   return `${formatCount(count)} ${count === 1 ? noun : plural}`;
 }
 
+export function pointsAndEdges(points: number, edges: number): string {
+  return `${counted(points, 'point')}${edges === 0 ? '' : ` and ${counted(edges, 'edge')}`}`;
+}
+
 /** Aligned columns. One that is empty in every row is left out. */
 export function formatTable(header: string[], rows: string[][]): string[] {
   const columns = [...header.keys()].filter((column) => rows.some((row) => row[column] !== ''));

@@ -53,11 +53,17 @@ export class Input {
   /** A pipe or a gzipped file is first copied to a temporary file. */
   async seekable(): Promise<FileHandle> {
     if (this.file !== undefined && !this.isGzipped) return this.file;
-    const copy = await openScratch();
-    this.opened.push(copy);
+    const copy = await this.scratch();
     for await (const chunk of this.chunks()) await copy.appendFile(chunk);
     [this.file, this.isGzipped, this.size, this.position] = [copy, false, (await copy.stat()).size, 0];
     return copy;
+  }
+
+  /** A temporary file that is closed with the input. */
+  async scratch(): Promise<FileHandle> {
+    const file = await openScratch();
+    this.opened.push(file);
+    return file;
   }
 
   async close(): Promise<void> {

@@ -1,4 +1,7 @@
 /** A file as points. Its first rows say what it holds, before any is handed on. */
+import { EDGE_KEY, type PlacedEdge } from '../edges/edge';
+import { EdgeSpool } from '../edges/edge-spool';
+import { withoutEdges } from '../edges/edge-rows';
 import { collectionIn, MANIFEST_KEY } from '../export/manifest';
 import type { Input } from '../input/input';
 import { openTable } from '../open-table';
@@ -42,17 +45,24 @@ export interface PointFile {
   collection: ValueObject | undefined;
   /** The first of `points`. */
   sample: (PlacedPoint | BadRow)[];
+  /** The row of an edge that cannot be read is among the bad rows here. */
   points: AsyncIterable<PlacedPoint | BadRow>;
+  /** Wherever they stand in the file, they are to be read once `points` has ended. */
+  edges: AsyncIterable<PlacedEdge> & { readonly count: number };
 }
 
 export async function openPoints(input: Input, options: PointOptions): Promise<PointFile> {
   let roles = new Roles(options);
   const table = await openTable(input, options, roles);
   let collection = table.manifest === undefined ? undefined : collectionIn(table.manifest);
-  const rest = withoutManifests(table, (found) => (collection ??= found));
+  const edges = new EdgeSpool(input);
+  const all = withoutManifests(table, (found) => (collection ??= found));
+  const rest = withoutEdges(all, roles, options.idPrefix ?? '', edges);
   const first = await takeSample(rest);
   const rows = first.filter((row) => 'fields' in row);
-  const names = table.columns ?? [...new Set(rows.flatMap(({ fields }) => [...fields.keys()]))];
+  const names = table.columns?.filter((name) => name !== EDGE_KEY) ?? [
+    ...new Set(rows.flatMap(({ fields }) => [...fields.keys()])),
+  ];
   if (names.includes(PANDAS_INDEX) && !Object.values(options).flat().includes(PANDAS_INDEX))
     roles = new Roles(
       withPandasIndex(
@@ -90,7 +100,7 @@ export async function openPoints(input: Input, options: PointOptions): Promise<P
     yield* sample;
     for await (const row of rest) yield make(row);
   }
-  return { format: table.format, ids, columns, collection, sample, points: points() };
+  return { format: table.format, ids, columns, collection, sample, points: points(), edges };
 }
 
 /** Any line may have one, since exports can be joined. */

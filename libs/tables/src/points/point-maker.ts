@@ -114,7 +114,7 @@ export function rivalry(role: string, first: string, second: string): string {
   return `both ${quote(first)} and ${quote(second)} could be the ${role}; choose with --${role}-column`;
 }
 
-function nameOf(role: string, value: Value): string {
+export function nameOf(role: string, value: Value): string {
   if (typeof value === 'string') return value;
   if (typeof value === 'bigint' || Number.isSafeInteger(value) || value === 2 ** 53) return jsonText(value);
   if (isObject(value) && typeof value.$oid === 'string') return value.$oid;
@@ -127,7 +127,7 @@ function lifeOf(value: Value): number {
   throw new RowError(`ttl_seconds is ${shown(value)}, but must be a whole number of seconds below 2^32`);
 }
 
-function objectOf(value: Value): ValueObject | undefined {
+export function objectOf(value: Value): ValueObject | undefined {
   const object = typeof value === 'string' && value.startsWith('{') ? tryJson(value) : value;
   return isObject(object) ? object : undefined;
 }

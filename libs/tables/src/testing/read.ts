@@ -16,7 +16,9 @@ export async function read(content: string | Uint8Array, options: Partial<PointO
       if ('problem' in row) bad.push(`${row.place}: ${row.problem}`);
       else points.push({ ...row.point, vector: row.point.vector && [...row.point.vector] });
     }
-    return { points, bad, notes, file };
+    const edges = [];
+    for await (const { place, edge } of file.edges) edges.push({ place, ...edge });
+    return { points, edges, bad, notes, file };
   } finally {
     await input?.close();
     rmSync(folder, { recursive: true });
