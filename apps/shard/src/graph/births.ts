@@ -4,8 +4,8 @@ import type { GetBirthsRequest, GetBirthsResponse } from '@nearcast/proto/intern
 import { getRows } from '../replica/reads';
 import type { Replica } from '../replica/replica';
 import { ReplySize } from '../replica/reply-size';
-import { readStage } from '../rules/restore';
 import { type Part, spreadPart } from '../state/layout';
+import { readStage } from '../state/stage';
 
 /** Within `Replica.read`: the birth of each of these points, or 0 if it does not exist. */
 export async function readBirths(
@@ -34,9 +34,10 @@ export function getBirths(
     const isHome = (id: string): boolean => ownership.holds({ slots: [slotOf(spec.name, id)] }, since);
     const asked = request.ids.filter(isHome);
     const { staged, collection } = await readStage(machine.state.store, view.layout);
-    if (staged !== undefined && collection === spec.id) return { ids: [], births: [], removals };
+    const isRestoring = staged !== undefined && collection === spec.id;
+    if (isRestoring) return { ids: [], births: [], removals, isRestoring };
     const births = await readBirths(replica, spreadPart(spec.id), asked, call);
     const ids = asked.filter(isHome);
-    return { ids, births: ids.map((id) => births.get(id)!), removals };
+    return { ids, births: ids.map((id) => births.get(id)!), removals, isRestoring };
   });
 }

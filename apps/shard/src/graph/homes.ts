@@ -22,11 +22,23 @@ export class Homes {
     return { address: { clusterId: this.topology().clusterId, shard }, collection: id, revision, tenant };
   }
 
-  /** How many spread records each shard has deleted. Empty if there is only one shard. */
-  async removals(spec: CollectionSpec, call: Call): Promise<number[]> {
-    const { shards } = this.topology();
-    if (shards.length === 1) return [];
-    return Promise.all(shards.map(async ({ id }) => (await this.ask(spec, id, [], call)).removals));
+  /**
+   * A text that changes whenever a spread edge may have lost an end on another shard. Undefined while none can have.
+   * @param checksum Of the asker's spread rows, since an edge can be logged after its target has gone.
+   */
+  async cue(spec: CollectionSpec, checksum: number, call: Call): Promise<string | undefined> {
+    const { shards, nextShardId } = this.topology();
+    // A shard that is retired takes its count along.
+    const unlisted = nextShardId - shards.length;
+    if (shards.length === 1) return unlisted > 0 ? String(unlisted) : undefined;
+    const removals = (await this.askAll(spec, call)).map((answer) => answer.removals);
+    return unlisted > 0 || removals.some((count) => count > 0)
+      ? [unlisted, checksum, ...removals].join()
+      : undefined;
+  }
+
+  async isRestoring(spec: CollectionSpec, call: Call): Promise<boolean> {
+    return (await this.askAll(spec, call)).some((answer) => answer.isRestoring);
   }
 
   /** 0 for a point that does not exist. One that no shard vouches for is left out. */
@@ -45,6 +57,10 @@ export class Homes {
     // The topology does not know of a move until it has ended.
     await askEach(() => ids.filter((id) => !births.has(id)));
     return births;
+  }
+
+  private askAll(spec: CollectionSpec, call: Call): Promise<GetBirthsResponse[]> {
+    return Promise.all(this.topology().shards.map(({ id }) => this.ask(spec, id, [], call)));
   }
 
   private ask(spec: CollectionSpec, shard: number, ids: string[], call: Call): Promise<GetBirthsResponse> {

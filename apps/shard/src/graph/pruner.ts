@@ -1,56 +1,146 @@
 import { type Call, Status, StatusError } from '@nearcast/platform';
-import type { CollectionSpec, Edge, PruneCommand } from '@nearcast/proto/internal';
-import { pages } from '@nearcast/store';
+import type { CollectionSpec } from '@nearcast/proto/internal';
+import { rangeAfter } from '@nearcast/store';
 import type { Replica } from '../replica/replica';
-import { readStage } from '../rules/restore';
-import { BEFORE_EDGES } from '../state/edge-table';
-import { type Part, RECORDS, type Scope, SPREAD, spreadPart } from '../state/layout';
-import { readBirths } from './births';
+import { RECORDS, type Scope } from '../state/layout';
+import { Duty } from './duty';
 import type { Homes } from './homes';
+import { type Progress, PruningPass } from './pruning-pass';
 
-const PAGE = { rows: 512, bytes: 1 << 20 };
-const MARKS_PAGE = { rows: 64 };
+/** Most parts have one page, and those that are taken side by side share their syncs. */
+const PARTS_AT_ONCE = 16;
 const ASK_EVERY_MS = 60_000;
-/** In the background a pass rests this many times as long as it works. */
-const REST_FACTOR = 19;
+const DUTY = { share: 0.05, burstMs: 2000 };
+/** A step that takes longer has been waiting, and not working. */
+const LONGEST_STEP_MS = 250;
+/** After a failure, a pass sits out this long. */
+const RETRY_PAUSE_MS = 5000;
+const PASSING_TROUBLES = [Status.UNAVAILABLE, Status.FAILED_PRECONDITION];
+/** A purge waits out the hand-off of a group of slots. */
+const HAND_OFF = { polls: 40, pollMs: 50 };
+
+interface Turn {
+  pass: PruningPass;
+  notBeforeMs: number;
+  /** For spread edges: the cue that the pass answers. */
+  cue: string | undefined;
+}
 
 /**
- * Has a leader find the edges that have lost an end, and log their removal. An entry that deletes points removes most
+ * Decides which parts a leader looks through for edges that have lost an end. An entry that deletes points removes most
  * of their edges itself. This is for the rest: those on other shards, and those of a part that is marked as loose.
  */
 export class Pruner {
-  /** By collection: all shards' removals, and this one's spread rows, before the last whole pass. */
-  private readonly passed = new Map<number, string>();
+  /** The passes under way, by part. Each takes one page in a round, so a long one holds up no other. */
+  private turns = new Map<string, Turn>();
+  /** By collection: what could have left its spread edges without an end, as last heard and as last answered. */
+  private cues = new Map<number, { heard: string; answered: string | undefined }>();
   private askedAtMs = -Infinity;
+  private readonly duty = new Duty(DUTY.share, DUTY.burstMs);
+  private steps: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly replica: Replica,
     private readonly homes: Homes,
   ) {}
 
+  /** Resolves once no pass can go on. */
   async tend(call: Call): Promise<void> {
-    if (!this.replica.consensus.leads) return;
-    await this.pruneMarked(REST_FACTOR, call);
-    if (performance.now() - this.askedAtMs < ASK_EVERY_MS) return;
-    this.askedAtMs = performance.now();
-    for (const spec of this.withSpreadEdges()) {
-      const removals = await this.homes.removals(spec, call);
-      // An edge may be logged after its target has gone, so new edges call for a pass too.
-      const { edges, bytes } = this.replica.machine.view.tallies.get(spec.id)?.records ?? {};
-      const state = JSON.stringify([removals, edges, bytes]);
-      if (!removals.some((count) => count > 0) || this.passed.get(spec.id) === state) continue;
-      if (await this.prune(spreadPart(spec.id), REST_FACTOR, call)) this.passed.set(spec.id, state);
+    while (this.replica.consensus.leads) {
+      if (this.nowMs() - this.askedAtMs >= ASK_EVERY_MS) await this.askHomes(call);
+      if (!(await this.round(call))) return;
     }
-    for (const collection of this.passed.keys())
-      if (!this.replica.machine.view.specs.has(collection)) this.passed.delete(collection);
+    this.turns.clear();
   }
 
   /** Leader only. Resolves once no edge is left whose end was gone before the call. */
   async finish(call: Call): Promise<void> {
-    let isAll = await this.pruneMarked(0, call);
-    for (const { id } of this.withSpreadEdges()) isAll &&= await this.prune(spreadPart(id), 0, call);
-    if (!isAll)
-      throw new StatusError(Status.UNAVAILABLE, 'the ends of some edges are being moved or restored');
+    const spread = this.withSpreadEdges().map(({ id }) => id);
+    for await (const scopes of this.partsToPass(spread))
+      await Promise.all(scopes.map((scope) => this.wholePass(scope, call)));
+    // They may have read edges before these passes removed them, and would log their names after the purge.
+    await this.steps;
+  }
+
+  private async wholePass(scope: Scope, call: Call): Promise<void> {
+    const pass = new PruningPass(this.replica, this.homes, scope);
+    for (let polls = 0; polls < HAND_OFF.polls;) {
+      const progress = await pass.step(call);
+      if (progress === 'done') return;
+      polls = progress === 'more' ? 0 : polls + 1;
+      if (polls > 0) await call.sleep(HAND_OFF.pollMs);
+    }
+    throw new StatusError(Status.UNAVAILABLE, 'the ends of some edges are being moved or restored');
+  }
+
+  private async askHomes(call: Call): Promise<void> {
+    this.askedAtMs = this.nowMs();
+    const cues: typeof this.cues = new Map();
+    for (const spec of this.withSpreadEdges()) {
+      const checksum = this.replica.machine.view.tallies.get(spec.id)?.records.checksum ?? 0;
+      const heard = await this.homes
+        .cue(spec, checksum, call)
+        .catch((error: unknown) => passOver(error, call));
+      const last = this.cues.get(spec.id);
+      if (heard !== undefined) cues.set(spec.id, { heard, answered: last?.answered });
+      else if (last !== undefined) cues.set(spec.id, last);
+    }
+    this.cues = cues;
+  }
+
+  /** Returns whether a pass has more to do at once. */
+  private async round(call: Call): Promise<boolean> {
+    const cued = [...this.cues].filter(([, { heard, answered }]) => heard !== answered).map(([id]) => id);
+    const unfinished: typeof this.turns = new Map();
+    let hasMore = false;
+    for await (const scopes of this.partsToPass(cued)) {
+      if (!this.replica.consensus.leads) break;
+      const startMs = this.nowMs();
+      const steps = scopes.map((scope) => this.takeTurn(scope, unfinished, call));
+      this.steps = Promise.allSettled(steps);
+      if ((await Promise.all(steps)).includes('more')) hasMore = true;
+      const restMs = this.duty.restAfter(Math.min(this.nowMs() - startMs, LONGEST_STEP_MS), this.nowMs());
+      if (restMs > 0) await call.sleep(restMs);
+    }
+    this.turns = unfinished;
+    return hasMore;
+  }
+
+  private async takeTurn(scope: Scope, unfinished: Map<string, Turn>, call: Call): Promise<Progress> {
+    const name = `${scope.collection} ${scope.part}`;
+    const cues = scope.part === RECORDS ? this.cues.get(scope.collection) : undefined;
+    const turn = this.turns.get(name) ?? {
+      pass: new PruningPass(this.replica, this.homes, scope),
+      notBeforeMs: -Infinity,
+      cue: cues?.heard,
+    };
+    const isResting = this.nowMs() < turn.notBeforeMs;
+    const progress = isResting
+      ? 'unsure'
+      : await turn.pass.step(call).catch((error: unknown) => passOver(error, call));
+    if (progress === undefined) turn.notBeforeMs = this.nowMs() + RETRY_PAUSE_MS;
+    if (progress !== 'done') unfinished.set(name, turn);
+    else if (cues !== undefined) cues.answered = turn.cue;
+    return progress ?? 'unsure';
+  }
+
+  /** The spread parts of some collections and the marked parts, each once, in groups. */
+  private async *partsToPass(spread: readonly number[]): AsyncIterable<Scope[]> {
+    const { view, state } = this.replica.machine;
+    const { loose } = view.layout;
+    // The points of a collection that is being restored may come after their edges.
+    const isHidden = (collection: number): boolean => view.specs.get(collection)?.hidden === true;
+    for (const collection of spread) yield [{ collection, part: RECORDS }];
+    for (let range = loose.range(); ;) {
+      const marks = await state.store.scan(range, { rows: PARTS_AT_ONCE });
+      if (marks.length === 0) return;
+      const parts = marks.map(({ key }) => loose.partsOf(key) as [number, number]);
+      const [last] = parts.at(-1)!;
+      range = isHidden(last) ? { ...range, gte: loose.range(last).lt } : rangeAfter(range, marks.at(-1)!.key);
+      yield parts
+        .filter(([id, part]) => !isHidden(id) && !(part === RECORDS && spread.includes(id)))
+        .map(([collection, part]) => ({ collection, part }));
+    }
   }
 
   private withSpreadEdges(): CollectionSpec[] {
@@ -58,67 +148,14 @@ export class Pruner {
     return [...specs.values()].filter(({ id, hidden }) => !hidden && tallies.get(id)?.records.edges);
   }
 
-  /** Like `prune`, it returns whether nothing was left in doubt. */
-  private async pruneMarked(restFactor: number, call: Call): Promise<boolean> {
-    const { view, state } = this.replica.machine;
-    let isAll = true;
-    for await (const marks of pages(state.store, view.layout.loose.range(), MARKS_PAGE)) {
-      for (const { key } of marks) {
-        const [collection, part] = view.layout.loose.partsOf(key) as [number, number];
-        // The points of a collection that is being restored may come after their edges.
-        if (!view.specs.get(collection)?.hidden)
-          isAll = (await this.prune({ collection, part }, restFactor, call)) && isAll;
-      }
-    }
-    return isAll;
+  private nowMs(): number {
+    return this.replica.machine.clock.node.monotonicMs();
   }
+}
 
-  private async prune(scope: Scope, restFactor: number, call: Call): Promise<boolean> {
-    const { machine, consensus } = this.replica;
-    const { view, state } = machine;
-    const { collection, part } = scope;
-    const clearsThrough = view.logIndex;
-    const { restore, staged, collection: restored } = await readStage(state.store, view.layout);
-    if (part === RECORDS && staged !== undefined && restored === collection) return false;
-    const log = async (change: Pick<PruneCommand, 'edges' | 'clearsThrough'>): Promise<boolean> => {
-      machine.expectView(view);
-      const value = { collection, part, restore, ...change };
-      return (await this.replica.propose({ case: 'prune', value }, call)).case === 'done';
-    };
-    const tenant = part === RECORDS ? SPREAD : (await state.store.get(view.layout.owner(scope)))?.toString();
-    let startMs = performance.now();
-    for await (const page of tenant === undefined ? [] : machine.edges(scope).pages(BEFORE_EDGES, PAGE)) {
-      const spec = view.specs.get(collection);
-      if (!consensus.leads) return false;
-      if (spec === undefined || (tenant && (await view.tenants.get({ collection, tenant })).part !== part))
-        break;
-      const edges = await this.withoutAnEnd(spec, { collection, part, tenant: tenant! }, page, call);
-      if (edges === undefined || (edges.length > 0 && !(await log({ edges })))) return false;
-      await call.sleep(restFactor * (performance.now() - startMs));
-      startMs = performance.now();
-    }
-    const isMarked = (await state.store.get(view.layout.loose.key(collection, part))) !== undefined;
-    return !isMarked || log({ edges: [], clearsThrough });
-  }
-
-  /** Undefined if that cannot be told at present. The births are read after the edges, so what is gone stays gone. */
-  private async withoutAnEnd(
-    spec: CollectionSpec,
-    part: Part,
-    edges: Edge[],
-    call: Call,
-  ): Promise<Edge[] | undefined> {
-    const { replica, homes } = this;
-    const ids = [...new Set(edges.flatMap(({ from, to }) => [from, to]))];
-    const target = homes.target(spec, replica.machine.shard, part.tenant);
-    const births = await (part.tenant === SPREAD
-      ? homes.births(spec, ids, call)
-      : replica.read({ target }, call, () => readBirths(replica, part, ids, call)));
-    if (births.size < ids.length) return undefined;
-    return edges
-      .filter(
-        ({ from, to, fromBirth, toBirth }) => births.get(from) !== fromBirth || births.get(to) !== toBirth,
-      )
-      .map((edge) => ({ ...edge, properties: undefined }));
-  }
+/** A shard that is down, or a collection that has just been dropped, must not stop the work on other parts. */
+function passOver(error: unknown, call: Call): undefined {
+  call.throwIfDone();
+  if (error instanceof StatusError && PASSING_TROUBLES.includes(error.code)) return undefined;
+  throw error;
 }

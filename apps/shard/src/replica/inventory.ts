@@ -95,6 +95,8 @@ export class Inventory {
   private async listEdges(spec: CollectionSpec, part: number): Promise<boolean> {
     const { cursor } = this;
     const { tenant } = cursor;
+    // Every page logs the cursor, which would bring the last point's id back after its purge.
+    cursor.id = '';
     const table = this.machine.edges({ collection: spec.id, part });
     for await (const page of table.pages((cursor.edge ??= BEFORE_EDGES), SCAN)) {
       for (const edge of page) {

@@ -5,8 +5,8 @@ import { tenantKey } from '../state/layout';
 import { type Claim, touches } from './ownership';
 
 /**
- * Keeps writes out of the log so that other work can end: a tenant's upserts and updates for a deletion that goes in
- * steps or for a long read, and all writes to some slots for their hand-off.
+ * Keeps writes out of the log so that other work can end: a tenant's upserts, updates and new edges for a deletion that
+ * goes in steps or for a long read, and all writes to some slots for their hand-off.
  */
 export class WriteHolds {
   private readonly counts = new Map<string, number>();

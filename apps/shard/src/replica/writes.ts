@@ -83,7 +83,7 @@ export async function write(
   for (;;) {
     const spec = replica.spec(target);
     const assignments = await cells.assign(machine, spec, placingEpochs(spec, target.tenant), vectors);
-    if (points.length > 0) await replica.holds.released(target, call);
+    if (growth) await replica.holds.released(target, call);
     await replica.admit(claim, call);
     const versionFloor = spec.settings.multiTenant ? versionOfTime(machine.clock.node.wallMs()) : undefined;
     const log = (): Promise<Outcome> =>

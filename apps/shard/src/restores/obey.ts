@@ -3,9 +3,10 @@ import type { CollectionSpec, ObeyRequest, ObeyResponse, RestoreCommand } from '
 import type { Replica } from '../replica/replica';
 import type { Cells } from '../replica/writes';
 import { placingEpochs } from '../rules/placements';
-import { readStage } from '../rules/restore';
 import { SPREAD, spreadPart } from '../state/layout';
+import { readStage } from '../state/stage';
 import { nextEdgePage, nextMergePage } from './merge-page';
+import { removeOrphans } from './orphans';
 
 /** Logs an order of a restore. Waiting for the copies keeps the outbox short, however fast the backup is read. */
 export async function obey(
@@ -16,6 +17,8 @@ export async function obey(
 ): Promise<ObeyResponse> {
   for (;;) {
     replica.consensus.expectLeader();
+    if (request.order?.case === 'merge' && !request.order.value.overwrite)
+      await removeOrphans(replica, request, call);
     const command = await commandFor(replica, cells, request, call);
     const outcome = await replica.propose({ case: 'restore', value: command }, call);
     if (outcome.case === 'refused') throw refusalError(outcome.value);

@@ -108,8 +108,6 @@ async function absorbRecords(
     if (copies[nth] !== undefined) guests.write({ id, before: copies[nth], after: undefined });
     records.shift({ id, before: undefined, after: { ...stored, placements }, vector });
   });
-  // The counts of removals that a shard watches say nothing of the home that these come from.
-  if (records.totals.edges) batch.markLoose(records.part);
   records.close();
   guests.close();
 }

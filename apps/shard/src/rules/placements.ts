@@ -7,6 +7,9 @@ import { SpreadWriter } from './spread-writer';
 /** The epoch before any cell map, under which a record is its own copy. */
 export const HOME_EPOCH = 0;
 
+/** The placements of the `nth` of a command's spread points. */
+export type Place = (nth: number) => Placement[];
+
 /** The epochs by which a tenant's records have copies. Only vectors of the spread tenant have any. */
 export function placingEpochs(spec: CollectionSpec, tenant = SPREAD): readonly number[] {
   return tenant === SPREAD && spec.settings.dimension > 0 ? spec.writeEpochs : [];

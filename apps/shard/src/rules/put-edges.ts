@@ -3,6 +3,7 @@ import { birthOf, edgeBytes } from '@nearcast/platform';
 import type { Edge, EdgeName, EdgeWrite } from '@nearcast/proto/internal';
 import { textOfName } from '../state/edge-table';
 import { SPREAD } from '../state/layout';
+import { readStage } from '../state/stage';
 import { noteEdge } from './consign';
 import type { PartWriter } from './part-writer';
 import { refusal } from './refusals';
@@ -27,8 +28,23 @@ export async function addEdges(writer: PartWriter, writes: readonly EdgeWrite[])
     const refused = await writer.refusalToGrow({ points: 0, bytes });
     if (refused !== undefined) return { case: 'refused', value: refused };
   }
-  await forEachEdge(writer, latest, (before, edge) => writeEdge(writer, before, edge));
+  const late: Edge[] = [];
+  await forEachEdge(writer, latest, (before, edge) => {
+    if (before?.fromBirth === edge.fromBirth && before.toBirth > edge.toBirth) late.push(edge);
+    else writeEdge(writer, before, edge);
+  });
+  // Such an edge ended with its target while it was on its way, and must not replace the one to that point's successor.
+  if (late.length > 0 && (await mayBirthsHaveFallen(writer)))
+    await forEachEdge(writer, late, (before, edge) => writeEdge(writer, before, edge));
   return { case: 'done', value: { versions: [], deleted: 0 } };
+}
+
+/** A restore can lower a birth. The rows that name the higher one are gone once its mark is. */
+async function mayBirthsHaveFallen({ batch, part }: PartWriter): Promise<boolean> {
+  const { transaction, layout } = batch;
+  const { staged, collection } = await readStage(transaction, layout);
+  if (staged !== undefined && collection === part.collection) return true;
+  return (await transaction.get(layout.loose.key(part.collection, part.part))) !== undefined;
 }
 
 /** Returns how many of them still had both their ends. */

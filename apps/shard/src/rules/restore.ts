@@ -4,40 +4,25 @@ import { bytesOf } from '@nearcast/proto';
 import {
   type Assignment,
   type CollectionSpec,
-  type Edge,
-  type EdgeMergePage,
-  type MergePage,
   type ObeyRequest,
-  type Placement,
   type RestoreCommand,
-  StageRecord,
+  type StageRecord,
   type StoredPoint,
   type TenantPiece,
 } from '@nearcast/proto/internal';
-import type { Reader } from '@nearcast/store';
 import { crc32 } from '@node-rs/crc32';
-import { BEFORE_EDGES, compareEdges } from '../state/edge-table';
-import { isDue } from '../state/expiry';
-import { type Layout, SPREAD } from '../state/layout';
+import { SPREAD } from '../state/layout';
+import { NO_STAGE, readStage } from '../state/stage';
 import { hasRow } from '../state/tenants';
-import { AGAIN, type Batch, DONE, type Outcome, STEPPED } from './batch';
-import { deletePoints } from './delete-points';
+import { AGAIN, type Batch, DONE, type Outcome } from './batch';
+import { mergeEdgePage, mergePointPage } from './merge';
 import type { PartWriter } from './part-writer';
-import { HOME_EPOCH, placementOf, placingEpochs } from './placements';
+import { HOME_EPOCH, type Place, placementOf, placingEpochs } from './placements';
 import { forEachEdge, lastOfEach } from './put-edges';
+import { closeStage, putStage } from './restore-stage';
 import { SpreadWriter } from './spread-writer';
 import { adoptStaged, dropStaged, StagedWriter } from './staging';
 import { TenantWriter } from './tenant-writer';
-
-/** The placements of the `nth` of a command's spread points. */
-type Place = (nth: number) => Placement[];
-
-const NO_STAGE: StageRecord = { restore: 0, collection: 0, mergedThrough: '', refused: false };
-
-export async function readStage(reader: Reader, layout: Layout): Promise<StageRecord> {
-  const row = await reader.get(layout.stage);
-  return row === undefined ? NO_STAGE : StageRecord.decode(row);
-}
 
 export async function applyRestore(batch: Batch, command: RestoreCommand): Promise<Outcome> {
   const { request, assignments, page, edgePage } = command;
@@ -65,7 +50,7 @@ export async function applyRestore(batch: Batch, command: RestoreCommand): Promi
       if (last.staged === undefined) return DONE;
       return edgePage
         ? mergeEdgePage(batch, spec, last, edgePage, order.value.overwrite)
-        : merge(batch, spec, last, { page: page!, place, ...order.value });
+        : mergePointPage(batch, spec, last, { page: page!, place, ...order.value });
     case undefined:
       throw new Error(
         'the log holds an order of a restore that this version does not know; upgrade the node',
@@ -177,82 +162,4 @@ async function adopt(
   await adoptStaged(batch, spec, target.tenant, record.staged);
   putStage(batch, { ...NO_STAGE, restore });
   return DONE;
-}
-
-/** Each id is passed once, so a client's write behind the cursor is never undone. */
-async function merge(
-  batch: Batch,
-  spec: CollectionSpec,
-  record: StageRecord,
-  { page, place, overwrite }: { page: MergePage; place: Place | undefined; overwrite: boolean },
-): Promise<Outcome> {
-  if (record.edgesThrough || record.mergedThrough !== page.after || place === undefined) return AGAIN;
-  if (page.through === '') {
-    putStage(batch, { ...record, edgesThrough: BEFORE_EDGES });
-    return STEPPED;
-  }
-
-  const writer = new SpreadWriter(batch, spec);
-  if (overwrite) await deletePoints(writer, page.others);
-  const priors = await writer.priors(page.staged);
-  const table = batch.layout.table(batch.transaction, { collection: spec.id, part: record.staged!.part });
-  let first = 0;
-  for await (const points of table.read(page.staged)) {
-    await batch.pace.forEach(points, (point, nth) => {
-      const { id, stored, vector } = point!;
-      let before = priors[first + nth];
-      if (!overwrite && writer.live(before)) return;
-      const isGone = isDue(stored.expiresAtMs, batch.head.timeMs);
-      const after = isGone ? undefined : { ...stored, placements: isTrailId(id) ? [] : place(first + nth) };
-      if (before !== undefined && before.version === after?.version) {
-        if (writer.priorOf(id, { ...after, placements: before.placements }).digest === before.digest) return;
-        // The writer would take a rewrite that keeps the version for a mere move of the copy.
-        writer.write({ id, before, after: undefined });
-        before = undefined;
-      }
-      if (before !== undefined || after !== undefined) writer.write({ id, before, after, vector });
-    });
-    first += points.length;
-  }
-  writer.close();
-  putStage(batch, { ...record, mergedThrough: page.through });
-  return STEPPED;
-}
-
-/** Without `overwrite`, the tenant keeps the edges that it has. */
-async function mergeEdgePage(
-  batch: Batch,
-  spec: CollectionSpec,
-  record: StageRecord,
-  { after, through, staged, others }: EdgeMergePage,
-  overwrite: boolean,
-): Promise<Outcome> {
-  if (record.edgesThrough === undefined || compareEdges(record.edgesThrough, after) !== 0) return AGAIN;
-  const writer = new SpreadWriter(batch, spec);
-  if (through === undefined) {
-    if (writer.totals.edges) batch.markLoose(writer.part);
-    return closeStage(batch, record, record.restore);
-  }
-  if (overwrite) await forEachEdge(writer, others, (before) => before && writer.storeEdge(before, undefined));
-  const table = batch.layout.edges(batch.transaction, { collection: spec.id, part: record.staged!.part });
-  for await (const edges of table.read(staged)) {
-    await forEachEdge(writer, edges as Edge[], (before, edge) => {
-      if (overwrite || before === undefined) writer.storeEdge(before, edge);
-    });
-  }
-  putStage(batch, { ...record, edgesThrough: through });
-  return STEPPED;
-}
-
-/** The row stays, without any name, so that a late order of this restore does nothing. */
-function closeStage(batch: Batch, last: StageRecord, restore: number): Outcome {
-  if (last.staged !== undefined && batch.specs.has(last.collection)) {
-    dropStaged(batch, last.collection, last.staged);
-  }
-  putStage(batch, { ...NO_STAGE, restore, refused: last.restore === restore && last.refused });
-  return DONE;
-}
-
-function putStage({ layout, transaction }: Batch, record: StageRecord): void {
-  transaction.put(layout.stage, StageRecord.encode(record));
 }
