@@ -1,5 +1,5 @@
 import { MockEndpoint } from '@nearcast/embedding/testing';
-import { clusteredVectors, seededRandom, startServe, Status, type TestServer } from './testing';
+import { clusteredVectors, eventually, seededRandom, startServe, Status, type TestServer } from './testing';
 
 const WORDS = ['raft', 'log', 'vector', 'graph', 'shard', 'leader', 'index', 'query'];
 const CATEGORIES = ['tech', 'science', 'art'];
@@ -16,6 +16,12 @@ const refusal = (code: Status, details: string | RegExp) => ({
   code,
   details: typeof details === 'string' ? expect.stringContaining(details) : expect.stringMatching(details),
 });
+const expectNoMemoryHeld = () =>
+  eventually(async () => {
+    expect((await server.rest('GET', '/metrics')).text).toMatch(
+      /^nearcast_router_admission_bytes\{limit="replies"\} 0$/m,
+    );
+  });
 
 beforeAll(async () => {
   endpoint = await MockEndpoint.start();
@@ -400,6 +406,7 @@ it.each<[string, object, Status, string]>([
 ])('refuses %s with %j', async (query, more, code, details) => {
   await expect(ask(query, {}, more)).rejects.toMatchObject(refusal(code, details));
   expect(await rowsOf('SELECT id FROM docs', {}, { max_rows: 600 })).toHaveLength(600);
+  await expectNoMemoryHeld();
 });
 
 it('stops a query with too many paths at its time limit, and answers others meanwhile', async () => {
@@ -419,6 +426,7 @@ it('stops a query with too many paths at its time limit, and answers others mean
   const other = ask('MATCH (a)-[*]->(b) RETURN COUNT(DISTINCT b) AS n', {}, { collection: 'clique' });
   expect(await Promise.race([endless, other])).toMatchObject({ rows: [{ n: 12 }] });
   expect(await endless).toMatchObject(refusal(Status.DEADLINE_EXCEEDED, 'limit of 2000 ms'));
+  await expectNoMemoryHeld();
 });
 
 it("holds the caller's collections and tenant for every collection of a statement", async () => {

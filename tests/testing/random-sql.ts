@@ -157,7 +157,8 @@ export class RandomSql {
       `ABS(${a})`,
       `ROUND(${a})`,
       `COALESCE(${a}, ${b})`,
-      'whole % 3.0',
+      // In parentheses, since SQLite would cut a fraction on its left to an integer.
+      '(whole % 3.0)',
       `LENGTH(${this.text(0)}) * 1.0`,
     ]);
   }
