@@ -14,6 +14,7 @@ import { clusterSuite } from './suites/cluster';
 import { engineSuite } from './suites/engine';
 import { failoverSuite } from './suites/failover';
 import { filtersSuite } from './suites/filters';
+import { graphSuite } from './suites/graph';
 import { hotspotSuite } from './suites/hotspot';
 import { importSuite } from './suites/import';
 import { overloadSuite } from './suites/overload';
@@ -46,6 +47,7 @@ const SUITES: Record<SuiteName, (run: Run, record: (report: Report) => void) => 
   storage: storageSuite,
   tenants: tenantsSuite,
   text: textSuite,
+  graph: graphSuite,
   memory: memorySuite,
   backup: backupSuite,
   planner: plannerSuite,

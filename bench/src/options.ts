@@ -4,6 +4,7 @@ import type { Kernel } from '@nearcast/engine';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { GRAPH } from './contender/protocol';
 import type { DataOptions } from './data/load';
+import { DEBIAN_WORDNET } from './data/wordnet';
 import { PEER_NAMES, type PeerName } from './peers/catalogue';
 
 const RECALLS: Partial<Record<string, number>> = { glove: 0.95, sentences: 0.97 };
@@ -19,6 +20,7 @@ const SUITE_NAMES = [
   'storage',
   'tenants',
   'text',
+  'graph',
   'memory',
   'backup',
   'planner',
@@ -81,6 +83,7 @@ export function parseOptions(argv: readonly string[]): Options {
     )
     .option('--data <folder>', 'where the files of fashion-mnist or glove are, if not in the usual place')
     .option('--corpus <folder>', "documents, queries and judgements in BEIR's layout, for the text suite")
+    .option('--wordnet <folder>', "WordNet's data files, for the graph suite and sentences", DEBIAN_WORDNET)
     .option('--conversations <folder>', 'turns.jsonl and questions.jsonl, for the memory suite')
     .addOption(
       new Option('--suite <names...>', 'what to measure')

@@ -4,7 +4,7 @@ import { type DataOptions, loadDataSet } from './load';
 
 const folderOf = scratchFolders();
 const load = (options: Partial<DataOptions>) =>
-  loadDataSet({ dataset: '', cache: folderOf(), queries: 1000, k: 1, ...options });
+  loadDataSet({ dataset: '', wordnet: '', cache: folderOf(), queries: 1000, k: 1, ...options });
 
 describe('an fvecs folder', () => {
   const base = fvecs([

@@ -5,15 +5,16 @@ import { readFvecs } from './fvecs';
 import { findGlove, installGlove, readGlove } from './glove';
 import { readIdxImages, readIdxLabels } from './idx';
 import { miniLm } from './mini-lm';
-import { embedSentences, readGlosses } from './sentences';
+import { embedSentences } from './sentences';
+import { readGlosses } from './wordnet';
 
 const DEBIAN_FASHION_MNIST = '/usr/share/datasets/fashion-mnist';
-const DEBIAN_WORDNET = '/usr/share/wordnet';
 
 export interface DataOptions {
   /** `fashion-mnist`, `glove`, `sentences`, or a folder with base.fvecs and queries.fvecs. */
   dataset: string;
   data?: string;
+  wordnet: string;
   cache: string;
   metric?: DataSet['metric'];
   points?: number;
@@ -56,7 +57,7 @@ function refuseZeros(label: string, vectors: Vectors): void {
   }
 }
 
-async function readWhole({ dataset, data, cache }: DataOptions): Promise<DataSet> {
+async function readWhole({ dataset, data, wordnet, cache }: DataOptions): Promise<DataSet> {
   switch (dataset) {
     case 'fashion-mnist':
       return readFashionMnist(data ?? DEBIAN_FASHION_MNIST);
@@ -65,7 +66,7 @@ async function readWhole({ dataset, data, cache }: DataOptions): Promise<DataSet
     case 'sentences': {
       const folder = join(cache, 'sentences');
       const model = miniLm(folder);
-      const vectors = await embedSentences(readGlosses(data ?? DEBIAN_WORDNET), model, folder).finally(() =>
+      const vectors = await embedSentences(readGlosses(data ?? wordnet), model, folder).finally(() =>
         model.close(),
       );
       return { name: 'sentences', metric: 'cosine', ...vectors };

@@ -2,22 +2,11 @@ import { appendFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { scratchFolders } from '../testing/files';
 import type { Embedder } from './mini-lm';
-import { embedSentences, readGlosses } from './sentences';
+import { embedSentences } from './sentences';
 
 const folderOf = scratchFolders();
 
 describe('sentences', () => {
-  it('are the distinct glosses of WordNet', () => {
-    const folder = folderOf({
-      'data.noun': '  1 A licence | with a bar\n00000001 03 n 01 cat 0 000 | a pet; "it purrs"  \n',
-      'data.verb': '00000001 29 v 01 run 0 000 | move fast  \n00000002 29 v 01 dash 0 000 | move fast  \n',
-      'data.adj': '00000001 00 a 01 red 0 000 | like blood  \n',
-      'data.adv': '00000001 02 r 01 soon 0 000 | before long  \n',
-    });
-    expect(readGlosses(folder)).toEqual(['a pet; "it purrs"', 'move fast', 'like blood', 'before long']);
-    expect(() => readGlosses(folderOf())).toThrow('apt-get install wordnet-base');
-  });
-
   it('are each embedded once, also when a run is cut short', async () => {
     jest.spyOn(console, 'error').mockImplementation();
     const texts = Array.from({ length: 50 }, (_, row) => `${row}${' word'.repeat((7 * row) % 11)}`);

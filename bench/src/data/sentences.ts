@@ -1,32 +1,12 @@
 import { createHash } from 'node:crypto';
 import { appendFileSync, mkdirSync, readFileSync, statSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
-import { findDataFile, readDataFile } from './data-file';
 import { BenchError, type Vectors } from './data-set';
 import { holdOut } from './held-out';
 import type { Embedder } from './mini-lm';
 
-const PARTS_OF_SPEECH = ['noun', 'verb', 'adj', 'adv'];
 const BATCH_TEXTS = 16;
 const PROGRESS_TEXTS = 4096;
-
-/** The distinct glosses of WordNet's data files, in their order. A gloss is what follows the bar of a synset's line. */
-export function readGlosses(folder: string): string[] {
-  const glosses = PARTS_OF_SPEECH.flatMap((part) => {
-    const file = findDataFile(folder, `data.${part}`);
-    if (!file) {
-      throw new BenchError(
-        `${folder} has no data.${part}. On Debian or Ubuntu, run \`sudo apt-get install wordnet-base\`. ` +
-          "Elsewhere, pass the folder of WordNet's data files with --data.",
-      );
-    }
-    const lines = readDataFile(file).toString();
-    const found = Array.from(lines.matchAll(/^\d{8} [^|\n]*\| (.+)$/gm), (line) => line[1]!.trim());
-    if (found.length === 0) throw new BenchError(`${file} is not a WordNet data file: it has no gloss.`);
-    return found;
-  });
-  return [...new Set(glosses)];
-}
 
 /**
  * Embeds the texts once. The file in `cacheFolder` holds their vectors from the shortest text to the longest, so

@@ -67,6 +67,10 @@ export function loggingSlowQueries(api: ShardApi, log: SlowQueryLog, replicas: R
     count: timed('Count', api.count, shapeOfListing),
     countValues: timed('CountValues', api.countValues, shapeOfListing),
     scroll: timed('Scroll', api.scroll, shapeOfListing),
+    select: timed('Select', api.select, shapeOfListing),
+    readGraph: timed('ReadGraph', api.readGraph, ({ ids, sources, targets }) => ({
+      points: Math.max(ids.length, sources.length, targets.length),
+    })),
     search: timed('Search', api.search, shapeOfQueries),
     rank: timed('Rank', api.rank, shapeOfQueries),
     getTextStatistics: timed('GetTextStatistics', api.getTextStatistics, ({ texts }) => ({
