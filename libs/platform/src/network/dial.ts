@@ -9,6 +9,7 @@ import {
 } from '@grpc/grpc-js';
 import { ExchangeRequest, ExchangeResponse } from '@nearcast/proto/internal';
 import { type ClusterCredential, CredentialError } from './cluster-credential';
+import { cut } from './cutting';
 import { introduce } from './introduction';
 import { type Batch, EXCHANGE_PATH, WINDOW_BYTES } from './link-protocol';
 
@@ -63,7 +64,7 @@ class SocketKeeper extends ChannelCredentials {
 
   destroySockets(): void {
     this.destroyed = true;
-    for (const socket of this.sockets) socket.destroy();
+    for (const socket of this.sockets) cut(socket);
   }
 
   private async connect(plain: Socket): Promise<experimental.SecureConnectResult> {

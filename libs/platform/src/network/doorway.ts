@@ -10,6 +10,7 @@ import {
   lacksTls,
   type PeerTls,
 } from './cluster-credential';
+import { cut, noteTls } from './cutting';
 import { answerGreeting, firstByte, GREETING_FIRST_BYTE, lacksToken, refuseGreeting } from './greeting';
 
 const TLS_FIRST_BYTE = 0x16;
@@ -74,6 +75,8 @@ export class Doorway {
     certificate.onChange(({ options }) => server.setSecureContext(options));
     server.on('secureConnection', (socket: TLSSocket) => {
       socket.on('error', () => undefined);
+      const plain = this.waiting.get(endsOf(socket))?.socket;
+      if (plain !== undefined) noteTls(plain, socket);
       this.examine(socket, distrustOf(socket, name, 'caller')).catch(() => socket.destroy());
     });
     server.on('tlsClientError', (error: NodeJS.ErrnoException, socket: TLSSocket) => {
@@ -102,7 +105,8 @@ export class Doorway {
   }
 
   private dismiss(ends: string): void {
-    this.waiting.get(ends)?.socket.destroy();
+    const socket = this.waiting.get(ends)?.socket;
+    if (socket !== undefined) cut(socket);
     this.forget(ends);
   }
 

@@ -10,6 +10,7 @@ import {
   type PeerTls,
   untrusted,
 } from './cluster-credential';
+import { noteTls } from './cutting';
 import { greet } from './greeting';
 
 /**
@@ -38,6 +39,7 @@ async function secure(plain: Socket, { certificate, name }: PeerTls): Promise<TL
     checkServerIdentity: () => undefined,
   });
   socket.on('error', () => undefined);
+  noteTls(plain, socket);
   try {
     await once(socket, 'secureConnect');
   } catch (error) {

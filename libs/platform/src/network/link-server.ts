@@ -5,6 +5,7 @@ import { ExchangeRequest, ExchangeResponse } from '@nearcast/proto/internal';
 import { listen } from '../address';
 import type { Logger } from '../logger';
 import type { ClusterCredential } from './cluster-credential';
+import { cut } from './cutting';
 import { Doorway } from './doorway';
 import { type Batch, EXCHANGE_PATH, idleTicks, type LinkLimits, WINDOW_BYTES } from './link-protocol';
 import { ServedStream } from './served-stream';
@@ -55,7 +56,7 @@ export class LinkServer {
     for (const [socket, seen] of this.sockets) {
       seen.quietTicks = socket.bytesRead === seen.bytesRead ? seen.quietTicks + 1 : 0;
       seen.bytesRead = socket.bytesRead;
-      if (seen.quietTicks > idleTicks(this.limits)) socket.destroy();
+      if (seen.quietTicks > idleTicks(this.limits)) cut(socket);
     }
   }
 
@@ -66,7 +67,7 @@ export class LinkServer {
     await new Promise(setImmediate);
     for (const stream of this.streams) stream.finish();
     const timer = setTimeout(() => {
-      for (const socket of this.sockets.keys()) socket.destroy();
+      for (const socket of this.sockets.keys()) cut(socket);
     }, DRAIN_MS);
     await disconnected;
     clearTimeout(timer);
