@@ -118,7 +118,8 @@ export class Call {
     }
   }
 
-  private failure(): StatusError {
+  /** Why a call that is done has ended. */
+  failure(): StatusError {
     return this.isCancelled
       ? new StatusError(Status.CANCELLED, 'the call was cancelled')
       : new StatusError(Status.DEADLINE_EXCEEDED, 'the deadline passed before the call finished');

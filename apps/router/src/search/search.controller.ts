@@ -4,14 +4,18 @@ import { Controller, Inject } from '@nestjs/common';
 import { GrpcMethod, GrpcStreamCall } from '@nestjs/microservices';
 import { SearchCoalescer } from './search-coalescer';
 import { Searcher } from './searcher';
+import { TurnSearches } from './turn-searches';
 
 @Controller()
 export class SearchController {
-  constructor(@Inject(Searcher) private readonly searcher: Searcher) {}
+  constructor(
+    @Inject(Searcher) private readonly searcher: Searcher,
+    @Inject(TurnSearches) private readonly turn: TurnSearches,
+  ) {}
 
   @GrpcMethod('PointService')
   search(request: SearchRequest, call: Call): Promise<SearchResponse> {
-    return this.searcher.search(request, call);
+    return this.turn.search(request, call);
   }
 
   @GrpcMethod('PointService')

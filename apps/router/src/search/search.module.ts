@@ -7,11 +7,12 @@ import { SearchController } from './search.controller';
 import { SearchMeter } from './search-meter';
 import { Searcher } from './searcher';
 import { ShardSearch } from './shard-search';
+import { TurnSearches } from './turn-searches';
 
 @Module({
   imports: [DirectoryModule, EmbeddingModule],
   controllers: [SearchController],
-  providers: [CellMaps, PresetRecalls, Searcher, SearchMeter, ShardSearch],
+  providers: [CellMaps, PresetRecalls, Searcher, SearchMeter, ShardSearch, TurnSearches],
   exports: [CellMaps, PresetRecalls, Searcher],
 })
 export class SearchModule {}
