@@ -121,7 +121,7 @@ describe.each(['v1', 'v1alpha'])('reflection %s', (version) => {
     expect(listed.sort()).toEqual([
       'grpc.health.v1.Health',
       'muopdb.IndexServer',
-      ...['Backup', 'Cluster', 'Collection', 'Key', 'Memory', 'Point', 'Tenant'].map(
+      ...['Backup', 'Cluster', 'Collection', 'Graph', 'Key', 'Memory', 'Point', 'Query', 'Tenant'].map(
         (name) => `nearcast.v1.${name}Service`,
       ),
     ]);

@@ -25,12 +25,7 @@ export class StandardServices {
     const tracking: Pick<Server, 'addService'> = {
       addService: (service, implementation) => server.addService(service, this.track(implementation)),
     };
-    const fileDescriptorProtos = [...descriptorSet.file, healthDescriptor()].map((file) =>
-      Buffer.from(toBinary(FileDescriptorProtoSchema, file)),
-    );
-    new ReflectionService({ all: { fileDescriptorProtos } } as unknown as PackageDefinition).addToServer(
-      tracking,
-    );
+    addReflection(tracking);
     this.health.addToServer(tracking);
   }
 
@@ -64,6 +59,31 @@ export class StandardServices {
       this.health.setStatus(name, serving ? 'SERVING' : 'NOT_SERVING');
     }
   }
+}
+
+/** Indexing the descriptors is a tenth of a server's start, so stand-ins are served that do it at the first call. */
+function addReflection(server: Pick<Server, 'addService'>): void {
+  const implementations: UntypedServiceImplementation[] = [];
+  const build = (): void => {
+    const fileDescriptorProtos = [...descriptorSet.file, healthDescriptor()].map((file) =>
+      Buffer.from(toBinary(FileDescriptorProtoSchema, file)),
+    );
+    new ReflectionService({ all: { fileDescriptorProtos } } as unknown as PackageDefinition).addToServer({
+      addService: (_, implementation) => void implementations.push(implementation),
+    });
+  };
+  let versions = 0;
+  new ReflectionService({}).addToServer({
+    addService(service) {
+      const version = versions++;
+      server.addService(service, {
+        ServerReflectionInfo(stream: OpenStream) {
+          if (implementations.length === 0) build();
+          (implementations[version]!.ServerReflectionInfo as (stream: OpenStream) => void)(stream);
+        },
+      });
+    },
+  });
 }
 
 /** proto-loader leaves `Entry` off the names of map entries, and strict clients refuse such a file. */
