@@ -191,6 +191,9 @@ it('holds a tenant to its rate on every transport, and no other', async () => {
   expect(await isAnswered(search({ tenants: ['greedy'] }))).toBe(false);
   const reply = await server.rest('POST', '/v1/collections/docs/points/count', { tenant: 'greedy' });
   expect([reply.status, reply.body.error.message]).toEqual([429, expect.stringContaining('rate limit of 5')]);
+  expect(await isAnswered(server.client.query({ tenant: 'greedy', query: 'SELECT id FROM docs' }))).toBe(
+    false,
+  );
   const items = ['greedy', 'other'].map((tag) => ({
     tag,
     request: { collection, tenants: [tag], vector: [0, 0] },

@@ -25,8 +25,8 @@ export interface Traffic {
 }
 
 const SERIES = /^(\w+)(?:\{(.*)\})? (\S+)$/gm;
-const ON_POINTS = /^(PointService|MemoryService|IndexServer)\.(?!CreateCollection)/;
-const WRITE = /\.(Upsert|Update|Delete|Remember|Reinforce|WriteNote|Forget|Insert|Remove)/;
+const ON_POINTS = /^(PointService|MemoryService|GraphService|QueryService|IndexServer)\.(?!CreateCollection)/;
+const WRITE = /\.(Upsert|Update|Delete|Remember|Reinforce|WriteNote|Forget|Insert|Remove|AddEdges)/;
 /** The server's, as opposed to a caller's mistakes. */
 const FAILURES = new Set(['INTERNAL', 'DATA_LOSS', 'UNAVAILABLE', 'DEADLINE_EXCEEDED', 'RESOURCE_EXHAUSTED']);
 

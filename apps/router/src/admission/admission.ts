@@ -88,6 +88,12 @@ export class Admission {
     };
   }
 
+  /** For a collection that a call turns out to touch, though its request does not name it in a field. */
+  chargeTenant(collection: string, tenant: string): void {
+    const refusal = this.rates.charge(undefined, { collection, tenant });
+    if (refusal !== undefined) throw refusal;
+  }
+
   limitedItems(caller: Caller, handler: ItemHandler<unknown, unknown>): ItemHandler<unknown, unknown> {
     const { rates } = this;
     if (rates.isOff) return handler;

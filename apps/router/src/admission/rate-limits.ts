@@ -69,12 +69,12 @@ export class RateLimits {
     return this.keys && refusalOf(this.keys, key, () => 'this credential', performance.now());
   }
 
-  /** Charges the key and the tenants, or else none of them, and then returns why. */
-  charge(key: string, request: unknown): StatusError | undefined {
+  /** Charges the key, if there is one, and the tenants; or else none of them, and then returns why. */
+  charge(key: string | undefined, request: unknown): StatusError | undefined {
     const { keys, tenants } = this;
     const nowMs = performance.now();
     const { collection = '', search = request as Priced, searches = [search] } = request as Priced;
-    let refusal = this.refusalOfKey(key);
+    let refusal = key === undefined ? undefined : this.refusalOfKey(key);
     let total = 0;
     const byTenant = new Map<string, number>();
     for (const part of searches) {
@@ -91,15 +91,20 @@ export class RateLimits {
       }
     }
     if (refusal !== undefined) return refusal;
-    keys?.charge(key, Math.max(1, total), nowMs);
+    if (key !== undefined) keys?.charge(key, Math.max(1, total), nowMs);
     for (const [name, operations] of byTenant) tenants!.charge(name, operations, nowMs);
     return undefined;
   }
 }
 
-/** Every tenant reads the shared one, and validation refuses names that are too long. */
+/** Every tenant reads the shared one, and validation refuses names that are missing or too long. */
 function isLimited(collection: string, tenant: string): boolean {
-  return tenant !== '' && tenant !== SHARED && Math.max(collection.length, tenant.length) <= LIMITS.idBytes;
+  return (
+    collection !== '' &&
+    tenant !== '' &&
+    tenant !== SHARED &&
+    Math.max(collection.length, tenant.length) <= LIMITS.idBytes
+  );
 }
 
 function refusalOf(rate: Rate, name: string, subject: () => string, nowMs: number): StatusError | undefined {

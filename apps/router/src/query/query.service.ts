@@ -54,6 +54,8 @@ export class QueryService {
     const names = namesIn(statement, request);
     // Before any is looked up, so that a refusal tells nothing of what exists.
     for (const collection of names) checkCollection({ collection }, caller);
+    for (const collection of new Set(names))
+      if (collection !== request.collection) this.admission.chargeTenant(collection, request.tenant);
     try {
       return await call.within(timeoutMs, (brief) =>
         brief.race(this.answer(statement, names, request, brief, caller)),
