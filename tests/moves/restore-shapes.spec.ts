@@ -8,6 +8,7 @@ import {
   type TestServer,
 } from '../testing';
 import { Ledger, names, persist } from '../testing/ledger';
+import { addRing, expectRing } from '../testing/ring';
 import { type Contents, contentsOf, expectConsistent } from '../operations/contents';
 
 const dimension = 8;
@@ -46,6 +47,10 @@ async function ask(client: GrpcClient) {
   };
 }
 
+async function expectEdges(client: GrpcClient): Promise<void> {
+  for (const tenant of TENANTS) await expectRing(client, { collection: 'memory', tenant }, names('p', 80));
+}
+
 beforeAll(async () => {
   backups = temporaryFolder();
   source = await startCluster({ nodes: 3, coordinators: 3, shards: 3, trainingThreshold: 20, backups });
@@ -69,6 +74,7 @@ beforeAll(async () => {
       sparse: { tags: { indices: [n % 4], values: [n + 1] } },
     }));
     await client.upsert({ collection: 'memory', tenant, points });
+    await addRing(client, { collection: 'memory', tenant }, names('p', 80));
   }
   await client.updateTenant({ collection: 'memory', tenant: 'bob', quota: { max_points: 80 } });
   memory = await contentsOf(client, 'memory');
@@ -102,6 +108,7 @@ it('restores a backup of 3 nodes that was taken during updates on 1 and on 5, wi
     expect(reply).toEqual({ collections: ['busy', 'memory'], point_count: 440 });
     expect(await contentsOf(client, 'memory')).toEqual(memory);
     expect(await ask(client)).toEqual(answers);
+    await expectEdges(client);
     const more = { collection: 'memory', tenant: 'bob', points: [{ id: 'more', vector: vectors[0] }] };
     await expect(client.upsert(more)).rejects.toMatchObject({
       details: expect.stringContaining('quota of 80'),
@@ -160,6 +167,7 @@ it.each([
 
     expect(await persist(() => contentsOf(client, 'memory'))).toEqual(memory);
     await eventually(() => expectConsistent(client));
+    await expectEdges(client);
     expect((await client.getCluster()).jobs.filter(({ kind }: any) => kind === 'restore')).toEqual([]);
   },
 );

@@ -1,12 +1,14 @@
 /** One cluster, which goes from one shard to two and back. Each test breaks the move that this takes. */
 import { eventually, type GrpcClient, Status } from '../testing';
 import { Ledger, names, persist } from '../testing/ledger';
+import { addRing, expectRing } from '../testing/ring';
 import type { Member } from '../testing/wired/member';
 import { WiredCluster } from '../testing/wired/wired-cluster';
 
 /** Half of them take three hand-offs. */
 const POINTS = 5000;
 const TENANTS = names('user', 12);
+const LINKED = names('p', 200);
 const collection = 'memory';
 const remembered = (tenant: string) => ({
   collection,
@@ -34,10 +36,13 @@ beforeAll(async () => {
   versions = await Promise.all(
     TENANTS.map(async (tenant) => (await client.upsert(remembered(tenant))).versions[0]),
   );
-  for (const tenant of TENANTS)
+  for (const tenant of TENANTS) {
     await client.call('UpdateTenant', { collection, tenant, quota: { max_points: 1 } });
+    await addRing(client, { collection, tenant }, ['a']);
+  }
   ledger = await new Ledger(client, 'docs').create();
   await ledger.upsert(names('p', POINTS));
+  await addRing(client, { collection: 'docs' }, LINKED);
 });
 
 /** Resolves with the leaders of the move's two shards, once it is some way into the step. */
@@ -61,6 +66,7 @@ async function reach(step: string): Promise<{ source: Member; target: Member }> 
 
 async function expectIntact(client: GrpcClient): Promise<void> {
   await ledger.expectIntact(client);
+  await expectRing(client, { collection: 'docs' }, LINKED);
   const { tenants } = await client.call('ListTenants', { collection });
   expect(tenants).toMatchObject(
     TENANTS.toSorted().map((name) => ({ name, point_count: 1, quota: { max_points: 1 } })),
@@ -69,6 +75,7 @@ async function expectIntact(client: GrpcClient): Promise<void> {
     expect((await client.upsert(remembered(tenant))).versions).toEqual([versions[nth]]);
     const { hits } = await client.search({ collection, tenants: [tenant], text: 'note' });
     expect(hits).toMatchObject([{ id: 'a', version: versions[nth] }]);
+    await expectRing(client, { collection, tenant }, ['a']);
   }
 }
 
