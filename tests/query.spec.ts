@@ -209,6 +209,23 @@ describe('NEAR and MATCH', () => {
     });
   });
 
+  it('stop once they have every id that is listed, or at the limit of a search', async () => {
+    const collection = 'line';
+    await server.client.createCollection({ name: collection, dimension: 1, metric: 'euclidean' });
+    for (const first of [0, 5001]) {
+      const points = Array.from({ length: 5001 }, (_, n) => ({ id: `${first + n}`, vector: [first + n] }));
+      await server.client.upsert({ collection, points });
+    }
+    const among = 'SELECT id FROM line WHERE vector NEAR [0] AND id IN $ids WITH (quality = exact)';
+    expect(await rowsOf(among, { ids: ['20', '3', '20'] })).toEqual([{ id: '3' }, { id: '20' }]);
+    await expect(ask(among, { ids: ['3', '10001'] })).rejects.toMatchObject({
+      code: Status.RESOURCE_EXHAUSTED,
+      details: expect.stringContaining('its 10000 hits give only 1 of the 2 rows'),
+    });
+    const ranked = 'SELECT id FROM line WHERE id IN $ids ORDER BY SIMILARITY(vector, [0]) DESC';
+    expect(await rowsOf(ranked, { ids: ['10001', '3'] })).toEqual([{ id: '3' }, { id: '10001' }]);
+  });
+
   it('score any point with SIMILARITY as a search does', async () => {
     const { hits } = await server.client.search({ collection: 'docs', vector: q, quality: 'exact' });
     expect(

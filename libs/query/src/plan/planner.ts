@@ -205,7 +205,12 @@ class Planner {
     const isByDistance = rankings.length === 1 && !request.sparse && request.textMode !== 'keyword';
     const ceilings = isByDistance ? rest.flatMap((term) => boundOf(term, 'distance', '<') ?? []) : [];
     const mostDistance = ceilings.length > 0 ? Math.min(...ceilings) : undefined;
-    return { ...source, access: { kind: 'search', request, k, rows, mostDistance } };
+    const isRowAHit = this.scope.variables.length === 1;
+    const mostRows = isRowAHit && ids !== undefined ? Math.max(new Set(ids).size, 1) : Infinity;
+    return {
+      ...source,
+      access: { kind: 'search', request, k, rows: Math.min(rows, mostRows), mostDistance },
+    };
   }
 
   private join({ collection, isOuter, on }: JoinClause, nth: number): Join {
