@@ -4,6 +4,7 @@ import { encodeStruct, type JsonObject, type ListTenantsResponse } from '@nearca
 import type { ValueObject } from '@nearcast/tables';
 import type { CollectionCalls, StoredPoint } from '../client/collection-calls';
 import type { Wire } from '../client/wire';
+import { readingAhead } from './read-ahead';
 import { NO_EDGES, type Page, TenantReader } from './tenant-reader';
 
 /** So many tenants are listed at once, and the small ones among them read side by side, since each takes a call. */
@@ -28,18 +29,14 @@ export async function* pagesOf(
       yield* new TenantReader(calls, tenant, filter).pages();
     return;
   }
-  for (let next: Promise<Group> | undefined = readGroup(calls, filter, ''); next !== undefined;) {
-    const { readers, cursor }: Group = await next;
-    next = cursor === '' ? undefined : readGroup(calls, filter, cursor);
-    // It is awaited in its turn, and may fail before that.
-    next?.catch(() => undefined);
+  const read = (cursor: string): Promise<Group> => readGroup(calls, filter, cursor);
+  for await (const { readers } of readingAhead(await read(''), read))
     for (const reader of readers) yield* reader.pages();
-  }
 }
 
 interface Group {
   readers: TenantReader[];
-  cursor: string;
+  next_cursor: string;
 }
 
 /**
@@ -69,7 +66,7 @@ async function readGroup(
       reader.firstEdges = isEmpty || isExplained ? NO_EDGES : await reader.edges();
     }),
   );
-  return { readers: all.map(({ reader }) => reader), cursor: next_cursor };
+  return { readers: all.map(({ reader }) => reader), next_cursor };
 }
 
 /** As the server counts them. */

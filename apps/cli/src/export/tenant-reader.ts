@@ -1,5 +1,6 @@
 import { type Edge, jsonText, type Point, SortedIds, type ValueObject } from '@nearcast/tables';
 import type { CollectionCalls, StoredPoint } from '../client/collection-calls';
+import { readingAhead } from './read-ahead';
 
 const PAGE_POINTS = 500;
 const PAGE_EDGES = 2000;
@@ -32,7 +33,7 @@ export class TenantReader {
 
   constructor(
     private readonly calls: CollectionCalls,
-    readonly tenant: string | undefined,
+    private readonly tenant: string | undefined,
     private readonly filter: ValueObject | undefined,
   ) {}
 
@@ -57,12 +58,12 @@ export class TenantReader {
     const written =
       firstEdges.edges.length > 0 || firstEdges.next_cursor !== '' ? new SortedIds() : undefined;
     try {
-      for await (const { points } of from(firstPoints, (cursor) => this.points(cursor))) {
+      for await (const { points } of readingAhead(firstPoints, (cursor) => this.points(cursor))) {
         await written?.add(points.map(({ id }) => id));
         yield { points: points.map((point) => pointOf(point, tenant)), edges: [], cutEdges: 0 };
       }
       if (written === undefined) return;
-      for await (const { edges } of from(firstEdges, (cursor) => this.edges(cursor))) {
+      for await (const { edges } of readingAhead(firstEdges, (cursor) => this.edges(cursor))) {
         const ends = await written.among(edges.flatMap(({ source, target }) => [source, target]));
         const whole = edges.filter(({ source, target }) => ends.has(source) && ends.has(target));
         const cut = edges.filter(({ source, target }) => ends.has(source) !== ends.has(target));
@@ -71,20 +72,6 @@ export class TenantReader {
     } finally {
       await written?.close();
     }
-  }
-}
-
-/** Each page is asked for while the one before is written. */
-async function* from<One extends { next_cursor: string }>(
-  first: One,
-  read: (cursor: string) => Promise<One>,
-): AsyncIterable<One> {
-  for (let page: One | undefined = first; page !== undefined;) {
-    const next: Promise<One> | undefined = page.next_cursor === '' ? undefined : read(page.next_cursor);
-    // It is awaited in its turn, and may fail before that.
-    next?.catch(() => undefined);
-    yield page;
-    page = await next;
   }
 }
 

@@ -1,14 +1,14 @@
 import type { Call } from '@nearcast/platform';
 import { giveWay } from '@nearcast/turns';
 
-const SLICE_MS = 1;
+export const SLICE_MS = 1;
 const STEPS_PER_CLOCK_READ = 16;
 
 /** Keeps a long loop from holding the event loop: `if (pacer.due()) await pacer.pause();` */
 export class Pacer {
   private steps = 0;
   /** Unset at first, so that a short loop never reads the clock. */
-  private sliceEndMs: number | undefined;
+  protected sliceEndMs: number | undefined;
 
   constructor(private readonly call: Call) {}
 

@@ -16,7 +16,7 @@ import { Homes, type WritePart } from '../directory/homes';
 import { fingerprintOf } from '../points/fingerprint';
 import { sortedStruct } from '../points/sorted-struct';
 import { checkCount, checkId, checkObject, requestIdOf } from '../validation/fields';
-import { checkLabel, edgeLabelOf, labelsOf } from '../validation/labels';
+import { checkAllowed, checkLabel, labelsOf } from '../validation/labels';
 import { placed, quote, Refusal } from '../validation/refusal';
 import { tenantOf } from '../validation/tenant';
 import { GraphReader, NO_CONTENTS, noStats } from './graph-reader';
@@ -86,7 +86,7 @@ function* parseEdges(kind: Kind, edges: readonly Edge[], spec: CollectionSpec): 
       checkId(from, 'source');
       checkId(to, 'target');
       checkLabel('label', label);
-      if (kind === 'addEdges') edgeLabelOf('label', label, spec);
+      if (kind === 'addEdges') checkAllowed('label', label, 'edge_labels', spec);
       if (properties !== undefined) checkObject('properties', properties, LIMITS.propertiesBytes);
     } catch (error) {
       throw placed(error, 'edges', position);

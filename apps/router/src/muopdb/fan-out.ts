@@ -1,5 +1,6 @@
 import type { Call } from '@nearcast/platform';
 import type { CollectionSpec } from '@nearcast/proto/internal';
+import { allSettled } from '../calls/all-settled';
 import { quote, Refusal } from '../validation/refusal';
 
 const MOST_AT_ONCE = 16;
@@ -25,7 +26,6 @@ export async function forEachUser(
   const atOnce = Math.max(1, Math.min(MOST_AT_ONCE, Math.floor(BYTES_AT_ONCE / bytes)));
   for (let next = 0; next < users.length; next += atOnce) {
     call.throwIfDone();
-    const outcomes = await Promise.allSettled(users.slice(next, next + atOnce).map(work));
-    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+    await allSettled(users.slice(next, next + atOnce).map(work));
   }
 }

@@ -39,8 +39,10 @@ export async function* joined(
       if (id === undefined) {
         if (isOuter && !isMatched) rows.push(row);
         isMatched = false;
-      } else if (found.has(id) && passes(row.with(slot, found.get(id)!))) {
-        rows.push(row.with(slot, found.get(id)!));
+      } else if (found.has(id)) {
+        const longer = row.with(slot, found.get(id)!);
+        if (!passes(longer)) continue;
+        rows.push(longer);
         isMatched = true;
       }
     }

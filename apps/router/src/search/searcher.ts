@@ -10,6 +10,7 @@ import {
 import type { SearchBatchRequest, SearchBatchResponse, SearchRequest, SearchResponse } from '@nearcast/proto';
 import type { CollectionSettings } from '@nearcast/proto/internal';
 import { Inject, Injectable } from '@nestjs/common';
+import { allSettled } from '../calls/all-settled';
 import { Pacer } from '../calls/pacer';
 import type { CollectionView } from '../directory/collection-view';
 import { blamesCatalog, Directory } from '../directory/directory';
@@ -165,8 +166,7 @@ export class Searcher {
         }
       };
       const embedded = this.embed(view, waiting.searches, call).then(() => run(waiting), failWaiting);
-      const outcomes = await Promise.allSettled([run(ready), embedded]);
-      for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+      await allSettled([run(ready), embedded]);
     });
     await Promise.all(reruns.values());
   }

@@ -2,7 +2,7 @@
 import { payloadReader } from '@nearcast/engine';
 import { LIMITS } from '@nearcast/platform';
 import type { JsonValue } from '@nearcast/proto';
-import type { CollectionSpec, EdgeLabel, GraphSchema } from '@nearcast/proto/internal';
+import type { CollectionSpec, GraphSchema } from '@nearcast/proto/internal';
 import { LABELS } from '@nearcast/query';
 import { checkCount } from './fields';
 import { quote, Refusal } from './refusal';
@@ -29,12 +29,6 @@ export function checkNodeLabels(payload: Uint8Array, spec: CollectionSpec): void
   }
 }
 
-/** Undefined without a schema. */
-export function edgeLabelOf(field: string, label: string, spec: CollectionSpec): EdgeLabel | undefined {
-  checkAllowed(field, label, 'edge_labels', spec);
-  return spec.settings.graphSchema?.edgeLabels.find(({ name }) => name === label);
-}
-
 /** The distinct labels that a read asks for. */
 export function parseAskedLabels(
   field: string,
@@ -50,7 +44,7 @@ export function parseAskedLabels(
   return [...new Set(labels)];
 }
 
-function checkAllowed(
+export function checkAllowed(
   field: string,
   label: string,
   kind: 'node_labels' | 'edge_labels',

@@ -91,7 +91,7 @@ export async function lastOfEach<Name extends EdgeName>(
 }
 
 /** The birth of each of these points that exists. */
-export async function birthsOf(writer: PartWriter, ids: Iterable<string>): Promise<Map<string, number>> {
+async function birthsOf(writer: PartWriter, ids: Iterable<string>): Promise<Map<string, number>> {
   const distinct = [...new Set(ids)];
   const births = new Map<string, number>();
   await writer.batch.pace.forEach(await writer.priors(distinct), (prior, nth) => {
